@@ -1,0 +1,137 @@
+/**
+ * The one door between protocol code and the world. Three hosts stand behind it: the router
+ * executable, Node and the simulator.
+ *
+ * Calls marked "hot" run for every voice frame. The router host allocates nothing in them, which
+ * is why they take a buffer and offsets instead of slices.
+ */
+export interface Host {
+  /** Whole milliseconds since the host started. Never the wall clock. Hot. */
+  nowMs(): number;
+
+  /** Makes a stopped timer. A running timer keeps the process alive. */
+  timer(onExpiry: () => void): Timer;
+
+  /** Bytes fit for keys and nonces. */
+  randomBytes(count: number): Uint8Array;
+
+  /**
+   * `address` is numeric: IPv4, IPv6, or link-local IPv6 with its interface (`fe80::1%mesh0`).
+   * Throws a HostError if it is not, or if the interface does not exist.
+   */
+  endpoint(address: string, port: number): Endpoint;
+
+  /** Binds at once, or throws a HostError. An IPv6 socket carries IPv6 only. */
+  openUdp(options: UdpOptions, receive: UdpReceiver): UdpSocket;
+
+  /** A raw ICMP socket on an IPv4 address. Throws a HostError without the privilege for one. */
+  openIcmp(address: string, receive: IcmpReceiver): IcmpSocket;
+
+  /** The interfaces that are up and have an address, as of now. */
+  interfaces(): NetworkInterface[];
+
+  /** ChaCha20-Poly1305 (RFC 8439) under a 32-byte key. */
+  aead(key: Uint8Array): Aead;
+
+  hmacSha256(key: Uint8Array, data: Uint8Array): Uint8Array;
+
+  /** Copies `source[start, end)` to `target[at...]`. The two may overlap. Hot. */
+  copyBytes(source: Uint8Array, start: number, end: number, target: Uint8Array, at: number): void;
+
+  /** As copyBytes, passing each byte through a 256-entry table. No partial overlap. Hot. */
+  mapBytes(
+    table: Uint8Array,
+    source: Uint8Array,
+    start: number,
+    end: number,
+    target: Uint8Array,
+    at: number,
+  ): void;
+
+  /** The sum of `weights[byte]` over `source[start, end)`; `weights` has 256 entries. Hot. */
+  sumWeights(weights: Uint16Array, source: Uint8Array, start: number, end: number): number;
+}
+
+export interface Timer {
+  /** Expires once, `delayMs` from now, replacing any earlier deadline. Never at once. Hot. */
+  start(delayMs: number): void;
+  stop(): void;
+  /** False by the time the callback runs. */
+  readonly running: boolean;
+}
+
+/** An immutable UDP address. Compare by `key`: equal endpoints need not be one object. */
+export interface Endpoint {
+  /** In canonical form: lower case, zeros compressed, `%interface` on link-local addresses. */
+  readonly address: string;
+  readonly port: number;
+  /** `192.0.2.1:5060` or `[fe80::1%mesh0]:6698`. */
+  readonly key: string;
+}
+
+export interface UdpOptions {
+  readonly address: string;
+  /** 0 picks a free port. */
+  readonly port: number;
+}
+
+/**
+ * The datagram is `packet[0, length)`. The receiver may overwrite it, and must copy what it
+ * keeps: the host reuses the buffer. Hot.
+ */
+export type UdpReceiver = (packet: Uint8Array, length: number, from: Endpoint) => void;
+
+export interface UdpSocket {
+  readonly local: Endpoint;
+  /**
+   * Sends `packet[0, length)`, which the caller may reuse at once. Never throws or blocks: a
+   * datagram that cannot be sent is lost, as it might be on the wire. Hot.
+   */
+  send(packet: Uint8Array, length: number, to: Endpoint): void;
+  /**
+   * Joins an IPv6 group, or throws a HostError. Joining again is harmless, and is how a socket
+   * follows an interface that was deleted and made anew. Our own multicast never loops back.
+   */
+  joinMulticast(group: string, interfaceName: string): void;
+  /** Harmless when not joined, or when the interface has gone. */
+  leaveMulticast(group: string, interfaceName: string): void;
+  close(): void;
+}
+
+/** `message` is the ICMP message without its IP header, valid only during the call. */
+export type IcmpReceiver = (message: Uint8Array, fromAddress: string) => void;
+
+export interface IcmpSocket {
+  /** Sends a whole ICMP message, checksum included. Never throws or blocks. */
+  send(message: Uint8Array, toAddress: string): void;
+  close(): void;
+}
+
+export interface NetworkInterface {
+  readonly name: string;
+  /** `02:00:00:00:00:01`; all zeros where there is none. */
+  readonly mac: string;
+  /** Addresses without any `%interface`. */
+  readonly addresses: readonly { readonly address: string; readonly prefixLength: number }[];
+}
+
+/**
+ * Works in place on a packet whose first `clearEnd` bytes are only authenticated and whose bytes
+ * `[clearEnd, end)` are encrypted too. The 12-byte nonce and 16-byte tag lie in the same packet.
+ */
+export interface Aead {
+  /** Hot. */
+  seal(packet: Uint8Array, nonceAt: number, clearEnd: number, end: number, tagAt: number): void;
+  /** False if the tag is wrong; the encrypted part then holds nothing usable. Hot. */
+  open(packet: Uint8Array, nonceAt: number, clearEnd: number, end: number, tagAt: number): boolean;
+}
+
+/** A refusal by the operating system. `code` is its errno name, such as `EADDRINUSE`. */
+export class HostError extends Error {
+  constructor(
+    readonly code: string,
+    message: string,
+  ) {
+    super(message);
+  }
+}

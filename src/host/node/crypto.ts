@@ -1,0 +1,39 @@
+import { createCipheriv, createDecipheriv, createHmac, createSecretKey } from 'node:crypto';
+import type { Aead } from '../host.ts';
+
+const CIPHER = 'chacha20-poly1305';
+const NONCE_BYTES = 12;
+const TAG_BYTES = 16;
+
+export function aead(keyBytes: Uint8Array): Aead {
+  const key = createSecretKey(keyBytes);
+  return {
+    seal(packet, nonceAt, clearEnd, end, tagAt) {
+      const nonce = packet.subarray(nonceAt, nonceAt + NONCE_BYTES);
+      const cipher = createCipheriv(CIPHER, key, nonce, { authTagLength: TAG_BYTES });
+      cipher.setAAD(packet.subarray(0, clearEnd), { plaintextLength: end - clearEnd });
+      packet.set(cipher.update(packet.subarray(clearEnd, end)), clearEnd);
+      cipher.final();
+      packet.set(cipher.getAuthTag(), tagAt);
+    },
+
+    open(packet, nonceAt, clearEnd, end, tagAt) {
+      const nonce = packet.subarray(nonceAt, nonceAt + NONCE_BYTES);
+      const decipher = createDecipheriv(CIPHER, key, nonce, { authTagLength: TAG_BYTES });
+      decipher.setAuthTag(packet.subarray(tagAt, tagAt + TAG_BYTES));
+      decipher.setAAD(packet.subarray(0, clearEnd), { plaintextLength: end - clearEnd });
+      const clear = decipher.update(packet.subarray(clearEnd, end));
+      try {
+        decipher.final();
+      } catch {
+        return false;
+      }
+      packet.set(clear, clearEnd);
+      return true;
+    },
+  };
+}
+
+export function hmacSha256(key: Uint8Array, data: Uint8Array): Uint8Array {
+  return new Uint8Array(createHmac('sha256', key).update(data).digest());
+}

@@ -1,0 +1,31 @@
+/** The values of `Codec` in proto/mesh.proto. */
+export const Codec = {
+  /** No audio: the talker is quiet, but still has the floor. Never reaches a Terminal. */
+  none: 0,
+  pcmu: 1,
+  pcma: 2,
+} as const;
+
+export const VOICE_PAYLOAD_LIMIT_BYTES = 1000;
+
+/** One packet of speech. Its owner reuses it, so it is valid only during the call that hands it over. */
+export interface Speech {
+  /** A value of Codec, or one from a newer release. */
+  codec: number;
+  /** The talker's RTP timestamp, as an int32: compare with `(a - b) | 0`. */
+  timestamp: number;
+  /** How long the audio lasts, 1..1000. */
+  durationMs: number;
+  /** The audio is `buffer[start, end)`, as the talker sent it. */
+  buffer: Uint8Array;
+  start: number;
+  end: number;
+}
+
+/** Speech on its way through the mesh. */
+export interface VoiceFrame extends Speech {
+  /** The participant who is talking. */
+  talker: number;
+  /** Rises with each grant in the group. */
+  turn: number;
+}

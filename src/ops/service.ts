@@ -1,0 +1,15 @@
+import type { Context } from '../common/context.ts';
+import type { Settings } from './settings.ts';
+import type { Status } from './status.ts';
+
+/** A running agent, as the commands see it. */
+export interface Service {
+  status(): Status;
+  /** Applies new settings without dropping a call, or throws a SetupError and changes nothing. */
+  reconfigure(settings: Settings): void;
+  /** Hands its groups over, closes its sockets and stops its timers, within a second. */
+  stop(onStopped: () => void): void;
+}
+
+/** Starts an agent, or throws a SetupError. */
+export type StartService = (context: Context, settings: Settings) => Service;

@@ -1,0 +1,10 @@
+import type { PhoneSettings } from '../access/phone/settings.ts';
+import type { MeshSettings } from '../mesh/settings.ts';
+import type { TalkSettings } from '../talk/settings.ts';
+
+/** A checked config, sorted by the room that uses each part. */
+export interface Settings {
+  readonly mesh: MeshSettings;
+  readonly talk: TalkSettings;
+  readonly phone: PhoneSettings;
+}
