@@ -1,0 +1,71 @@
+// Usage: rollup --config --environment TARGET:node|router[,ENTRY:file.ts,OUTPUT:file.js]
+import { chmodSync } from 'node:fs';
+import { resolve } from 'node:path';
+import process from 'node:process';
+import commonjs from '@rollup/plugin-commonjs';
+import { nodeResolve } from '@rollup/plugin-node-resolve';
+import terser from '@rollup/plugin-terser';
+import esbuild from 'rollup-plugin-esbuild';
+
+const { TARGET, ENTRY, OUTPUT } = process.env;
+
+/** protobufjs wants `long` only for 64-bit fields, and our messages have none. */
+const withoutLong = {
+  name: 'without-long',
+  resolveId: (id) => (id === 'long' ? '\0long.js' : null),
+  load: (id) => (id === '\0long.js' ? 'export default null;' : null),
+};
+
+/** Makes the router's globals exist before any other module loads, whatever the entry imports. */
+function routerEntry(entry) {
+  const imports = ['src/host/router/globals.ts', entry].map((path) => resolve(path));
+  const code = imports.map((path) => `import ${JSON.stringify(path)};`).join('\n');
+  return {
+    name: 'router-entry',
+    resolveId: (id) => (id === 'router-entry' ? '\0router-entry' : null),
+    load: (id) => (id === '\0router-entry' ? code : null),
+  };
+}
+
+const executable = { name: 'executable', writeBundle: ({ file }) => chmodSync(file, 0o755) };
+
+const plugins = [
+  withoutLong,
+  nodeResolve({ preferBuiltins: TARGET === 'node' }),
+  esbuild({
+    target: 'es2022',
+    include: /\.(ts|json)$/,
+    loaders: { '.json': 'json' },
+    sourceMap: false,
+  }),
+  commonjs({ requireReturnsDefault: (id) => id === '\0long.js' }),
+];
+
+/** An import that is not in the bundle would fail only when the program starts. */
+function onwarn(warning, warn) {
+  if (warning.code === 'UNRESOLVED_IMPORT') throw new Error(warning.message);
+  warn(warning);
+}
+
+const targets = {
+  node: {
+    input: ENTRY ?? 'src/main-node.ts',
+    output: { file: OUTPUT ?? 'dist/meshptt.js', format: 'es', banner: '#!/usr/bin/env node' },
+    plugins: [...plugins, executable],
+    onwarn,
+  },
+  router: {
+    input: 'router-entry',
+    output: { file: OUTPUT ?? 'build/router.js', format: 'iife' },
+    plugins: [
+      routerEntry(ENTRY ?? 'src/main-router.ts'),
+      ...plugins,
+      // Bytecode keeps every variable's name. Functions keep theirs, for stack traces.
+      terser({ compress: false, keep_classnames: true, keep_fnames: true }),
+    ],
+    onwarn,
+  },
+};
+
+if (!(TARGET in targets)) throw new Error('Pass --environment TARGET:node or TARGET:router.');
+export default targets[TARGET];
