@@ -33,6 +33,8 @@ export interface PhoneStatus {
 
 export interface GroupStatus {
   readonly number: number;
+  /** From its `group` section, if that gives one. The `run` command fills it in. */
+  readonly label?: string;
   readonly controller: number | null;
   readonly status: 'normal' | 'imminent-peril' | 'emergency';
   readonly talker: string | null;

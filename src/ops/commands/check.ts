@@ -1,0 +1,59 @@
+import { plainEndpoint } from '../../host/endpoint.ts';
+import { rulesFor } from '../../talk/settings.ts';
+import { EXIT_USAGE } from '../command.ts';
+import type { Command } from '../command.ts';
+import { ConfigLoader } from '../config/config.ts';
+import type { Config } from '../config/config.ts';
+import { ConfigError } from '../config/problem.ts';
+import { columns, harmless } from '../text.ts';
+
+const PROBLEMS_SHOWN = 20;
+
+/** What the agent would run with, so that a config that is valid but wrong shows too. */
+function summary({ settings, groupLabels, controlSocket }: Config): string[][] {
+  const { mesh, talk, phone } = settings;
+  const peers = mesh.peers.map(({ address, port }) => plainEndpoint(address, port).key);
+  const protection = mesh.encrypt ? 'encrypted' : 'not encrypted';
+  const trust = ['no key', protection, `${protection}, second key accepted`][mesh.keys.length];
+  const service = plainEndpoint(phone.serviceAddress, phone.sipPort).key;
+  const rules = (group: number): string => {
+    const { maxTalkMs, queueLimit } = rulesFor(talk, group);
+    return `max_talk ${maxTalkMs / 1000} s, queue ${queueLimit}`;
+  };
+  const groups = [...talk.groupRules.keys()].map((group) => {
+    const label = groupLabels.get(group);
+    return [`group ${group}`, label ? `${label}: ${rules(group)}` : rules(group)];
+  });
+  return [
+    ['router', `${mesh.name} (node ${mesh.nodeId})`],
+    ['mesh', `port ${mesh.port} on ${mesh.address ?? 'every address'}, ${trust}`],
+    ['interfaces', mesh.interfaces.join(', ') || 'none'],
+    ['peers', peers.join(', ') || 'none'],
+    ['phones', `sip:ptt@${service}, RTP port ${phone.rtpPort}, floor key ${phone.floorKey}`],
+    ['talk', `${rules(0)}, silence_release ${talk.silenceReleaseMs / 1000} s`],
+    ...groups,
+    ['control', controlSocket],
+  ];
+}
+
+export const checkCommand: Command = {
+  name: 'check',
+  summary: 'Check the config, and show what the agent would run with',
+  options: [],
+  run(invocation) {
+    const { system } = invocation;
+    const complain = (line: string): void => system.printError(`${harmless(line)}\n`);
+    try {
+      const config = new ConfigLoader(invocation).load();
+      const verdict = config.file ? `${config.file} is valid` : 'No config file: built-in defaults';
+      system.print(`${[harmless(verdict), ...columns(summary(config))].join('\n')}\n`);
+      for (const warning of [...config.notes, ...config.advice]) complain(`warning: ${warning}`);
+    } catch (error) {
+      if (!(error instanceof ConfigError)) throw error;
+      error.problems.slice(0, PROBLEMS_SHOWN).forEach(complain);
+      const unshown = error.problems.length - PROBLEMS_SHOWN;
+      if (unshown > 0) complain(`and ${unshown} more`);
+      system.exit(EXIT_USAGE);
+    }
+  },
+};

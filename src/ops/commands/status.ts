@@ -1,0 +1,18 @@
+import type { Command } from '../command.ts';
+import { askAgent } from '../control-client.ts';
+import { statusText } from '../status-text.ts';
+import type { Status } from '../status.ts';
+import { harmlessJson } from '../text.ts';
+
+export const statusCommand: Command = {
+  name: 'status',
+  summary: "Show the running agent's routers, groups and phones",
+  options: [{ name: 'json', help: 'print JSON, for scripts' }],
+  run(invocation) {
+    const { system, options } = invocation;
+    askAgent<Status>(invocation, { command: 'status' }, (status) => {
+      system.print(options.has('json') ? `${harmlessJson(status)}\n` : statusText(status));
+      system.exit(0);
+    });
+  },
+};

@@ -1,0 +1,193 @@
+/** From `--config` and `--set` to what the agent runs with. */
+import { clipUtf8 } from '../../common/bytes.ts';
+import { HostError } from '../../host/host.ts';
+import type { System } from '../../host/system.ts';
+import { NODE_NAME_LIMIT_BYTES } from '../../mesh/settings.ts';
+import { QUEUE_LIMIT } from '../../talk/settings.ts';
+import type { TalkSettings } from '../../talk/settings.ts';
+import { optionValue } from '../command.ts';
+import type { Invocation } from '../command.ts';
+import type { Settings } from '../settings.ts';
+import { harmless } from '../text.ts';
+import { findConflicts } from './conflicts.ts';
+import { decodeFile } from './encoding.ts';
+import { deriveNodeId, toNodeId } from './node-id.ts';
+import { ConfigError } from './problem.ts';
+import { DEFAULT_MESH_PORT } from './schema.ts';
+import type { Options } from './schema.ts';
+import { applyOverrides, checkSections } from './sections.ts';
+import type { Sections } from './sections.ts';
+import { parseUci } from './uci.ts';
+import type { UciSection } from './uci.ts';
+
+export const DEFAULT_CONFIG_FILE = '/etc/config/meshptt';
+export const CONFIG_LIMIT_BYTES = 512 * 1024;
+
+export interface Config {
+  /** Undefined when the default file is absent. */
+  readonly file: string | undefined;
+  readonly settings: Settings;
+  readonly controlSocket: string;
+  readonly groupLabels: ReadonlyMap<number, string>;
+  /** Warnings that only the loader can give. */
+  readonly notes: readonly string[];
+  /** Warnings for `check`, about what a running agent would show by itself. */
+  readonly advice: readonly string[];
+}
+
+const READ_REMEDIES: Readonly<Record<string, string>> = {
+  ENOENT: 'no such file; check the path',
+  EACCES: 'no permission to read it; run as a user who may',
+  EISDIR: 'it is a directory; name the file',
+  EFBIG: `it is larger than ${CONFIG_LIMIT_BYTES} bytes; is it the right file?`,
+};
+
+interface ParsedFile {
+  readonly sections: UciSection[];
+  readonly notes: string[];
+}
+
+/** Undefined if the file is absent and not `required`. */
+function parseFile(system: System, file: string, required: boolean): ParsedFile | undefined {
+  let bytes: Uint8Array;
+  try {
+    bytes = system.readFile(file, CONFIG_LIMIT_BYTES);
+  } catch (error) {
+    if (!(error instanceof HostError)) throw error;
+    if (error.code === 'ENOENT' && !required) return undefined;
+    throw new ConfigError([`${file}: ${READ_REMEDIES[error.code] ?? error.message}`]);
+  }
+  const { text, foreignForm } = decodeFile(file, bytes);
+  const note = `${file} was saved ${foreignForm}, which uci and LuCI cannot read; use plain UTF-8`;
+  return { sections: parseUci(file, text), notes: foreignForm ? [note] : [] };
+}
+
+/** Reads the config, and reads it again for each reload. */
+export class ConfigLoader {
+  private readonly file: string;
+  /** Once we have run from a file, its absence is a mistake and not a wish for the defaults. */
+  private fileRequired: boolean;
+  private derivedNodeId: number | undefined;
+
+  constructor(private readonly invocation: Invocation) {
+    const named = optionValue(invocation, 'config');
+    this.file = named ?? DEFAULT_CONFIG_FILE;
+    this.fileRequired = named !== undefined;
+  }
+
+  /** Throws a ConfigError, or a UsageError for a malformed `--set`. */
+  load(): Config {
+    const { system, options } = this.invocation;
+    const parsed = parseFile(system, this.file, this.fileRequired);
+    const { sections: uci = [], notes = [] } = parsed ?? {};
+    applyOverrides(uci, options.get('set') ?? []);
+    const sections = checkSections(uci);
+    const conflicts = findConflicts(sections);
+    if (conflicts.length > 0) throw new ConfigError(conflicts);
+    this.fileRequired ||= parsed !== undefined;
+
+    const agent = sections.agent[0]!.options;
+    const nodeId = agent.node_id ?? (this.derivedNodeId ??= this.deriveNodeId(agent, notes));
+    const name = agent.name ?? clipUtf8(system.hostName(), NODE_NAME_LIMIT_BYTES);
+    const labels = sections.group.flatMap(({ options: { number, label } }) =>
+      label === undefined ? [] : [[number, label] as const],
+    );
+    return {
+      file: parsed && this.file,
+      settings: toSettings(sections, nodeId, name),
+      controlSocket: agent.control_socket ?? defaultControlSocket(system),
+      groupLabels: new Map(labels),
+      notes,
+      advice: advise(agent),
+    };
+  }
+
+  private deriveNodeId(agent: Options<'agent'>, notes: string[]): number {
+    const { host, system } = this.invocation;
+    const port = agent.mesh_port === DEFAULT_MESH_PORT ? '' : `:${agent.mesh_port}`;
+    const instance = (agent.mesh_address ?? '') + port;
+    const derived = deriveNodeId(host, system, agent.mesh_interface, instance);
+    if (derived !== undefined) return derived;
+    notes.push('no hardware address or machine id, so the node id is random; set option node_id');
+    return toNodeId(host.randomBytes(4));
+  }
+}
+
+function toSettings(sections: Sections, nodeId: number, name: string): Settings {
+  const agent = sections.agent[0]!.options;
+  return {
+    mesh: {
+      nodeId,
+      name,
+      keys: [agent.key, agent.second_key].filter((key) => key !== undefined),
+      encrypt: agent.encrypt,
+      port: agent.mesh_port,
+      address: agent.mesh_address,
+      interfaces: agent.mesh_interface,
+      peers: agent.peer.map(({ address, port }) => ({ address, port: port ?? agent.mesh_port })),
+    },
+    talk: toTalkSettings(sections),
+    phone: {
+      serviceAddress: agent.service_address,
+      sipPort: agent.sip_port,
+      rtpPort: agent.rtp_port,
+      floorKey: agent.floor_key,
+    },
+  };
+}
+
+function toTalkSettings(sections: Sections): TalkSettings {
+  const agent = sections.agent[0]!.options;
+  const groupRules = sections.group.map(({ options: group }) => {
+    const maxTalkMs = (group.max_talk ?? agent.max_talk) * 1000;
+    return [group.number, { maxTalkMs, queueLimit: group.queue }] as const;
+  });
+  return {
+    defaultRules: { maxTalkMs: agent.max_talk * 1000, queueLimit: QUEUE_LIMIT },
+    groupRules: new Map(groupRules),
+    silenceReleaseMs: agent.silence_release * 1000,
+  };
+}
+
+function advise(agent: Options<'agent'>): string[] {
+  if (!agent.key)
+    return ["no key, so no mesh links; set option key to what 'meshptt keygen' prints"];
+  if (agent.mesh_interface.length + agent.peer.length > 0) return [];
+  return ['no way to find other routers; add list mesh_interface or list peer'];
+}
+
+function defaultControlSocket(system: System): string {
+  const userId = system.userId();
+  if (userId === 0) return '/var/run/meshptt.sock';
+  const runtimeDirectory = system.environment('XDG_RUNTIME_DIR');
+  if (runtimeDirectory) return `${runtimeDirectory}/meshptt.sock`;
+  const temporary = (system.environment('TMPDIR') || '/tmp').replace(/\/$/, '');
+  return `${temporary}/meshptt-${userId}.sock`;
+}
+
+/**
+ * Where the agent listens. Mistakes elsewhere in the file do not count: the agent goes on with
+ * its old config when the new one is bad, and that is when `status` is needed most.
+ */
+export function findControlSocket(invocation: Invocation): string {
+  const { system, options } = invocation;
+  const overrides = options.get('set') ?? [];
+  const pathIn = (sections: UciSection[]): string | undefined =>
+    applyOverrides(sections, overrides).options.get('control_socket')?.values[0]?.text.trim();
+
+  const overridden: UciSection[] = [];
+  const given = pathIn(overridden);
+  checkSections(overridden);
+  if (given !== undefined) return given;
+
+  const named = optionValue(invocation, 'config');
+  try {
+    const parsed = parseFile(system, named ?? DEFAULT_CONFIG_FILE, named !== undefined);
+    return pathIn(parsed?.sections ?? []) ?? defaultControlSocket(system);
+  } catch (error) {
+    // A file that was named may well stand for another agent than the default one.
+    if (!(error instanceof ConfigError) || named !== undefined) throw error;
+    system.printError(`meshptt: warning: ${harmless(error.message)}\n`);
+    return defaultControlSocket(system);
+  }
+}

@@ -1,0 +1,71 @@
+/** Every section and option of the config. Sites depend on these names: add, never rename. */
+import { INTERFACE_LIMIT, NODE_NAME_LIMIT_BYTES, PEER_LIMIT } from '../../mesh/settings.ts';
+import { HIGHEST_GROUP, QUEUE_LIMIT } from '../../talk/settings.ts';
+import * as values from './values.ts';
+import type { ValueType } from './values.ts';
+
+export interface OptionRule<Value = unknown> {
+  readonly type: ValueType<Value>;
+  readonly default?: Value;
+  readonly required?: true;
+  /** Makes it a list, of at most this many values. */
+  readonly listLimit?: number;
+}
+
+export interface SectionRule {
+  /** How many such sections a config may have. */
+  readonly limit: number;
+  readonly options: Readonly<Record<string, OptionRule>>;
+}
+
+export const DEFAULT_MESH_PORT = 6698;
+
+export const SCHEMA = {
+  agent: {
+    limit: 1,
+    options: {
+      name: { type: values.plainText(NODE_NAME_LIMIT_BYTES) },
+      node_id: { type: values.wholeNumber(1, 0xffffffff) },
+      key: { type: values.siteKey },
+      second_key: { type: values.siteKey },
+      encrypt: { type: values.flag, default: true },
+      mesh_interface: { type: values.interfaceName, listLimit: INTERFACE_LIMIT },
+      peer: { type: values.peer, listLimit: PEER_LIMIT },
+      mesh_address: { type: values.ownAddress },
+      mesh_port: { type: values.port(), default: DEFAULT_MESH_PORT },
+      service_address: { type: values.ownAddress, default: '127.0.0.1' },
+      sip_port: { type: values.port(), default: 5060 },
+      rtp_port: { type: values.port(65534), default: 16384 },
+      max_talk: { type: values.seconds(1), default: 60 },
+      silence_release: { type: values.seconds(0), default: 10 },
+      floor_key: { type: values.floorKey, default: '5' },
+      control_socket: { type: values.socketPath },
+    },
+  },
+  group: {
+    limit: 1024,
+    options: {
+      number: { type: values.wholeNumber(1, HIGHEST_GROUP), required: true },
+      label: { type: values.plainText(64) },
+      max_talk: { type: values.seconds(1) },
+      queue: { type: values.wholeNumber(0, QUEUE_LIMIT), default: QUEUE_LIMIT },
+    },
+  },
+} as const satisfies Record<string, SectionRule>;
+
+export type SectionType = keyof typeof SCHEMA;
+
+type ValueOf<Rule> = Rule extends { type: ValueType<infer Value> }
+  ? Rule extends { listLimit: number }
+    ? readonly Value[]
+    : Rule extends { default: unknown } | { required: true }
+      ? Value
+      : Value | undefined
+  : never;
+
+type RulesOf<Type extends SectionType> = (typeof SCHEMA)[Type]['options'];
+
+/** The checked values of a section, by option name. */
+export type Options<Type extends SectionType> = {
+  readonly [Name in keyof RulesOf<Type>]: ValueOf<RulesOf<Type>[Name]>;
+};

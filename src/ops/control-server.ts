@@ -1,0 +1,134 @@
+/**
+ * The agent's end of the control socket. A client sends one line of JSON, `{"command": NAME}`,
+ * and reads lines of JSON until the socket closes. A refusal is `{"error": TEXT}`.
+ */
+import { concatBytes, decodeUtf8, encodeUtf8 } from '../common/bytes.ts';
+import type { Context } from '../common/context.ts';
+import type { Timer } from '../host/host.ts';
+import type { Stream, StreamEvents } from '../host/system.ts';
+
+export const CLIENT_LIMIT = 16;
+/** Fewer than CLIENT_LIMIT, so that forgotten traces never lock `status` out. */
+export const FEED_LIMIT = 8;
+export const REQUEST_LIMIT_BYTES = 1024;
+export const BACKLOG_LIMIT_BYTES = 128 * 1024;
+/** For a client to send its request, and again for it to read the answer. */
+export const CLIENT_TIMEOUT_MS = 5000;
+export const LINE_END = 0x0a;
+
+export interface ControlRequest {
+  readonly command: string;
+}
+
+export type ControlHandler =
+  | { readonly answer: (request: ControlRequest) => object }
+  /** Sends lines until the client leaves. Returns the function that stops it. */
+  | { readonly feed: (request: ControlRequest, send: (line: object) => void) => () => void };
+
+export function jsonLine(value: object): Uint8Array {
+  return encodeUtf8(`${JSON.stringify(value)}\n`);
+}
+
+function parseRequest(bytes: Uint8Array): ControlRequest | undefined {
+  try {
+    const request = JSON.parse(decodeUtf8(bytes)) as ControlRequest | null;
+    return typeof request?.command === 'string' ? request : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+interface Client {
+  readonly stream: Stream;
+  readonly deadline: Timer;
+  /** The request so far; undefined once it is whole. */
+  request: Uint8Array | undefined;
+  stopFeed?: () => void;
+}
+
+export class ControlServer {
+  private readonly clients = new Set<Client>();
+
+  constructor(
+    private readonly context: Context,
+    private readonly handlers: ReadonlyMap<string, ControlHandler>,
+  ) {}
+
+  accept(stream: Stream): StreamEvents {
+    const deadline = this.context.host.timer(() => {
+      this.context.counters.add('control_timeout');
+      stream.abort();
+      this.forget(client);
+    });
+    const client: Client = { stream, deadline, request: new Uint8Array(0) };
+    if (this.clients.size < CLIENT_LIMIT) {
+      this.clients.add(client);
+      deadline.start(CLIENT_TIMEOUT_MS);
+    } else {
+      this.refuse(client, 'control_busy', `it already has ${CLIENT_LIMIT} clients`);
+    }
+    return { onData: (bytes) => this.read(client, bytes), onClose: () => this.forget(client) };
+  }
+
+  private read(client: Client, bytes: Uint8Array): void {
+    if (client.request === undefined) return;
+    const received = concatBytes([client.request, bytes.subarray(0, REQUEST_LIMIT_BYTES)]);
+    const end = received.subarray(0, REQUEST_LIMIT_BYTES).indexOf(LINE_END);
+    if (end >= 0) {
+      client.request = undefined;
+      this.serve(client, parseRequest(received.subarray(0, end)));
+    } else if (received.length >= REQUEST_LIMIT_BYTES) {
+      this.refuse(client, 'control_bad_request', 'the request is too long');
+    } else {
+      client.request = received;
+    }
+  }
+
+  private serve(client: Client, request: ControlRequest | undefined): void {
+    const handler = request && this.handlers.get(request.command);
+    if (!handler) return this.refuse(client, 'control_bad_request', 'it knows no such request');
+    if ('answer' in handler) return this.finish(client, handler.answer(request));
+    if ([...this.clients].filter(({ stopFeed }) => stopFeed).length >= FEED_LIMIT) {
+      return this.refuse(client, 'control_busy', `it already streams to ${FEED_LIMIT} clients`);
+    }
+    client.stopFeed = handler.feed(request, this.feedWriter(client.stream));
+    client.deadline.stop();
+  }
+
+  /** A reader that falls behind loses lines, and is told how many by `{"lost": COUNT}`. */
+  private feedWriter(stream: Stream): (line: object) => void {
+    let lost = 0;
+    return (line) => {
+      if (stream.backlogBytes >= BACKLOG_LIMIT_BYTES) {
+        this.context.counters.add('control_line_lost');
+        lost++;
+        return;
+      }
+      if (lost > 0) stream.write(jsonLine({ lost }));
+      lost = 0;
+      stream.write(jsonLine(line));
+    };
+  }
+
+  private refuse(client: Client, counter: string, error: string): void {
+    this.context.counters.add(counter);
+    client.request = undefined;
+    this.finish(client, { error });
+  }
+
+  private finish(client: Client, answer: object): void {
+    client.stream.write(jsonLine(answer));
+    if (client.stream.backlogBytes > 0 && this.clients.has(client)) {
+      // The client keeps its place until it has read the answer and left, which bounds our memory.
+      client.deadline.start(CLIENT_TIMEOUT_MS);
+      return;
+    }
+    client.stream.end();
+    this.forget(client);
+  }
+
+  private forget(client: Client): void {
+    client.deadline.stop();
+    if (this.clients.delete(client)) client.stopFeed?.();
+  }
+}

@@ -1,0 +1,65 @@
+/** `meshptt status` for people. */
+import type { Status } from './status.ts';
+import { columns, counted, harmless } from './text.ts';
+
+function table(title: string, header: string[], rows: string[][]): string[] {
+  if (rows.length === 0) return ['', `${title}: none`];
+  return ['', title, ...columns([header, ...rows])];
+}
+
+export function statusText(status: Status): string {
+  const { node, nodes, neighbours, phones, groups, alerts, warnings, counters } = status;
+  const names = new Map(nodes.map(({ id, name }) => [id, name]));
+  const nameCounts = new Map<string, number>();
+  for (const { name } of nodes) nameCounts.set(name, (nameCounts.get(name) ?? 0) + 1);
+
+  // Routers that nobody has named are all called OpenWrt.
+  const router = (id: number | null): string => {
+    if (id === null) return '-';
+    const name = names.get(id);
+    if (!name) return `node ${id}`;
+    return nameCounts.get(name) === 1 ? name : `${name} (${id})`;
+  };
+  const links = new Map(neighbours.map((neighbour) => [neighbour.id, neighbour]));
+  const link = (id: number): string => {
+    const neighbour = links.get(id);
+    if (neighbour) return `neighbour at ${neighbour.address}, cost ${neighbour.cost}`;
+    return id === node.id ? 'this router' : 'through others';
+  };
+  // A new neighbour is listed a moment before it counts as reachable.
+  const routers = [...nodes, ...neighbours.filter(({ id }) => !names.has(id))];
+
+  const totals = `${counted(nodes.length, 'router')}, ${counted(phones.length, 'phone')}`;
+  const lines = [
+    harmless(`${node.name} (node ${node.id}): ${totals}`),
+    ...alerts.map((alert) => harmless(`ALERT: ${alert.user} at ${router(alert.node)}`)),
+    ...warnings.map((warning) => harmless(`Warning: ${warning}`)),
+    ...table(
+      'Routers',
+      ['NAME', 'NODE', 'LINK'],
+      routers.map(({ id, name }) => [name, String(id), link(id)]),
+    ),
+    ...table(
+      'Groups',
+      ['GROUP', 'STATUS', 'CONTROLLER', 'TALKER', 'QUEUE'],
+      groups.map((group) => [
+        `${group.number} ${group.label ?? ''}`.trimEnd(),
+        group.status,
+        router(group.controller),
+        group.talker ?? '-',
+        group.queue.join(', ') || '-',
+      ]),
+    ),
+    ...table(
+      'Phones',
+      ['USER', 'GROUP', 'ROUTER'],
+      phones.map((phone) => [phone.user, String(phone.group ?? '-'), router(phone.node)]),
+    ),
+    ...table(
+      'Counters',
+      ['NAME', 'COUNT'],
+      Object.entries(counters).map(([name, count]) => [name, String(count)]),
+    ),
+  ];
+  return `${lines.join('\n')}\n`;
+}
