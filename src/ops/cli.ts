@@ -55,7 +55,7 @@ function dispatch({ host, system, startService, extraCommands = [] }: Program): 
 
   if (name === undefined) {
     system.printError(`${generalHelp(commands).join('\n')}\n`);
-    system.exit(EXIT_USAGE);
+    return system.exit(EXIT_USAGE);
   }
   if (name === '--version') return print([`meshptt ${manifest.version}`]);
   if (['--help', '-h', 'help'].includes(name)) {
