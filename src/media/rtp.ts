@@ -1,0 +1,102 @@
+/**
+ * RTP (RFC 3550). 32-bit fields are held as int32, which routers without an FPU handle cheaply.
+ *
+ *   0     V(2) P X CC(4)      4..7   timestamp
+ *   1     M PT(7)             8..11  SSRC
+ *   2..3  sequence number     then CC sources, an extension if X, the payload, padding if P
+ */
+export const RTP_HEADER_BYTES = 12;
+
+export const VERSION_2 = 0x80;
+export const VERSION_MASK = 0xc0;
+const PADDING = 0x20;
+const EXTENSION = 0x10;
+const MARKER = 0x80;
+
+export type MediaKind = 'rtp' | 'rtcp' | 'keep-alive' | 'stun' | 'zrtp' | 'unknown';
+
+/** Tells apart what phones send to a media port (RFC 7983, RFC 5761 section 4, RFC 6263). Hot. */
+export function classifyMedia(packet: Uint8Array, length: number): MediaKind {
+  if (length === 0) return 'keep-alive';
+  const first = packet[0]!;
+  if ((first & VERSION_MASK) === VERSION_2) {
+    return length > 1 && packet[1]! >= 192 && packet[1]! <= 223 ? 'rtcp' : 'rtp';
+  }
+  if (first <= 3 && length >= 20) return 'stun';
+  return first >= 16 && first <= 19 ? 'zrtp' : 'unknown';
+}
+
+export function readUint16(bytes: Uint8Array, at: number): number {
+  return (bytes[at]! << 8) | bytes[at + 1]!;
+}
+
+export function readInt32(bytes: Uint8Array, at: number): number {
+  return (bytes[at]! << 24) | (bytes[at + 1]! << 16) | (bytes[at + 2]! << 8) | bytes[at + 3]!;
+}
+
+export function writeInt32(bytes: Uint8Array, at: number, value: number): void {
+  bytes[at] = value >> 24;
+  bytes[at + 1] = value >> 16;
+  bytes[at + 2] = value >> 8;
+  bytes[at + 3] = value;
+}
+
+/** A reusable view of a received packet. Fields are read only when asked for. */
+export class RtpPacket {
+  buffer: Uint8Array = new Uint8Array(0);
+  payloadType = 0;
+  /** The payload is `buffer[start, end)`. */
+  start = 0;
+  end = 0;
+
+  /** False if the packet is malformed. Hot. */
+  read(packet: Uint8Array, length: number): boolean {
+    const first = packet[0]!;
+    if (length < RTP_HEADER_BYTES || (first & VERSION_MASK) !== VERSION_2) return false;
+    let start = RTP_HEADER_BYTES + 4 * (first & 0x0f);
+    if (first & EXTENSION) {
+      if (start + 4 > length) return false;
+      start += 4 + 4 * readUint16(packet, start + 2);
+    }
+    const end = first & PADDING ? length - packet[length - 1]! : length;
+    if (start > end) return false;
+    this.buffer = packet;
+    this.payloadType = packet[1]! & ~MARKER;
+    this.start = start;
+    this.end = end;
+    return true;
+  }
+
+  get timestamp(): number {
+    return readInt32(this.buffer, 4);
+  }
+
+  get ssrc(): number {
+    return readInt32(this.buffer, 8);
+  }
+}
+
+/** Numbers the packets of one outgoing stream. */
+export class RtpSender {
+  payloadType = 0;
+  packetCount = 0;
+  octetCount = 0;
+
+  constructor(
+    readonly ssrc: number,
+    private sequence: number,
+  ) {}
+
+  /** Fills in the first RTP_HEADER_BYTES of `packet[0, length)`. Hot. */
+  stamp(packet: Uint8Array, length: number, timestamp: number, marker: boolean): void {
+    this.sequence = (this.sequence + 1) & 0xffff;
+    packet[0] = VERSION_2;
+    packet[1] = marker ? MARKER | this.payloadType : this.payloadType;
+    packet[2] = this.sequence >> 8;
+    packet[3] = this.sequence;
+    writeInt32(packet, 4, timestamp);
+    writeInt32(packet, 8, this.ssrc);
+    this.packetCount = (this.packetCount + 1) | 0;
+    this.octetCount = (this.octetCount + length - RTP_HEADER_BYTES) | 0;
+  }
+}

@@ -1,0 +1,59 @@
+/** The tones that tell a user what happened. docs/phones.md lists them. */
+import { SAMPLES_PER_MS, type G711 } from './g711.ts';
+import { RTP_HEADER_BYTES } from './rtp.ts';
+
+export const TONE_FRAME_MS = 20;
+export const TONE_FRAME_SAMPLES = TONE_FRAME_MS * SAMPLES_PER_MS;
+
+export interface Note {
+  /** 0 is a rest. A multiple of 50, so that a frame holds whole cycles and can be repeated. */
+  readonly frequencyHz: number;
+  /** A multiple of TONE_FRAME_MS. */
+  readonly durationMs: number;
+}
+
+export type ToneName = 'joined' | 'left' | 'granted' | 'queued' | 'refused' | 'warning' | 'lost';
+
+function note(frequencyHz: number, durationMs: number): Note {
+  return { frequencyHz, durationMs };
+}
+
+/** No two tones share a frequency, so any one note names its tone. */
+export const TONES: Readonly<Record<ToneName, readonly Note[]>> = {
+  joined: [note(600, 100), note(900, 100)],
+  left: [note(800, 100), note(500, 100)],
+  granted: [note(1000, 80), note(0, 60), note(1000, 80)],
+  queued: [note(700, 200)],
+  refused: [note(400, 80), note(0, 40), note(400, 80), note(0, 40), note(400, 80)],
+  warning: [note(1400, 60), note(0, 60), note(1400, 60), note(0, 60), note(1400, 60)],
+  lost: [note(1200, 100), note(300, 240)],
+};
+
+/** A quarter of one 50 Hz cycle, peaking at -12 dBFS. Routers without an FPU have no cheap sine. */
+const QUARTER_CYCLE = [
+  0, 322, 643, 963, 1282, 1598, 1912, 2224, 2531, 2835, 3135, 3430, 3719, 4003, 4280, 4551, 4815,
+  5072, 5320, 5561, 5793, 6016, 6229, 6433, 6627, 6811, 6985, 7147, 7299, 7440, 7568, 7686, 7791,
+  7884, 7966, 8035, 8091, 8135, 8167, 8186, 8192,
+];
+const CYCLE_HZ = 50;
+const HALF_CYCLE_SAMPLES = TONE_FRAME_SAMPLES / 2;
+
+function sine(phase: number): number {
+  if (phase >= HALF_CYCLE_SAMPLES) return 0 - sine(phase - HALF_CYCLE_SAMPLES);
+  return QUARTER_CYCLE[Math.min(phase, HALF_CYCLE_SAMPLES - phase)]!;
+}
+
+const packets = { PCMU: new Map<number, Uint8Array>(), PCMA: new Map<number, Uint8Array>() };
+
+/** One frame of a note, after room for an RTP header. Made once, and shared by every listener. */
+export function notePacket(codec: G711, frequencyHz: number): Uint8Array {
+  let packet = packets[codec.name].get(frequencyHz);
+  if (packet) return packet;
+  packet = new Uint8Array(RTP_HEADER_BYTES + TONE_FRAME_SAMPLES);
+  const cycles = (frequencyHz / CYCLE_HZ) | 0;
+  for (let index = 0; index < TONE_FRAME_SAMPLES; index++) {
+    packet[RTP_HEADER_BYTES + index] = codec.encode(sine((index * cycles) % TONE_FRAME_SAMPLES));
+  }
+  packets[codec.name].set(frequencyHz, packet);
+  return packet;
+}

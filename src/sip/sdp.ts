@@ -1,0 +1,235 @@
+/** Offer and answer (RFC 3264) for one audio stream with keys. */
+import { parse, write, type MediaDescription, type SessionDescription } from 'sdp-transform';
+import { isIpv6 } from '../host/endpoint.ts';
+import type { Endpoint } from '../host/host.ts';
+import type { Reply } from './message.ts';
+
+export const SDP_TYPE = 'application/sdp';
+export const MEDIA_LINE_LIMIT = 16;
+
+const PROFILE = 'RTP/AVP';
+const EVENTS = 'telephone-event';
+const CLOCK_RATE = 8000;
+const PACKET_TIME_MS = 20;
+const OFFERED_EVENT_TYPE = 101;
+/** Only these reach the library, which would try dozens of patterns on every other line. */
+const LINES_READ = /^([vcm]=|a=(rtpmap:|rtcp:|sendrecv|sendonly|recvonly|inactive))/;
+
+export interface AudioFormat {
+  readonly name: string;
+  readonly payloadType: number;
+}
+
+/** What the other party's description comes to. */
+export interface AudioPlan {
+  /** The name of one of our formats, and the other party's number for it. */
+  readonly codec: string;
+  readonly payloadType: number;
+  /** The payload types under which its keys may come. */
+  readonly eventTypes: readonly number[];
+  /** Where it says that it is. Phones get this wrong. */
+  readonly address: string;
+  readonly rtpPort: number;
+  readonly rtcpPort: number;
+  readonly sends: boolean;
+  readonly receives: boolean;
+}
+
+/** Our latest description. */
+export interface LocalSession {
+  readonly id: number;
+  readonly version: number;
+  /** Empty before the first. */
+  readonly text: string;
+}
+
+export interface Negotiated {
+  readonly plan: AudioPlan;
+  readonly session: LocalSession;
+}
+
+interface Choice {
+  readonly line: MediaDescription;
+  readonly plan: AudioPlan;
+  readonly eventRate: number;
+}
+
+function readDescription(text: string): SessionDescription | Reply {
+  const lines = text.split(/[\r\n]/).map((line) => line.trim().replace(/\s+/g, ' '));
+  // The library cannot read a port count, as in `m=video 5004/2`.
+  const wanted = lines
+    .filter((line) => LINES_READ.test(line))
+    .map((line) => line.replace(/^(m=\w+ \d+)\/\d+/, '$1'));
+  const description = parse(wanted.join('\n'));
+  const { version, media } = description;
+  if (version !== 0 || media.some(({ type, protocol }) => !type || !protocol)) {
+    return { status: 400, warning: 'Malformed SDP' };
+  }
+  if (media.length > MEDIA_LINE_LIMIT) return { status: 488, warning: 'Too many media lines' };
+  return description;
+}
+
+function isPort(port: unknown): port is number {
+  return Number.isInteger(port) && Number(port) > 0 && Number(port) <= 65535;
+}
+
+/** The line's payload types, in its order, each with its name in upper case where it has one. */
+function formatsOf(line: MediaDescription): { type: number; name?: string; rate: number }[] {
+  const types = String(line.payloads ?? '').split(' ');
+  return types
+    .filter((type) => /^\d{1,3}$/.test(type) && Number(type) < 128)
+    .map((type) => {
+      const map = line.rtp.find(({ payload }) => Number(payload) === Number(type));
+      const name = map && String(map.codec).toUpperCase();
+      return { type: Number(type), name, rate: Number(map?.rate) || CLOCK_RATE };
+    });
+}
+
+function chooseOnLine(
+  description: SessionDescription,
+  line: MediaDescription,
+  ours: readonly AudioFormat[],
+): Choice | undefined {
+  const theirs = formatsOf(line);
+  const narrowband = theirs.filter(({ rate }) => rate === CLOCK_RATE);
+  const isEvents = ({ name }: { name?: string }): boolean => name === EVENTS.toUpperCase();
+  const events = narrowband.find(isEvents) ?? theirs.find(isEvents);
+  const address = String((line.connection ?? description.connection)?.ip ?? '');
+  const direction = line.direction ?? description.direction ?? 'sendrecv';
+  for (const format of ours) {
+    // Linphone leaves out the rtpmap of a static type.
+    const match = narrowband.find(({ type, name }) =>
+      name === undefined ? type === format.payloadType : name === format.name,
+    );
+    if (!match) continue;
+    const plan: AudioPlan = {
+      codec: format.name,
+      payloadType: match.type,
+      eventTypes: events ? [events.type] : [],
+      address,
+      rtpPort: line.port,
+      rtcpPort: isPort(line.rtcp?.port) ? line.rtcp.port : Math.min(line.port + 1, 65535),
+      sends: direction === 'sendrecv' || direction === 'sendonly',
+      // The zero address is how RFC 2543 put a call on hold.
+      receives: (direction === 'sendrecv' || direction === 'recvonly') && address !== '0.0.0.0',
+    };
+    return { line, plan, eventRate: events?.rate ?? CLOCK_RATE };
+  }
+  return undefined;
+}
+
+function choose(description: SessionDescription, ours: readonly AudioFormat[]): Choice | Reply {
+  const audio = description.media.filter(({ type, port }) => type === 'audio' && isPort(port));
+  if (audio.length === 0) return { status: 488, warning: 'No audio stream' };
+  const plain = audio.filter(({ protocol }) => protocol.toUpperCase() === PROFILE);
+  if (plain.length === 0) {
+    return {
+      status: 488,
+      warning: `Only ${PROFILE} is served: turn off media encryption and AVPF`,
+    };
+  }
+  for (const line of plain) {
+    const choice = chooseOnLine(description, line, ours);
+    if (choice) return choice;
+  }
+  const names = ours.map(({ name }) => name).join(' or ');
+  return { status: 488, warning: `No common codec: enable ${names}` };
+}
+
+function audioLine(
+  port: number,
+  formats: readonly AudioFormat[],
+  events: { payload: number; rate: number }[],
+  direction: MediaDescription['direction'],
+): MediaDescription {
+  const rtp = [
+    ...formats.map(({ name, payloadType }) => ({
+      payload: payloadType,
+      codec: name,
+      rate: CLOCK_RATE,
+    })),
+    ...events.map((event) => ({ ...event, codec: EVENTS })),
+  ];
+  const fmtp = events.map(({ payload }) => ({ payload, config: '0-15' }));
+  const payloads = rtp.map(({ payload }) => payload).join(' ');
+  const ptime = PACKET_TIME_MS;
+  return { type: 'audio', port, protocol: PROFILE, payloads, rtp, fmtp, ptime, direction };
+}
+
+/** Section 6: a declined stream keeps its place, with port 0 and at least one format. */
+function declinedLine({ type, protocol, payloads }: MediaDescription): MediaDescription {
+  const format = /^[\w*.-]{1,32}/.exec(String(payloads ?? ''))?.[0] ?? '0';
+  return { type, port: 0, protocol, payloads: format, rtp: [], fmtp: [] };
+}
+
+/** Section 8: the version rises when, and only when, the description changes. */
+function describe(last: LocalSession, address: string, media: MediaDescription[]): LocalSession {
+  const ipVer = isIpv6(address) ? 6 : 4;
+  const origin = { username: '-', sessionId: last.id, netType: 'IN', ipVer, address };
+  const textOf = (sessionVersion: number): string =>
+    write({
+      version: 0,
+      origin: { ...origin, sessionVersion },
+      name: 'meshptt',
+      connection: { version: ipVer, ip: address },
+      timing: { start: 0, stop: 0 },
+      media,
+    });
+  if (textOf(last.version) === last.text) return last;
+  return { id: last.id, version: last.version + 1, text: textOf(last.version + 1) };
+}
+
+function answeringDirection({ sends, receives }: AudioPlan): MediaDescription['direction'] {
+  if (sends) return receives ? 'sendrecv' : 'recvonly';
+  return receives ? 'sendonly' : 'inactive';
+}
+
+/** Takes the first of `formats` that is offered, under the offer's own payload numbers. */
+export function answerOffer(
+  offerText: string,
+  formats: readonly AudioFormat[],
+  local: Endpoint,
+  last: LocalSession,
+): Negotiated | Reply {
+  const offer = readDescription(offerText);
+  if ('status' in offer) return offer;
+  const choice = choose(offer, formats);
+  if ('status' in choice) return choice;
+  const { plan, eventRate } = choice;
+  const format = { name: plan.codec, payloadType: plan.payloadType };
+  const events = plan.eventTypes.map((payload) => ({ payload, rate: eventRate }));
+  const audio = audioLine(local.port, [format], events, answeringDirection(plan));
+  const media = offer.media.map((line) => (line === choice.line ? audio : declinedLine(line)));
+  return { plan, session: describe(last, local.address, media) };
+}
+
+/** For an INVITE without an offer. A later one keeps the streams and numbers that were agreed. */
+export function makeOffer(
+  formats: readonly AudioFormat[],
+  local: Endpoint,
+  last: LocalSession,
+): LocalSession {
+  const events = [{ payload: OFFERED_EVENT_TYPE, rate: CLOCK_RATE }];
+  const media: MediaDescription[] =
+    last.text === ''
+      ? [audioLine(local.port, formats, events, 'sendrecv')]
+      : parse(last.text).media.map((line) =>
+          line.port === 0 ? line : { ...line, direction: 'sendrecv' },
+        );
+  return describe(last, local.address, media);
+}
+
+/** Undefined if the answer to our offer leaves no audio. */
+export function readAnswer(
+  answerText: string,
+  formats: readonly AudioFormat[],
+  offer: LocalSession,
+): AudioPlan | undefined {
+  const answer = readDescription(answerText);
+  const choice = 'status' in answer ? answer : choose(answer, formats);
+  const offered = choose(parse(offer.text), formats);
+  if ('status' in choice || 'status' in offered) return undefined;
+  // When an answer renumbers the events, some phones send under our number and some under theirs.
+  const eventTypes = [...new Set([...offered.plan.eventTypes, ...choice.plan.eventTypes])];
+  return { ...choice.plan, eventTypes };
+}

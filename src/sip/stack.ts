@@ -1,0 +1,204 @@
+/** Takes SIP messages from transports, keeps their transactions, and hands on what is new. */
+import { decodeUtf8, toHex } from '../common/bytes.ts';
+import type { Context } from '../common/context.ts';
+import { writeMessage } from './message.ts';
+import type { Header, Message, Reply, SipRequest, SipResponse } from './message.ts';
+import { parseMessage } from './parser.ts';
+import { responseFlow, writeResponse, type Answerable } from './response.ts';
+import { ClientTransaction, ServerTransaction, T4_MS, type Outcome } from './transactions.ts';
+import type { Flow } from './transport.ts';
+
+/** Of each kind. */
+export const TRANSACTION_LIMIT = 2048;
+
+const BRANCH_COOKIE = 'z9hG4bK';
+const MAX_FORWARDS = '70';
+
+export interface IncomingRequest {
+  readonly request: SipRequest;
+  readonly flow: Flow;
+  /** Our side of the dialog that the request is in, or would create. */
+  readonly localTag: string;
+  /** Sends the final response. A request left without one comes again when it is retransmitted. */
+  respond(reply: Reply): ServerTransaction;
+}
+
+export interface OutgoingRequest {
+  readonly method: string;
+  readonly uri: string;
+  /** Whom it is for, as traces name them. */
+  readonly user: string;
+  readonly headers: readonly Header[];
+}
+
+/** The transaction user of RFC 3261. */
+export interface SipUser {
+  /** Any new request but ACK and CANCEL. */
+  onRequest(incoming: IncomingRequest): void;
+  /** The ACK of a 2xx, which belongs to a dialog and may come more than once. */
+  onAck(ack: SipRequest, flow: Flow): void;
+  /** A response to nothing that we are waiting for. */
+  onStrayResponse(response: SipResponse, flow: Flow): void;
+}
+
+/** Section 17.2.3. The Call-ID and CSeq tell apart the requests of senders with no unique branch. */
+function serverKey({ via, callId, sequence }: Message, method: string, flow: Flow): string {
+  const branch = via.parameters.get('branch') ?? '';
+  return [method, branch, via.sentBy, flow.remote.address, callId, sequence].join(' ');
+}
+
+export class SipStack {
+  /** Oldest first. */
+  private readonly servers = new Map<string, ServerTransaction>();
+  private readonly clients = new Map<string, ClientTransaction>();
+  /** Starts each of our tags, which shows those of another router or an earlier run. */
+  private readonly tagPrefix: string;
+
+  constructor(
+    private readonly context: Context,
+    private readonly user: SipUser,
+  ) {
+    this.tagPrefix = this.randomHex(4);
+  }
+
+  receive(bytes: Uint8Array, flow: Flow): void {
+    const parsed = parseMessage(bytes);
+    switch (parsed.kind) {
+      case 'keep-alive':
+        return;
+      case 'unreadable':
+        return this.context.counters.add('sip_malformed');
+      case 'faulty':
+        this.context.counters.add(parsed.reply.status === 513 ? 'sip_too_large' : 'sip_malformed');
+        this.trace('', 'rx', bytes);
+        return this.refuseStatelessly(parsed, flow, parsed.reply);
+      case 'request':
+        this.trace(parsed.request.from.uri.user, 'rx', bytes);
+        return this.receiveRequest(parsed.request, flow);
+      case 'response':
+        this.trace(parsed.response.to.uri.user, 'rx', bytes);
+        return this.receiveResponse(parsed.response, flow);
+    }
+  }
+
+  /** Sends a request other than INVITE and ACK, and repeats it until it is answered. */
+  request(request: OutgoingRequest, flow: Flow, onOutcome: Outcome): ClientTransaction {
+    const { method, uri, user, headers } = request;
+    const { protocol, local } = flow.transport;
+    const branch = BRANCH_COOKIE + this.randomHex(8);
+    const bytes = writeMessage(`${method} ${uri} SIP/2.0`, [
+      ['Via', `SIP/2.0/${protocol} ${local.key};branch=${branch};rport`],
+      ['Max-Forwards', MAX_FORWARDS],
+      ...headers,
+    ]);
+    if (this.clients.size >= TRANSACTION_LIMIT) this.clients.values().next().value?.terminate();
+    const key = `${method} ${branch}`;
+    const send = (): void => this.send(user, bytes, flow);
+    const forget = (): void => void this.clients.delete(key);
+    const transaction = new ClientTransaction(this.context.host, send, onOutcome, forget);
+    this.clients.set(key, transaction);
+    return transaction;
+  }
+
+  /** Whether another agent, or this one before it restarted, seems to have made this tag. */
+  isTagOfAnotherRun(tag: string): boolean {
+    return /^[0-9a-f]{24}$/.test(tag) && !tag.startsWith(this.tagPrefix);
+  }
+
+  close(): void {
+    for (const transaction of [...this.servers.values(), ...this.clients.values()]) {
+      transaction.terminate();
+    }
+  }
+
+  /** Also for a request that was put off, which may have been repeated and answered meanwhile. */
+  receiveRequest(request: SipRequest, flow: Flow): void {
+    if (request.method === 'ACK') return this.receiveAck(request, flow);
+    const known = this.servers.get(serverKey(request, request.method, flow));
+    if (known) return known.onRepeatedRequest();
+    if (!this.makeRoom(request)) {
+      this.context.counters.add('sip_transaction_limit');
+      const headers: Header[] = [['Retry-After', String(T4_MS / 1000)]];
+      const warning = 'Too many requests';
+      return this.refuseStatelessly(request, flow, { status: 503, headers, warning });
+    }
+    if (request.method === 'CANCEL') return this.receiveCancel(request, flow);
+    const localTag = request.toTag || this.newTag();
+    const respond = (reply: Reply): ServerTransaction =>
+      this.respond(request, flow, localTag, reply);
+    try {
+      this.user.onRequest({ request, flow, localTag, respond });
+    } catch (error) {
+      if (!this.servers.has(serverKey(request, request.method, flow))) respond({ status: 500 });
+      throw error;
+    }
+  }
+
+  private receiveAck(ack: SipRequest, flow: Flow): void {
+    const invite = this.servers.get(serverKey(ack, 'INVITE', flow));
+    if (invite && invite.status >= 300) invite.acknowledge();
+    else this.user.onAck(ack, flow);
+  }
+
+  /** Every INVITE is answered at once, so a CANCEL always comes too late to matter (section 9.2). */
+  private receiveCancel(cancel: SipRequest, flow: Flow): void {
+    const invite = this.servers.get(serverKey(cancel, 'INVITE', flow));
+    this.respond(cancel, flow, invite?.tag ?? this.newTag(), { status: invite ? 200 : 481 });
+  }
+
+  private receiveResponse(response: SipResponse, flow: Flow): void {
+    const branch = response.via.parameters.get('branch');
+    const transaction = this.clients.get(`${response.method} ${branch}`);
+    if (transaction) transaction.onResponse(response);
+    else this.user.onStrayResponse(response, flow);
+  }
+
+  /** A full table gives up its oldest entry, if that is stale or a call in progress needs the room. */
+  private makeRoom(request: SipRequest): boolean {
+    if (this.servers.size < TRANSACTION_LIMIT) return true;
+    const oldest = this.servers.values().next().value!;
+    if (request.toTag === '' && this.context.host.nowMs() - oldest.startedMs < T4_MS) return false;
+    oldest.terminate();
+    return true;
+  }
+
+  private respond(request: SipRequest, flow: Flow, tag: string, reply: Reply): ServerTransaction {
+    const { host } = this.context;
+    const key = serverKey(request, request.method, flow);
+    const bytes = writeResponse(request, flow, tag, reply);
+    const back = responseFlow(host, request.via, flow);
+    const { user } = request.from.uri;
+    const send = (): void => this.send(user, bytes, back);
+    const forget = (): void => void this.servers.delete(key);
+    const isInvite = request.method === 'INVITE';
+    const transaction = new ServerTransaction(host, tag, reply.status, isInvite, send, forget);
+    this.servers.set(key, transaction);
+    return transaction;
+  }
+
+  private refuseStatelessly(request: Answerable, flow: Flow, reply: Reply): void {
+    const bytes = writeResponse(request, flow, this.tagPrefix, reply);
+    this.send('', bytes, responseFlow(this.context.host, request.via, flow));
+  }
+
+  private send(user: string, bytes: Uint8Array, { transport, remote }: Flow): void {
+    this.trace(user, 'tx', bytes);
+    transport.send(bytes, remote);
+  }
+
+  private trace(user: string, direction: 'rx' | 'tx', bytes: Uint8Array): void {
+    this.context.trace.message(user, direction, bytes.length, () => {
+      const text = decodeUtf8(bytes).trimStart();
+      const startLine = text.split(/[\r\n]/, 1)[0]!;
+      return `${startLine} (${/^cseq\s*:(.*)/im.exec(text)?.[1]?.trim() ?? 'no CSeq'})`;
+    });
+  }
+
+  private newTag(): string {
+    return this.tagPrefix + this.randomHex(8);
+  }
+
+  private randomHex(bytes: number): string {
+    return toHex(this.context.host.randomBytes(bytes));
+  }
+}

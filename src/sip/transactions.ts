@@ -1,0 +1,133 @@
+/** SIP transactions over UDP (RFC 3261 section 17, as corrected by RFC 6026). */
+import type { Host, Timer } from '../host/host.ts';
+import type { SipResponse } from './message.ts';
+
+const T1_MS = 500;
+const T2_MS = 4000;
+export const T4_MS = 5000;
+export const TRANSACTION_TIMEOUT_MS = 64 * T1_MS;
+
+/**
+ * Repeats a message at doubling intervals, then gives up: timers E and F, or G and H. It adds up
+ * its waits instead of reading the clock, so a machine that wakes from sleep still tries again.
+ */
+class Retransmitter {
+  private readonly timer: Timer;
+  private intervalMs = T1_MS;
+  private leftMs = TRANSACTION_TIMEOUT_MS;
+  private repeat: (() => void) | undefined;
+
+  constructor(host: Host, onTimeout: () => void) {
+    this.timer = host.timer(() => {
+      if (this.leftMs === 0) return onTimeout();
+      this.intervalMs = Math.min(2 * this.intervalMs, T2_MS);
+      this.wait();
+      this.repeat?.();
+    });
+  }
+
+  /** Without `repeat` it only waits for the time-out. */
+  start(repeat: (() => void) | undefined): void {
+    this.repeat = repeat;
+    this.wait();
+  }
+
+  slowDown(): void {
+    this.intervalMs = T2_MS;
+  }
+
+  stopRepeating(): void {
+    this.repeat = undefined;
+  }
+
+  stop(): void {
+    this.timer.stop();
+  }
+
+  private wait(): void {
+    const waitMs = this.repeat ? Math.min(this.intervalMs, this.leftMs) : this.leftMs;
+    this.leftMs -= waitMs;
+    this.timer.start(waitMs);
+  }
+}
+
+/**
+ * A request that has had its final response. It lingers to answer repeats of the request, and
+ * repeats the response to an INVITE until it is acknowledged. RFC 3261 leaves that to the user
+ * agent for a 2xx; the timing is the same, so both are done here.
+ */
+export class ServerTransaction {
+  /** Runs if the response to an INVITE is never acknowledged. */
+  onUnacknowledged: (() => void) | undefined;
+  readonly startedMs: number;
+
+  private readonly retransmitter: Retransmitter;
+
+  constructor(
+    host: Host,
+    /** The To tag of the response. */
+    readonly tag: string,
+    readonly status: number,
+    isInvite: boolean,
+    private sendResponse: (() => void) | undefined,
+    private readonly onTerminated: () => void,
+  ) {
+    this.startedMs = host.nowMs();
+    this.retransmitter = new Retransmitter(host, () => {
+      this.terminate();
+      this.onUnacknowledged?.();
+    });
+    this.retransmitter.start(isInvite ? sendResponse : undefined);
+    sendResponse?.();
+  }
+
+  onRepeatedRequest(): void {
+    this.sendResponse?.();
+  }
+
+  /** From now on, late copies of the INVITE are only absorbed. */
+  acknowledge(): void {
+    this.retransmitter.stopRepeating();
+    this.sendResponse = undefined;
+    this.onUnacknowledged = undefined;
+  }
+
+  terminate(): void {
+    this.retransmitter.stop();
+    this.onTerminated();
+  }
+}
+
+/** Gets the final response, or undefined after TRANSACTION_TIMEOUT_MS without one. */
+export type Outcome = (response: SipResponse | undefined) => void;
+
+/** A request of ours other than INVITE. */
+export class ClientTransaction {
+  private readonly retransmitter: Retransmitter;
+
+  constructor(
+    host: Host,
+    sendRequest: () => void,
+    private readonly onOutcome: Outcome,
+    private readonly onTerminated: () => void,
+  ) {
+    this.retransmitter = new Retransmitter(host, () => {
+      this.terminate();
+      onOutcome(undefined);
+    });
+    this.retransmitter.start(sendRequest);
+    sendRequest();
+  }
+
+  onResponse(response: SipResponse): void {
+    if (response.status < 200) return this.retransmitter.slowDown();
+    this.terminate();
+    this.onOutcome(response);
+  }
+
+  /** Stops without an outcome. */
+  terminate(): void {
+    this.retransmitter.stop();
+    this.onTerminated();
+  }
+}
