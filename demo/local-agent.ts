@@ -1,0 +1,59 @@
+// What it takes to run an agent beside other programs: free ports, and a way to ask for status.
+import { randomInt } from 'node:crypto';
+import { createSocket } from 'node:dgram';
+import { connect } from 'node:net';
+import { json } from 'node:stream/consumers';
+import { isIpv6 } from '../src/host/endpoint.ts';
+import type { Status } from '../src/ops/status.ts';
+
+export const LOOPBACK = '127.0.0.1';
+
+/** Below the ports that the kernel hands out, so that no phone gets one before the agent binds. */
+const FIRST_PORT = 20000;
+const LAST_PORT = 32000;
+const BLOCK_PORTS = 4;
+const ATTEMPTS = 100;
+
+const handedOut = new Set<number>();
+
+/** Rejects if the address itself cannot be used. */
+export function isFree(address: string, port: number): Promise<boolean> {
+  const socket = createSocket(isIpv6(address) ? 'udp6' : 'udp4');
+  return new Promise((resolve, reject) => {
+    socket.on('error', (error: NodeJS.ErrnoException) => {
+      socket.close();
+      if (error.code === 'EADDRINUSE') resolve(false);
+      else reject(error);
+    });
+    socket.bind(port, address, () => socket.close(() => resolve(true)));
+  });
+}
+
+export async function freePorts(
+  address: string,
+): Promise<{ rtp_port: number; sip_port: number; mesh_port: number }> {
+  for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
+    const first = BLOCK_PORTS * randomInt(FIRST_PORT / BLOCK_PORTS, LAST_PORT / BLOCK_PORTS);
+    if (handedOut.has(first)) continue;
+    handedOut.add(first);
+    const probes = Array.from({ length: BLOCK_PORTS }, (_, at) => isFree(address, first + at));
+    if ((await Promise.all(probes)).every(Boolean)) {
+      return { rtp_port: first, sip_port: first + 2, mesh_port: first + 3 };
+    }
+  }
+  throw new Error(`found no free UDP ports on ${address}`);
+}
+
+/** Agent options that keep every socket on loopback, on ports that are free. */
+export async function loopbackOptions(): Promise<Record<string, string | number>> {
+  return { service_address: LOOPBACK, mesh_address: LOOPBACK, ...(await freePorts(LOOPBACK)) };
+}
+
+/** What `meshptt status --json` prints, without the cost of a process. */
+export async function readStatus(controlSocket: string): Promise<Status> {
+  const socket = connect(controlSocket);
+  socket.write('{"command":"status"}\n');
+  const answer = (await json(socket)) as Status | { error: string };
+  if ('error' in answer) throw new Error(`the agent refused: ${answer.error}`);
+  return answer;
+}
