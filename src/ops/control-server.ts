@@ -15,6 +15,7 @@ export const BACKLOG_LIMIT_BYTES = 128 * 1024;
 /** For a client to send its request, and again for it to read the answer. */
 export const CLIENT_TIMEOUT_MS = 5000;
 export const LINE_END = 0x0a;
+const DRAIN_CHECK_MS = 20;
 
 export interface ControlRequest {
   readonly command: string;
@@ -41,6 +42,7 @@ function parseRequest(bytes: Uint8Array): ControlRequest | undefined {
 interface Client {
   readonly stream: Stream;
   readonly deadline: Timer;
+  readonly drainCheck: Timer;
   /** The request so far; undefined once it is whole. */
   request: Uint8Array | undefined;
   stopFeed?: () => void;
@@ -60,7 +62,8 @@ export class ControlServer {
       stream.abort();
       this.forget(client);
     });
-    const client: Client = { stream, deadline, request: new Uint8Array(0) };
+    const drainCheck = this.context.host.timer(() => this.endOnceSent(client));
+    const client: Client = { stream, deadline, drainCheck, request: new Uint8Array(0) };
     if (this.clients.size < CLIENT_LIMIT) {
       this.clients.add(client);
       deadline.start(CLIENT_TIMEOUT_MS);
@@ -118,17 +121,21 @@ export class ControlServer {
 
   private finish(client: Client, answer: object): void {
     client.stream.write(jsonLine(answer));
-    if (client.stream.backlogBytes > 0 && this.clients.has(client)) {
-      // The client keeps its place until it has read the answer and left, which bounds our memory.
-      client.deadline.start(CLIENT_TIMEOUT_MS);
-      return;
-    }
+    if (!this.clients.has(client)) return client.stream.end();
+    client.deadline.start(CLIENT_TIMEOUT_MS);
+    this.endOnceSent(client);
+  }
+
+  /** A client keeps its place until the kernel has taken its answer, which bounds our memory. */
+  private endOnceSent(client: Client): void {
+    if (client.stream.backlogBytes > 0) return client.drainCheck.start(DRAIN_CHECK_MS);
     client.stream.end();
     this.forget(client);
   }
 
   private forget(client: Client): void {
     client.deadline.stop();
+    client.drainCheck.stop();
     if (this.clients.delete(client)) client.stopFeed?.();
   }
 }

@@ -1,13 +1,14 @@
-// Runs real agents as child processes, from any command line.
+// Runs real agents as child processes, from any command line: for tests, benchmarks and the demo.
 import { execFile, spawn } from 'node:child_process';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { connect } from 'node:net';
+import { constants, tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { json } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
-import { loopbackOptions, readStatus } from '../../demo/local-agent.ts';
 
-export { loopbackOptions };
+export { loopbackOptions } from './loopback.ts';
 
 /** The command line of the Node executable, which `make build` makes. */
 export const NODE_AGENT = [
@@ -20,8 +21,18 @@ const POLL_MS = 25;
 
 const running = new Set();
 process.on('exit', () => running.forEach((agent) => agent.discard()));
-// By default a signal ends the process without an 'exit' event.
-for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1));
+
+/** True once a signal has told this process to end, which makes its agents go away. */
+export let interrupted = false;
+
+// By default a signal ends the process without an 'exit' event, and leaves its children running.
+for (const signal of ['SIGHUP', 'SIGINT', 'SIGTERM']) {
+  process.on(signal, async () => {
+    interrupted = true;
+    await Promise.all([...running].map((agent) => agent.alive && agent.kill()));
+    process.exit(128 + constants.signals[signal]);
+  });
+}
 
 /** Polls until `probe` gives something truthy, and returns that. */
 export async function waitFor(what, probe, timeoutMs = TIMEOUT_MS) {
@@ -134,8 +145,12 @@ export class AgentProcess {
   }
 
   /** What `status --json` prints, read from the control socket, which is cheap enough to poll. */
-  status() {
-    return readStatus(this.options.control_socket);
+  async status() {
+    const socket = connect(this.options.control_socket);
+    socket.write('{"command":"status"}\n');
+    const answer = await json(socket);
+    if (answer.error) throw new Error(`the agent refused: ${answer.error}`);
+    return answer;
   }
 
   /** Waits for a status that `accept` likes, and returns it. */

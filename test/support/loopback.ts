@@ -1,10 +1,7 @@
-// What it takes to run an agent beside other programs: free ports, and a way to ask for status.
+// Free ports, so that agents can run beside each other and beside other programs.
 import { randomInt } from 'node:crypto';
 import { createSocket } from 'node:dgram';
-import { connect } from 'node:net';
-import { json } from 'node:stream/consumers';
-import { isIpv6 } from '../src/host/endpoint.ts';
-import type { Status } from '../src/ops/status.ts';
+import { isIpv6 } from '../../src/host/endpoint.ts';
 
 export const LOOPBACK = '127.0.0.1';
 
@@ -47,13 +44,4 @@ export async function freePorts(
 /** Agent options that keep every socket on loopback, on ports that are free. */
 export async function loopbackOptions(): Promise<Record<string, string | number>> {
   return { service_address: LOOPBACK, mesh_address: LOOPBACK, ...(await freePorts(LOOPBACK)) };
-}
-
-/** What `meshptt status --json` prints, without the cost of a process. */
-export async function readStatus(controlSocket: string): Promise<Status> {
-  const socket = connect(controlSocket);
-  socket.write('{"command":"status"}\n');
-  const answer = (await json(socket)) as Status | { error: string };
-  if ('error' in answer) throw new Error(`the agent refused: ${answer.error}`);
-  return answer;
 }
