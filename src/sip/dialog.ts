@@ -42,6 +42,12 @@ export function isInDialog(dialog: Dialog, { callId, fromTag, toTag }: SipReques
   return callId === dialog.callId && fromTag === dialog.remoteTag && toTag === dialog.localTag;
 }
 
+/** Section 8.2.2.2: whether this is the request that made the dialog, come by another path. */
+export function isMergedRequest(dialog: Dialog, request: SipRequest): boolean {
+  const sameCaller = request.callId === dialog.callId && request.fromTag === dialog.remoteTag;
+  return sameCaller && request.sequence === dialog.remoteSequence;
+}
+
 /** Section 12.2.1.1. Takes the dialog's next sequence number. */
 export function requestInDialog(dialog: Dialog, method: string): OutgoingRequest {
   let uri = dialog.remoteTarget;

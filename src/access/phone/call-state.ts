@@ -1,0 +1,94 @@
+/** All that another router needs to carry on a call. proto/phone.proto explains the fields. */
+import { meshptt } from '../../generated/phone.js';
+import type { Endpoint, Host } from '../../host/host.ts';
+import type { Press } from '../../media/key-events.ts';
+import type { Dialog } from '../../sip/dialog.ts';
+import type { AudioPlan, LocalSession } from '../../sip/sdp.ts';
+import { HIGHEST_GROUP } from '../../talk/settings.ts';
+import { CODECS } from './codecs.ts';
+import type { KeypadState } from './keypad.ts';
+
+export interface CallState extends KeypadState {
+  readonly dialog: Dialog;
+  /** The highest CSeq that we may use without telling the other routers. */
+  reservedSequence: number;
+  source: Endpoint;
+  readonly service: Endpoint;
+  readonly serviceRtpPort: number;
+  audio: AudioPlan;
+  session: LocalSession;
+  inviteSequence: number;
+  awaitingAnswer: boolean;
+  confirmed: boolean;
+  readonly dialledGroup: number;
+  readonly presses: Press[];
+}
+
+/** Until a phone that called without SDP has answered ours. */
+export const NO_AUDIO: AudioPlan = {
+  codec: 'PCMU',
+  payloadType: 0,
+  eventTypes: [],
+  address: '',
+  rtpPort: 0,
+  rtcpPort: 0,
+  sends: false,
+  receives: false,
+};
+
+const Wire = meshptt.phone.CallState;
+
+export function encodeCallState(state: CallState): Uint8Array {
+  const { dialog, audio } = state;
+  return Wire.encode({
+    ...state,
+    dialog: { ...dialog, routeSet: [...dialog.routeSet], localSequence: state.reservedSequence },
+    audio: { ...audio, eventTypes: [...audio.eventTypes] },
+  }).finish();
+}
+
+function readDialog(wire: meshptt.phone.Dialog): Dialog {
+  const { callId, localTag, remoteTag, localUri, remoteUri, routeSet } = wire;
+  const { remoteTarget, localSequence, remoteSequence } = wire;
+  const fixed = { callId, localTag, remoteTag, localUri, remoteUri, routeSet };
+  return { ...fixed, remoteTarget, localSequence, remoteSequence };
+}
+
+function readCallState(host: Host, wire: meshptt.phone.CallState): CallState | undefined {
+  // The decoder makes whole messages, with defaults, though its types allow for partial ones.
+  const dialog = wire.dialog as meshptt.phone.Dialog | null;
+  const audio = wire.audio as meshptt.phone.Audio | null;
+  const session = wire.session as meshptt.phone.Session | null;
+  const source = wire.source as meshptt.phone.Place | null;
+  const service = wire.service as meshptt.phone.Place | null;
+  if (!dialog || !audio || !session || !source || !service) return undefined;
+  const ports = [source.port, service.port, audio.rtpPort, audio.rtcpPort];
+  if (ports.some((port) => port > 65535) || wire.dialledGroup > HIGHEST_GROUP) return undefined;
+  if (audio.payloadType > 127 || !CODECS.some(({ name }) => name === audio.codec)) return undefined;
+  const { codec, payloadType, eventTypes, address, rtpPort, rtcpPort, sends, receives } = audio;
+  return {
+    dialog: readDialog(dialog),
+    reservedSequence: dialog.localSequence,
+    source: host.endpoint(source.address, source.port),
+    service: host.endpoint(service.address, service.port),
+    serviceRtpPort: wire.serviceRtpPort,
+    audio: { codec, payloadType, eventTypes, address, rtpPort, rtcpPort, sends, receives },
+    session,
+    inviteSequence: wire.inviteSequence,
+    awaitingAnswer: wire.awaitingAnswer,
+    confirmed: wire.confirmed,
+    dialledGroup: wire.dialledGroup,
+    presses: wire.presses as meshptt.phone.Press[],
+    typed: wire.typed,
+    floorKeyBlocked: wire.floorKeyBlocked,
+  };
+}
+
+/** Undefined if it is damaged, or needs something that only a newer release has. */
+export function decodeCallState(host: Host, bytes: Uint8Array): CallState | undefined {
+  try {
+    return readCallState(host, Wire.decode(bytes));
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,166 @@
+/**
+ * Watches whether a phone is still here. Missing RTP does not mean departure, so a quiet phone is
+ * asked in two ways: pings show quickly and cheaply whether it is at this router, and OPTIONS
+ * whether its app is still in the call.
+ */
+import type { Host, Timer } from '../../host/host.ts';
+import type { ClientTransaction, Outcome } from '../../sip/transactions.ts';
+import type { Pinger } from './pinger.ts';
+
+/** While the phone would miss speech or a grant, or a ping has gone unanswered. */
+const FAST_CHECK_MS = 200;
+const SLOW_CHECK_MS = 3000;
+const PINGS_UNTIL_MISSING = 3;
+/** A phone that turns up this often while ignoring pings is taken to have a firewall. */
+const FALSE_ALARM_LIMIT = 2;
+
+/** Silences after which we send OPTIONS, and then give up. */
+const FLOOR_PROBE_AFTER_MS = 2000;
+const FLOOR_RELEASE_AFTER_MS = 6000;
+const CALL_PROBE_AFTER_MS = 15_000;
+const CALL_CLEAR_AFTER_MS = 45_000;
+
+/** RFC 3261 section 12.2.1.2. */
+const DIALOG_GONE_STATUSES = [408, 481];
+
+export interface Watched {
+  /** Whether it has the floor, or waits for it. */
+  holdsPlace(): boolean;
+  probe(onOutcome: Outcome): ClientTransaction;
+  setMissing(missing: boolean): void;
+  /** Too silent to keep others waiting. */
+  onUnresponsive(): void;
+  /** `stillHere`: its address answers pings, so it has certainly not moved to another router. */
+  onGone(reason: string, stillHere: boolean): void;
+}
+
+export class Presence {
+  missing = false;
+  /** Summed from the checks, so that a jump of the clock cannot condemn a phone unasked. */
+  private silentMs = 0;
+
+  private readonly timer: Timer;
+  private checkedMs = 0;
+  private waitMs = 0;
+  private heardSinceCheck = true;
+  private activeSinceCheck = false;
+  private unansweredPings = 0;
+  private sincePingMs = 0;
+  private echoedSinceHeard = false;
+  private falseAlarms = 0;
+  private probe: ClientTransaction | undefined;
+
+  constructor(
+    private readonly host: Host,
+    private readonly pinger: Pinger,
+    private readonly address: string,
+    private readonly watched: Watched,
+  ) {
+    this.timer = host.timer(() => this.check());
+  }
+
+  /** Whether its app has sent something in the last few seconds. */
+  get isLively(): boolean {
+    return this.heardSinceCheck || this.silentMs < FLOOR_PROBE_AFTER_MS;
+  }
+
+  start(): void {
+    this.wait(SLOW_CHECK_MS);
+  }
+
+  /** The phone's app sent something. Hot. */
+  onHeard(): void {
+    this.heardSinceCheck = true;
+    if (!this.missing) return;
+    this.falseAlarms++;
+    this.setMissing(false);
+    this.pinger.ping(this.address);
+  }
+
+  onEcho(): void {
+    this.unansweredPings = 0;
+    this.falseAlarms = 0;
+    this.echoedSinceHeard = true;
+    this.setMissing(false);
+  }
+
+  /** Its group has speech, or its floor state changed. Hot. */
+  onActivity(): void {
+    this.activeSinceCheck = true;
+    if (this.waitMs === SLOW_CHECK_MS) this.wait(FAST_CHECK_MS);
+  }
+
+  stop(): void {
+    this.timer.stop();
+    this.waitMs = 0;
+    this.probe?.terminate();
+  }
+
+  private wait(waitMs: number): void {
+    this.checkedMs = this.host.nowMs();
+    this.waitMs = waitMs;
+    this.timer.start(waitMs);
+  }
+
+  private check(): void {
+    const elapsedMs = Math.min(this.host.nowMs() - this.checkedMs, 2 * this.waitMs);
+    const busy = this.activeSinceCheck || this.watched.holdsPlace();
+    this.activeSinceCheck = false;
+    if (this.heardSinceCheck) this.reassure();
+    else this.silentMs += elapsedMs;
+
+    if (this.silentMs >= CALL_CLEAR_AFTER_MS) {
+      const stillHere = this.echoedSinceHeard && this.unansweredPings <= 1;
+      return this.watched.onGone('stopped answering', stillHere);
+    }
+    const doubtful = this.unansweredPings > 0 && !this.missing;
+    if (this.silentMs > 0) this.investigate(elapsedMs);
+    this.wait(busy || doubtful ? FAST_CHECK_MS : SLOW_CHECK_MS);
+  }
+
+  private reassure(): void {
+    this.heardSinceCheck = false;
+    this.silentMs = 0;
+    this.unansweredPings = 0;
+    this.echoedSinceHeard = false;
+    this.probe?.terminate();
+    this.probe = undefined;
+  }
+
+  private investigate(elapsedMs: number): void {
+    if (this.pinger.available) this.ping(elapsedMs);
+    const holdsPlace = this.watched.holdsPlace();
+    const probeAfterMs = holdsPlace ? FLOOR_PROBE_AFTER_MS : CALL_PROBE_AFTER_MS;
+    if (!this.probe && (this.missing || this.silentMs >= probeAfterMs)) this.sendProbe();
+    if (holdsPlace && this.silentMs >= FLOOR_RELEASE_AFTER_MS) this.watched.onUnresponsive();
+  }
+
+  private ping(elapsedMs: number): void {
+    this.sincePingMs += elapsedMs;
+    if (this.falseAlarms < FALSE_ALARM_LIMIT) {
+      if (this.unansweredPings++ >= PINGS_UNTIL_MISSING) this.setMissing(true);
+    } else if (this.sincePingMs < SLOW_CHECK_MS) {
+      return;
+    }
+    this.sincePingMs = 0;
+    this.pinger.ping(this.address);
+  }
+
+  private sendProbe(): void {
+    this.probe = this.watched.probe((response) => {
+      this.probe = undefined;
+      if (!response) return;
+      if (DIALOG_GONE_STATUSES.includes(response.status)) {
+        this.watched.onGone('no longer knows the call', false);
+      } else {
+        this.onHeard();
+      }
+    });
+  }
+
+  private setMissing(missing: boolean): void {
+    if (missing === this.missing) return;
+    this.missing = missing;
+    this.watched.setMissing(missing);
+  }
+}

@@ -1,0 +1,81 @@
+/** Looks here for silent phones that their own router misses, or whose router is gone. */
+import type { Host, Timer } from '../../host/host.ts';
+import type { Absentee, Lobby } from '../../talk/participant.ts';
+import type { Pinger } from './pinger.ts';
+
+const NEARBY_INTERVAL_MS = 200;
+/** Most moves are to a neighbour, which has found the phone before the others start. */
+const DISTANT_DELAY_MS = 300;
+const DISTANT_INTERVAL_MS = 500;
+/** After so long a search, pings are at least so far apart. */
+const BACK_OFF = [
+  { afterMs: 120_000, intervalMs: 5000 },
+  { afterMs: 10_000, intervalMs: 1000 },
+];
+/** At most 160 pings a second, however many phones are sought. */
+const ROUND_MS = 50;
+const PINGS_PER_ROUND = 8;
+
+interface Quarry {
+  readonly absentee: Absentee;
+  readonly sinceMs: number;
+  dueMs: number;
+}
+
+function intervalMs({ absentee, sinceMs }: Quarry, nowMs: number): number {
+  const stage = BACK_OFF.find(({ afterMs }) => nowMs - sinceMs >= afterMs);
+  return stage?.intervalMs ?? (absentee.nearby ? NEARBY_INTERVAL_MS : DISTANT_INTERVAL_MS);
+}
+
+export class Search {
+  private quarries: Quarry[] = [];
+  private readonly timer: Timer;
+  private lastRoundMs = -ROUND_MS;
+
+  constructor(
+    private readonly host: Host,
+    private readonly lobby: Lobby,
+    private readonly pinger: Pinger,
+  ) {
+    this.timer = host.timer(() => this.pingRound());
+  }
+
+  /** Takes in a change of who is sought. */
+  refresh(): void {
+    const nowMs = this.host.nowMs();
+    const known = new Map(this.quarries.map((quarry) => [quarry.absentee.id, quarry]));
+    const sought = this.pinger.available ? this.lobby.sought() : [];
+    this.quarries = sought.map((absentee) => {
+      const dueMs = nowMs + (absentee.nearby ? 0 : DISTANT_DELAY_MS);
+      return { sinceMs: nowMs, dueMs, ...known.get(absentee.id), absentee };
+    });
+    this.schedule(nowMs);
+  }
+
+  onEcho(address: string): void {
+    const found = this.quarries.filter(({ absentee }) => absentee.profile.address === address);
+    for (const { absentee } of found) this.lobby.claim(absentee.id);
+  }
+
+  stop(): void {
+    this.quarries = [];
+    this.timer.stop();
+  }
+
+  private pingRound(): void {
+    const nowMs = this.host.nowMs();
+    this.lastRoundMs = nowMs;
+    const due = this.quarries.filter(({ dueMs }) => dueMs <= nowMs);
+    for (const quarry of due.sort((a, b) => a.dueMs - b.dueMs).slice(0, PINGS_PER_ROUND)) {
+      quarry.dueMs = nowMs + intervalMs(quarry, nowMs);
+      this.pinger.ping(quarry.absentee.profile.address);
+    }
+    this.schedule(nowMs);
+  }
+
+  private schedule(nowMs: number): void {
+    if (this.quarries.length === 0) return this.timer.stop();
+    const firstMs = this.quarries.map(({ dueMs }) => dueMs).reduce((a, b) => Math.min(a, b));
+    this.timer.start(Math.max(firstMs, this.lastRoundMs + ROUND_MS, nowMs) - nowMs);
+  }
+}
