@@ -1,14 +1,24 @@
 import { createCipheriv, createDecipheriv, createHmac, createSecretKey } from 'node:crypto';
 import type { Aead } from '../host.ts';
+import { checkLength, checkRange } from './bounds.ts';
 
 const CIPHER = 'chacha20-poly1305';
+const KEY_BYTES = 32;
 const NONCE_BYTES = 12;
 const TAG_BYTES = 16;
 
+const checkOffsets: Aead['seal'] = (packet, nonceAt, clearEnd, end, tagAt) => {
+  checkRange(packet, nonceAt, nonceAt + NONCE_BYTES);
+  checkRange(packet, clearEnd, end);
+  checkRange(packet, tagAt, tagAt + TAG_BYTES);
+};
+
 export function aead(keyBytes: Uint8Array): Aead {
+  checkLength(keyBytes, KEY_BYTES);
   const key = createSecretKey(keyBytes);
   return {
     seal(packet, nonceAt, clearEnd, end, tagAt) {
+      checkOffsets(packet, nonceAt, clearEnd, end, tagAt);
       const nonce = packet.subarray(nonceAt, nonceAt + NONCE_BYTES);
       const cipher = createCipheriv(CIPHER, key, nonce, { authTagLength: TAG_BYTES });
       cipher.setAAD(packet.subarray(0, clearEnd), { plaintextLength: end - clearEnd });
@@ -18,6 +28,7 @@ export function aead(keyBytes: Uint8Array): Aead {
     },
 
     open(packet, nonceAt, clearEnd, end, tagAt) {
+      checkOffsets(packet, nonceAt, clearEnd, end, tagAt);
       const nonce = packet.subarray(nonceAt, nonceAt + NONCE_BYTES);
       const decipher = createDecipheriv(CIPHER, key, nonce, { authTagLength: TAG_BYTES });
       decipher.setAuthTag(packet.subarray(tagAt, tagAt + TAG_BYTES));

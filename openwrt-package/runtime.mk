@@ -1,0 +1,37 @@
+# The static router executable: see docs/runtime.md.
+
+include openwrt-package/toolchain/targets.mk
+
+ARCH ?= x86_64
+BUNDLE ?= build/router.js
+EXECUTABLE ?= build/$(ARCH)/meshptt
+
+TOOLCHAIN_PACKAGES := clang lld llvm qemu-user dpkg-dev debian-archive-keyring
+# Use every core, unless the caller has chosen how many.
+ALL_CORES = $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
+SUBMAKE_FLAGS = --no-print-directory --silent $(ALL_CORES)
+
+.PHONY: runtime runtimes toolchain addons $(ARCHITECTURES:%=runtime-%)
+
+toolchain:
+	@scripts/need-debian.sh $(TOOLCHAIN_PACKAGES) $(if $(filter sanitized,$(ARCH)),libclang-rt-dev)
+
+runtime: toolchain $(BUNDLE)
+	@$(MAKE) $(SUBMAKE_FLAGS) -f openwrt-package/toolchain/executable.mk \
+		ARCH=$(ARCH) BUNDLE=$(BUNDLE) EXECUTABLE=$(EXECUTABLE)
+
+runtimes: toolchain $(BUNDLE)
+	@$(MAKE) $(SUBMAKE_FLAGS) $(ARCHITECTURES:%=runtime-%)
+
+$(ARCHITECTURES:%=runtime-%): runtime-%:
+	@$(MAKE) runtime ARCH=$*
+
+# Node's optional addons, which `npm ci --ignore-scripts` leaves unbuilt.
+RAW_SOCKET := node_modules/raw-socket/build/Release/raw.node
+addons: $(RAW_SOCKET)
+
+# Given the headers that come with Node, node-gyp has nothing to download.
+$(RAW_SOCKET): | $(INSTALLED)
+	scripts/need-debian.sh g++ python3
+	npm_config_nodedir="$$(node --print 'path.resolve(process.execPath, "../..")')" \
+		npm rebuild raw-socket

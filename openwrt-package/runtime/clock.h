@@ -1,0 +1,9 @@
+/* Whole milliseconds since the process started. */
+#pragma once
+
+#include <stdint.h>
+
+/* Reads the clock. From the first call on, clock_now_ms stands still until the next. */
+int64_t clock_tick(void);
+
+int64_t clock_now_ms(void);
