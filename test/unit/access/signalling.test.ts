@@ -1,0 +1,188 @@
+import fc from 'fast-check';
+import { test } from 'uvu';
+import * as assert from 'uvu/assert';
+import { TRANSACTION_LIMIT } from '../../../src/sip/stack.ts';
+import { CAPTURES, mutated } from '../../support/captures.ts';
+import { header, makeCall, makeRig, statusOf, voiceFrame } from '../../support/phone-rig.ts';
+
+/** The payload types of the answer, or the status of the refusal. */
+const EXPECTED = [
+  [/g722-only|opus-only|linphone-invite-(srtp|dtls)/, 488],
+  [/reinvite|info-dtmf/, 481],
+  [/-ack-/, undefined],
+  [/baresip-invite-pcma-only/, '8 101'],
+  [/linphone-invite-pcma-only/, '8 96'],
+  [/info-mode/, '0'],
+  [/late-offer/, '0 8 101'],
+  [/./, '0 101'],
+];
+
+test('every capture gets the right answer', () => {
+  for (const [name, text] of Object.entries(CAPTURES)) {
+    const response = makeRig().phone.sendSip(text);
+    const outcome =
+      response && (/^m=audio \d+ RTP\/AVP (.*)/m.exec(response)?.[1] ?? statusOf(response));
+    assert.is(outcome, EXPECTED.find(([pattern]) => pattern.test(name))[1], name);
+    if (outcome === 488) assert.match(header(response, 'Warning'), /^399 \S+ ".+"$/);
+  }
+});
+
+test('each wrong request gets its own error, and makes no call', () => {
+  const { phone, lobby } = makeRig();
+  const invite = (options) => phone.message('INVITE', { body: phone.sdp(), ...options });
+  const cases = [
+    ...['nobody', '0', '65536'].map((target) => [invite({ target }), 404]),
+    [phone.message('PUBLISH'), 405, 'Allow: INVITE, ACK, BYE, CANCEL, OPTIONS'],
+    [invite({ headers: ['Accept: text/plain'] }), 406],
+    [invite().replace('application/sdp', 'text/plain'), 415, 'Accept: application/sdp'],
+    [invite().replace('sip:', 'tel:'), 416],
+    [invite({ headers: ['Require: 100rel, x'] }), 420, 'Unsupported: 100rel, x'],
+    [phone.message('BYE'), 481],
+    [phone.message('CANCEL'), 481],
+    [phone.message('DANCE'), 501],
+    [invite().replace('SIP/2.0', 'SIP/7.0'), 505],
+    [invite({ body: 'not SDP' }), 400],
+    [invite({ headers: [`Record-Route: <sip:${'x'.repeat(6000)};lr>`] }), 513],
+    [phone.message('OPTIONS'), 200, `rport=5062;received=${phone.address}`],
+  ];
+  for (const [request, status, text = ';tag='] of cases) {
+    const response = phone.sendSip(request);
+    assert.is(statusOf(response), status, request);
+    assert.match(response, text);
+  }
+  lobby.full = true;
+  assert.is(statusOf(phone.invite()), 503);
+  assert.is(lobby.seats.length, 0);
+});
+
+test('a 200 is repeated until its ACK; with none, the call is hung up', () => {
+  const { phone, clock, lobby } = makeRig();
+  const invite = phone.message('INVITE', { body: phone.sdp(), target: '12' });
+  assert.is(phone.sendSip(invite), phone.sendSip(invite));
+  assert.is(statusOf(phone.sendSip(invite.replace('z9hG4bK', 'z9hG4bKother'))), 482);
+  clock.run(33000);
+  assert.is(phone.sip.filter((message) => statusOf(message) === 200).length, 2 + 10);
+  assert.equal([phone.requests('BYE').length, phone.rtp.length + phone.rtcp.length], [1, 0]);
+  assert.equal(
+    lobby.seats.map(({ closed }) => closed),
+    [true],
+  );
+});
+
+test('an ACK ends the repeats of a refusal, and a late CANCEL changes nothing', () => {
+  const { phone, clock, lobby } = makeRig();
+  const refused = phone.message('INVITE', { target: 'nobody' });
+  phone.sendSip(refused);
+  phone.sendSip(refused.replace(/^INVITE|INVITE$/gm, 'ACK'));
+  clock.run(5000);
+  assert.is(phone.sip.length, 1);
+  const invite = phone.message('INVITE');
+  const to = header(phone.sendSip(invite), 'To');
+  const response = phone.sendSip(invite.replace(/^INVITE|INVITE$/gm, 'CANCEL'));
+  assert.equal(
+    [statusOf(response), header(response, 'To'), lobby.seats[0].closed],
+    [200, to, false],
+  );
+});
+
+test('a call is made and ended once through 30% loss and duplication', () => {
+  for (let seed = 1; seed <= 30; seed++) {
+    const { phone, clock, lobby, context, access } = makeRig(seed);
+    Object.assign(phone.handset.path, { loss: 0.3, duplication: 0.3, jitterMs: 50 });
+    const insist = (method, message) => {
+      const answer = () => phone.sip.find((text) => header(text, 'CSeq').endsWith(method));
+      for (let tries = 0; tries < 20 && !answer(); tries++) {
+        phone.sendSip(message);
+        clock.run(500);
+      }
+      return answer();
+    };
+    const ok = insist('INVITE', phone.message('INVITE', { body: phone.sdp() }));
+    phone.toTag = /tag=(\w+)/.exec(header(ok, 'To'))[1];
+    assert.is(statusOf(insist('BYE', phone.message('BYE'))), 200);
+    assert.equal(
+      lobby.seats.map(({ closed }) => closed),
+      [true],
+    );
+    access.close({ hangUp: false });
+    assert.not.ok(context.host.busy);
+  }
+});
+
+test('hold frees the floor and stops the audio; resume brings it back', () => {
+  const { phone, seat } = makeCall();
+  phone.press('5');
+  assert.match(phone.invite({ body: phone.sdp('a=sendonly') }), 'a=recvonly');
+  phone.tones();
+  phone.press('5');
+  seat.terminal.onVoice(voiceFrame(0));
+  phone.clock.run(10);
+  assert.equal([seat.floor, phone.rtp.length], ['idle', 0]);
+  assert.is(statusOf(phone.invite({ body: phone.sdp().replace('AVP 0', 'AVP 9') })), 488);
+  assert.match(phone.invite(), 'a=sendrecv');
+  phone.press('5');
+  assert.equal(phone.tones(), ['granted']);
+});
+
+test('an INVITE without SDP is answered in the ACK', () => {
+  const { phone, lobby } = makeRig();
+  phone.invite({ target: '7', body: '', answer: phone.sdp() });
+  assert.equal([phone.tones(), lobby.seats[0].group], [['joined'], 7]);
+  phone.invite({ body: '' });
+  assert.equal([phone.requests('BYE').length, lobby.seats[0].closed], [1, true]);
+});
+
+test('a call takes requests only in order, and only from its own address', () => {
+  const { phone, seat, addPhone } = makeCall();
+  assert.is(statusOf(phone.request('OPTIONS', { sequence: 9 })), 200);
+  assert.is(statusOf(phone.request('BYE', { sequence: 8 })), 500);
+  assert.is(statusOf(addPhone().sendSip(phone.message('BYE', { sequence: 10 }))), 403);
+  assert.not.ok(seat.closed);
+});
+
+test('our requests follow the route set, loose or strict', () => {
+  for (const lr of [';lr', '']) {
+    const { phone, access, clock } = makeRig();
+    const proxy = `sip:${phone.address}:5062${lr}`;
+    const contact = `sip:alice@${phone.address}:5062`;
+    const headers = [`Record-Route: <${proxy}>, <sip:far;lr>`];
+    assert.match(phone.invite({ headers }), headers[0]);
+    access.close({ hangUp: true });
+    clock.run(5000);
+    const [bye, ...others] = phone.requests('BYE');
+    const path = [bye.split(' ')[1], ...bye.match(/(?<=^Route: <).*(?=>)/gm), ...others];
+    assert.equal(path, lr ? [contact, proxy, 'sip:far;lr'] : [proxy, 'sip:far;lr', contact]);
+  }
+});
+
+test('a flood of requests is refused past the limit, while a call goes on', () => {
+  const { phone, addPhone } = makeCall();
+  const other = addPhone();
+  phone.clock.run(32000);
+  for (let count = 0; count < TRANSACTION_LIMIT; count++) {
+    other.sendFrom(other.sipSocket, other.message('OPTIONS'), 5060);
+  }
+  phone.clock.run(5);
+  assert.is(statusOf(other.request('OPTIONS')), 503);
+  assert.is(statusOf(phone.request('BYE')), 200);
+});
+
+test('mutated requests break nothing, and leave nothing behind', () => {
+  const { phone, seat, addPhone, counters, clock, lobby } = makeCall();
+  const other = addPhone();
+  const samples = Object.values(CAPTURES);
+  const property = fc.property(mutated(samples), (bytes) => {
+    other.sendSip(bytes);
+    assert.is(counters.get('phone_internal_error'), 0);
+  });
+  fc.assert(property, { seed: 8, numRuns: 1500 });
+  clock.run(70000);
+  assert.ok(counters.get('sip_malformed') > 0 && lobby.seats.length > 1);
+  assert.equal(
+    lobby.seats.filter(({ closed }) => !closed),
+    [seat],
+  );
+  assert.is(statusOf(phone.request('BYE')), 200);
+});
+
+test.run();
