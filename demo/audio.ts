@@ -47,8 +47,9 @@ export class Recorder {
   private stream: { ssrc: number; timestamp: number; position: number } | undefined;
 
   add({ ssrc, timestamp, payload }: HeardPacket): void {
-    if (this.stream?.ssrc !== ssrc)
+    if (this.stream?.ssrc !== ssrc) {
       this.stream = { ssrc, timestamp, position: this.samples.length };
+    }
     const position = this.stream.position + ((timestamp - this.stream.timestamp) | 0);
     payload.forEach((code, at) => (this.samples[position + at] = PCMU.decode(code)));
   }

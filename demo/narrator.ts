@@ -18,8 +18,9 @@ function factsOf(statuses: readonly Status[]): Facts {
     }
     for (const { number, controller, talker, queue } of groups) {
       if (controller !== node.id) continue;
-      if (talker !== null)
+      if (talker !== null) {
         facts.set(`${talker} talks to group ${number}`, `${talker} stops talking`);
+      }
       for (const user of queue) facts.set(`${user} queues in group ${number}`, undefined);
     }
   }

@@ -150,8 +150,9 @@ function toTalkSettings(sections: Sections): TalkSettings {
 }
 
 function advise(agent: Options<'agent'>): string[] {
-  if (!agent.key)
+  if (!agent.key) {
     return ["no key, so no mesh links; set option key to what 'meshptt keygen' prints"];
+  }
   if (agent.mesh_interface.length + agent.peer.length > 0) return [];
   return ['no way to find other routers; add list mesh_interface or list peer'];
 }

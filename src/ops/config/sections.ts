@@ -5,6 +5,7 @@ import { findLookalike } from './encoding.ts';
 import { ConfigError } from './problem.ts';
 import { SCHEMA } from './schema.ts';
 import type { OptionRule, Options, SectionRule, SectionType } from './schema.ts';
+import { emptySection } from './uci.ts';
 import type { UciOption, UciSection, UciValue } from './uci.ts';
 
 export interface Section<Type extends SectionType> {
@@ -26,7 +27,7 @@ function ruleFor(type: string, name: string): OptionRule | undefined {
 /** Applies `--set OPTION=VALUE` to the agent section, which it adds if the file has none. */
 export function applyOverrides(sections: UciSection[], overrides: readonly string[]): UciSection {
   let agent = sections.find(({ type }) => type === 'agent');
-  if (!agent) sections.push((agent = { type: 'agent', name: '', place: '', options: new Map() }));
+  if (!agent) sections.push((agent = emptySection('agent', '', '--set')));
   for (const override of overrides) {
     const [, name, text = ''] = /^([^=]+)=(.*)$/s.exec(override) ?? [];
     if (name === undefined) throw new UsageError('--set needs OPTION=VALUE, as in sip_port=5070');
@@ -71,6 +72,10 @@ function checkOptions(section: UciSection, { options }: SectionRule, problems: s
     if (rule) checked[name] = checkOption(name, option, rule, problems);
     else problems.push(`${option.values[0]!.place}: ${explainUnknown(section.type, name)}`);
   }
+  for (const [name, place] of section.blanks) {
+    if (!ruleFor(section.type, name))
+      problems.push(`${place}: ${explainBlank(section.type, name)}`);
+  }
   for (const [name, rule] of Object.entries(options)) {
     if (section.options.has(name)) continue;
     checked[name] = rule.listLimit === undefined ? rule.default : [];
@@ -80,6 +85,15 @@ function checkOptions(section: UciSection, { options }: SectionRule, problems: s
     }
   }
   return checked;
+}
+
+/** The name may have swallowed its value, which may be a secret. */
+function explainBlank(type: string, name: string): string {
+  const meant = Object.keys(SECTION_RULES.get(type)!.options).find((known) =>
+    name.startsWith(known),
+  );
+  if (meant === undefined) return explainUnknown(type, name);
+  return `option ${meant} runs into its value; put a space between them`;
 }
 
 function explainUnknown(type: string, name: string): string {

@@ -21,6 +21,12 @@ export interface UciSection {
   readonly name: string;
   readonly place: string;
   readonly options: Map<string, UciOption>;
+  /** Options with no value, and their places. UCI ignores them, but `option key'…'` is one too. */
+  readonly blanks: Map<string, string>;
+}
+
+export function emptySection(type: string, name: string, place: string): UciSection {
+  return { type, name, place, options: new Map(), blanks: new Map() };
 }
 
 const KEYWORDS = ['config', 'option', 'list', 'package'];
@@ -183,14 +189,17 @@ function openSection(
     scanner.fail(`the section at ${earlier.place} is also named ${quote(name)}; rename one`);
   }
   if (earlier) return earlier;
-  const section = { type, name, place: scanner.place, options: new Map<string, UciOption>() };
+  const section = emptySection(type, name, scanner.place);
   sections.push(section);
   return section;
 }
 
 /** `list` appends, even to an option. `option` replaces, unless its value is empty. */
 function setOption(section: UciSection, name: string, value: UciValue, isList: boolean): void {
-  if (!isList && value.text === '') return;
+  if (!isList && value.text === '') {
+    section.blanks.set(name, value.place);
+    return;
+  }
   const values = isList ? (section.options.get(name)?.values ?? []) : [];
   values.push(value);
   section.options.set(name, { isList, values });

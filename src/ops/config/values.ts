@@ -97,8 +97,9 @@ function parseUnicast(text: string): string | undefined {
   }
   const [written = '', scope, ...rest] = text.split('%');
   const address = written.toLowerCase();
-  if (!isIpv6Address(address) || /^(ff..:|[0:]+$)/.test(address) || rest.length > 0)
+  if (!isIpv6Address(address) || /^(ff..:|[0:]+$)/.test(address) || rest.length > 0) {
     return undefined;
+  }
   if (!/^fe[89ab].:/.test(address)) return scope === undefined ? address : undefined;
   return interfaceName.parse(scope ?? '') ? `${address}%${scope}` : undefined;
 }
