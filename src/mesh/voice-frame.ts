@@ -29,3 +29,17 @@ export interface VoiceFrame extends Speech {
   /** Rises with each grant in the group. */
   turn: number;
 }
+
+/** A frame with no audio, to be filled in and reused. */
+export function emptyFrame(): VoiceFrame {
+  return {
+    codec: Codec.none,
+    timestamp: 0,
+    durationMs: 0,
+    buffer: new Uint8Array(0),
+    start: 0,
+    end: 0,
+    talker: 0,
+    turn: 0,
+  };
+}

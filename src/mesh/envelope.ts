@@ -1,0 +1,178 @@
+/**
+ * Seals and opens the Datagram message in place. Each field starts with its protobuf tag:
+ *
+ *   0         2      4        9        14         19                   33         36
+ *   | version | lane | key_id | sender | receiver | nonce              | length   | body | tag |
+ *                                                   index(8) counter(4)                    18
+ */
+import { encodeUtf8 } from '../common/bytes.ts';
+import type { Context } from '../common/context.ts';
+import type { Aead, Host } from '../host/host.ts';
+import type { Identity } from './identity.ts';
+import { Lane, writeLength } from './wire.ts';
+
+const VERSION = 1;
+
+const VERSION_AT = 1;
+const LANE_AT = 3;
+const KEY_ID_AT = 5;
+const SENDER_AT = 10;
+const RECEIVER_AT = 15;
+const NONCE_AT = 21;
+const COUNTER_AT = 29;
+const BODY_TAG_AT = 33;
+export const BODY_AT = 36;
+
+const VERSION_TAG = 0x08;
+const NONCE_TAG = 0x32;
+const CLEAR_TAG = 0x3a;
+const CIPHERTEXT_TAG = 0x42;
+const TRAILER_TAG = 0x4a;
+const INDEX_BYTES = 8;
+const NONCE_BYTES = 12;
+const MAC_BYTES = 16;
+const TRAILER_BYTES = 2 + MAC_BYTES;
+
+/** The IPv6 minimum MTU, less the IPv6 and UDP headers: never fragmented on any path. */
+export const DATAGRAM_LIMIT_BYTES = 1280 - 40 - 8;
+export const BODY_LIMIT_BYTES = DATAGRAM_LIMIT_BYTES - BODY_AT - TRAILER_BYTES;
+const LAST_COUNTER = 0x7fffffff;
+
+interface SiteKey {
+  readonly id: number;
+  readonly aead: Aead;
+}
+
+export class Envelope {
+  /** The datagram last opened, with its body in the clear. */
+  readonly inbound = new Uint8Array(DATAGRAM_LIMIT_BYTES);
+  readonly inboundView = new DataView(this.inbound.buffer);
+  /** Its header. The index comes in two halves, to stay within int32. */
+  lane = 0;
+  sender = 0;
+  indexHigh = 0;
+  indexLow = 0;
+  counter = 0;
+  bodyEnd = 0;
+
+  /** The datagram last sealed. */
+  readonly outbound = new Uint8Array(DATAGRAM_LIMIT_BYTES);
+  private readonly outboundView = new DataView(this.outbound.buffer);
+
+  ownIndexHigh = 0;
+  private ownIndexLow = 0;
+  private ownCounter = 0;
+  private keys: SiteKey[] = [];
+  private encrypt = true;
+  private readonly host: Host;
+
+  constructor(
+    private readonly context: Context,
+    private readonly identity: Identity,
+  ) {
+    this.host = context.host;
+    const bytes = this.outbound;
+    bytes.set([VERSION_TAG, VERSION, 0x10, 0, 0x1d]);
+    bytes[SENDER_AT - 1] = 0x25;
+    bytes[RECEIVER_AT - 1] = 0x2d;
+    bytes.set([NONCE_TAG, NONCE_BYTES], NONCE_AT - 2);
+    this.renewIndex();
+  }
+
+  /** The first key seals. */
+  configure(keys: readonly Uint8Array[], encrypt: boolean): void {
+    this.keys = keys.map((key) => deriveKey(this.host, key));
+    this.encrypt = encrypt;
+    this.outboundView.setInt32(KEY_ID_AT, this.keys[0]?.id ?? 0, true);
+    this.outbound[BODY_TAG_AT] = encrypt ? CIPHERTEXT_TAG : CLEAR_TAG;
+  }
+
+  /** Starts a new run of nonces. To our neighbours it looks like a restart. */
+  renewIndex(): void {
+    this.outbound.set(this.host.randomBytes(INDEX_BYTES), NONCE_AT);
+    this.ownIndexHigh = this.outboundView.getInt32(NONCE_AT, true);
+    this.ownIndexLow = this.outboundView.getInt32(NONCE_AT + 4, true);
+    this.ownCounter = 0;
+  }
+
+  /** Seals `body[start, end)` into `outbound`, and returns the datagram's length. Needs a key. */
+  seal(lane: Lane, receiver: number, body: Uint8Array, start: number, end: number): number {
+    if (this.ownCounter === LAST_COUNTER) this.renewIndex();
+    const bytes = this.outbound;
+    const view = this.outboundView;
+    const bodyEnd = BODY_AT + end - start;
+
+    bytes[LANE_AT] = lane;
+    view.setUint32(SENDER_AT, this.identity.id, true);
+    view.setUint32(RECEIVER_AT, receiver, true);
+    view.setInt32(COUNTER_AT, ++this.ownCounter, true);
+    writeLength(bytes, BODY_TAG_AT + 1, end - start);
+    this.host.copyBytes(body, start, end, bytes, BODY_AT);
+    bytes[bodyEnd] = TRAILER_TAG;
+    bytes[bodyEnd + 1] = MAC_BYTES;
+
+    const clearEnd = this.encrypt ? BODY_AT : bodyEnd;
+    this.keys[0]!.aead.seal(bytes, NONCE_AT, clearEnd, bodyEnd, bodyEnd + 2);
+    return bodyEnd + TRAILER_BYTES;
+  }
+
+  /** True if a holder of the key made this for us; whether it is fresh is the Session's job. */
+  open(packet: Uint8Array, length: number): boolean {
+    const bodyEnd = length - TRAILER_BYTES;
+    if (bodyEnd < BODY_AT || length > DATAGRAM_LIMIT_BYTES || packet[0] !== VERSION_TAG) {
+      return this.drop('mesh_malformed');
+    }
+    if (packet[VERSION_AT] !== VERSION) return this.drop('mesh_bad_version');
+    if (packet[bodyEnd] !== TRAILER_TAG || packet[bodyEnd + 1] !== MAC_BYTES) {
+      return this.drop('mesh_malformed');
+    }
+
+    const bytes = this.inbound;
+    const view = this.inboundView;
+    this.host.copyBytes(packet, 0, length, bytes, 0);
+    const key = this.findKey(view.getInt32(KEY_ID_AT, true));
+    if (key === undefined) return this.drop('mesh_bad_key');
+    const clearEnd = bytes[BODY_TAG_AT] === CLEAR_TAG ? bodyEnd : BODY_AT;
+    if (!key.aead.open(bytes, NONCE_AT, clearEnd, bodyEnd, bodyEnd + 2)) {
+      return this.drop('mesh_forged');
+    }
+
+    this.lane = bytes[LANE_AT]!;
+    this.sender = view.getUint32(SENDER_AT, true);
+    this.indexHigh = view.getInt32(NONCE_AT, true);
+    this.indexLow = view.getInt32(NONCE_AT + 4, true);
+    this.counter = view.getInt32(COUNTER_AT, true);
+    this.bodyEnd = bodyEnd;
+
+    if (this.lane < Lane.hello || this.lane > Lane.voice) return this.drop('mesh_unknown_type');
+    if (this.indexHigh === this.ownIndexHigh && this.indexLow === this.ownIndexLow) {
+      return this.drop('mesh_own_datagram');
+    }
+    const receiver = view.getUint32(RECEIVER_AT, true);
+    if (receiver !== this.identity.id && receiver !== 0) return this.drop('mesh_wrong_receiver');
+    return true;
+  }
+
+  private findKey(id: number): SiteKey | undefined {
+    // Indexed, because for-of allocates an iterator on QuickJS.
+    for (let index = 0; index < this.keys.length; index++) {
+      const key = this.keys[index]!;
+      if (key.id === id) return key;
+    }
+    return undefined;
+  }
+
+  private drop(reason: string): false {
+    this.context.counters.add(reason);
+    return false;
+  }
+}
+
+/** The site key itself is used for nothing but deriving others. */
+function deriveKey(host: Host, siteKey: Uint8Array): SiteKey {
+  const id = host.hmacSha256(siteKey, encodeUtf8('meshptt 1 key id'));
+  return {
+    id: new DataView(id.buffer, id.byteOffset).getInt32(0, true),
+    aead: host.aead(host.hmacSha256(siteKey, encodeUtf8('meshptt 1 datagram'))),
+  };
+}

@@ -1,0 +1,123 @@
+import type { Context } from '../common/context.ts';
+import type { Endpoint, UdpSocket } from '../host/host.ts';
+import { Courier } from './courier.ts';
+import { Damper } from './damper.ts';
+import type { Envelope } from './envelope.ts';
+import { LinkCost } from './link-cost.ts';
+import { Prober } from './prober.ts';
+import type { Session } from './sessions.ts';
+import { Body, Lane, type Hello, type OutgoingBody, type Probe } from './wire.ts';
+
+/**
+ * At 20% loss each way a probe fails 36% of the time, and 20 in a row about once in 10^9 runs.
+ * They take about 170 ms.
+ */
+const PROBES_TO_FAIL = 20;
+const PROBES_TO_RISE = 4;
+
+export interface LinkEvents {
+  onUp(link: Link): void;
+  onDown(link: Link): void;
+  onCostChanged(link: Link): void;
+  onRoom(link: Link): void;
+}
+
+/** One run of one neighbour at one address. It is up while probes are answered, so both ways. */
+export class Link {
+  up = false;
+  readonly node: number;
+  readonly cost = new LinkCost();
+  readonly courier: Courier;
+  /** When anything but voice last arrived. */
+  heardMs: number;
+
+  private readonly prober: Prober;
+  private readonly damper = new Damper();
+  /** The run of probes whose silence took the link down. */
+  private fatalRun: number | undefined;
+
+  constructor(
+    private readonly context: Context,
+    readonly session: Session,
+    public endpoint: Endpoint,
+    readonly socket: UdpSocket,
+    private readonly envelope: Envelope,
+    private readonly events: LinkEvents,
+  ) {
+    this.node = session.node;
+    this.heardMs = context.host.nowMs();
+    this.prober = new Prober(context.host, {
+      // Probes travel with the voice, so that a queue which holds up all else cannot fail them.
+      send: (probe) => this.send(Lane.voice, { probe }),
+      onSilence: () => this.fail(),
+    });
+    this.courier = new Courier(context, {
+      send: (body) => this.sendBytes(Lane.control, body, 0, body.length),
+      roundTripMs: () => this.prober.roundTripMs,
+      onOverdue: () => this.verify(),
+      onRoom: () => events.onRoom(this),
+    });
+  }
+
+  send(lane: Lane, body: OutgoingBody): void {
+    const bytes = Body.encode(body).finish();
+    this.sendBytes(lane, bytes, 0, bytes.length);
+  }
+
+  /** Hot. */
+  sendBytes(lane: Lane, body: Uint8Array, start: number, end: number): void {
+    const length = this.envelope.seal(lane, this.node, body, start, end);
+    this.socket.send(this.envelope.outbound, length, this.endpoint);
+  }
+
+  /** Finds out quickly whether the link works, and brings it up or down to match. */
+  verify(): void {
+    if (this.up) this.prober.start(PROBES_TO_FAIL);
+    else if (!this.isHeldDown()) this.prober.start(PROBES_TO_RISE);
+  }
+
+  /** `share` is how well the neighbour hears us, or undefined if it counts the link as down. */
+  receiveHello(hello: Hello, share: number | undefined): void {
+    if (this.cost.noteHello(hello.sequence, share) && this.up) this.events.onCostChanged(this);
+    if (!this.up || share === undefined) this.verify();
+  }
+
+  receiveProbe(probe: Probe): void {
+    if (this.isHeldDown()) return;
+    this.send(Lane.voice, { probeReply: probe });
+    if (!this.up) this.verify();
+  }
+
+  receiveProbeReply(reply: Probe): void {
+    if (reply.run === this.fatalRun) {
+      // The neighbour was slow, not gone.
+      this.fatalRun = undefined;
+      this.damper.forgive();
+    }
+    this.prober.noteReply(reply);
+    if (this.up || this.isHeldDown()) return;
+    this.up = true;
+    this.events.onUp(this);
+  }
+
+  /** Takes the link down and stops its timers. */
+  close(): void {
+    this.prober.stop();
+    this.courier.clear();
+    if (!this.up) return;
+    this.up = false;
+    this.events.onDown(this);
+  }
+
+  private fail(): void {
+    if (!this.up) return;
+    this.fatalRun = this.prober.run;
+    this.damper.noteFailure(this.context.host.nowMs());
+    this.context.counters.add('mesh_link_failures');
+    this.close();
+  }
+
+  private isHeldDown(): boolean {
+    return this.damper.holds(this.context.host.nowMs());
+  }
+}

@@ -1,0 +1,267 @@
+/** The mesh, as the rooms above see it: routers, groups, records, letters and voice. */
+import type { Context } from '../common/context.ts';
+import { randomId } from '../common/random.ts';
+import type { Timer } from '../host/host.ts';
+import { Absences } from './absences.ts';
+import { Database, RecordKind, type RecordWatcher, type StoredRecord } from './database.ts';
+import { Flooding } from './flooding.ts';
+import type { Identity } from './identity.ts';
+import type { Link } from './link.ts';
+import { Membership } from './membership.ts';
+import { Neighbourhood, type NeighbourhoodEvents } from './neighbourhood.ts';
+import { Post } from './post.ts';
+import { Routes } from './routes.ts';
+import type { MeshSettings } from './settings.ts';
+import type { Tree } from './shortest-paths.ts';
+import { Topology, type RouterState } from './topology.ts';
+import { VoiceRelay } from './voice-relay.ts';
+import { LinkState } from './wire.ts';
+
+export interface Neighbour {
+  readonly id: number;
+  readonly cost: number;
+  readonly address: string;
+  /** Changes whenever a link to it comes or goes, when letters to it may have been lost. */
+  readonly epoch: number;
+}
+
+export class Mesh {
+  readonly post: Post;
+  readonly voice: VoiceRelay;
+
+  private readonly identity: Identity;
+  private readonly database = new Database();
+  private readonly absences = new Absences(this.database);
+  private readonly topology = new Topology();
+  private readonly membership: Membership;
+  private readonly routes: Routes;
+  private readonly flooding: Flooding;
+  private readonly neighbourhood: Neighbourhood;
+
+  private linkChanges = 0;
+  private readonly epochs = new Map<number, number>();
+  private readonly changeListeners: (() => void)[] = [];
+  /** Expires at once, so that listeners run once for a burst of changes and never inside one. */
+  private readonly changeTimer: Timer;
+
+  /** Throws a SetupError if the port cannot be had. */
+  constructor(
+    private readonly context: Context,
+    private settings: MeshSettings,
+  ) {
+    const identity = { id: settings.nodeId, boot: randomId(context.host) };
+    this.identity = identity;
+    this.membership = new Membership((slot, value) => this.publish(RecordKind.groups, slot, value));
+    this.routes = new Routes(identity, this.topology, this.membership);
+    this.post = new Post(context, identity, this.routes);
+    this.voice = new VoiceRelay(context, identity, this.routes);
+    this.flooding = new Flooding(context, identity, this.database, {
+      liveOrigins: () => this.absences.liveOrigins(context.host.nowMs()),
+      onTwin: () => this.yieldId(),
+    });
+    this.neighbourhood = new Neighbourhood(context, identity, this.neighbourhoodEvents());
+    this.changeTimer = context.host.timer(() => this.announceChange());
+
+    this.watch(RecordKind.links, (origin, slot, record) => {
+      if (slot === 0) this.noteLinkState(origin, record);
+    });
+    this.watch(RecordKind.groups, (origin, slot, record) => {
+      this.membership.update(origin, slot, record);
+      this.routes.invalidate();
+    });
+    this.neighbourhood.configure(settings);
+    this.advertiseLinks();
+  }
+
+  /** The configured id, unless another router turned out to have that. */
+  get id(): number {
+    return this.identity.id;
+  }
+
+  get boot(): number {
+    return this.identity.boot;
+  }
+
+  /** Throws a SetupError and keeps the old settings if the new ones cannot be applied. */
+  reconfigure(settings: MeshSettings): void {
+    this.neighbourhood.configure(settings);
+    const idChanged = settings.nodeId !== this.settings.nodeId;
+    this.settings = settings;
+    if (idChanged) this.changeId(settings.nodeId);
+    this.advertiseLinks();
+  }
+
+  /** Calls `listener` soon after links, routers, members or watched records have changed. */
+  onChange(listener: () => void): void {
+    this.changeListeners.push(listener);
+  }
+
+  /** The routers that can be reached, this one included. */
+  nodes(): number[] {
+    return [...this.routes.ownTree().keys()].sort(ascending);
+  }
+
+  isReachable(node: number): boolean {
+    return this.routes.ownTree().has(node);
+  }
+
+  /** What a router last said of itself, whether or not it can be reached now. */
+  router(node: number): RouterState | undefined {
+    return this.topology.router(node);
+  }
+
+  treeFrom(node: number): Tree {
+    return this.topology.treeFrom(node);
+  }
+
+  neighbours(): Neighbour[] {
+    const links = [...this.routes.bestLinks.values()].sort((a, b) => a.node - b.node);
+    return links.map(({ node, cost, endpoint }) => ({
+      id: node,
+      cost: cost.advertised,
+      address: endpoint.key,
+      epoch: this.epochs.get(node) ?? 0,
+    }));
+  }
+
+  join(group: number): void {
+    this.membership.join(group);
+  }
+
+  leave(group: number): void {
+    this.membership.leave(group);
+  }
+
+  /** The members that can be reached, lowest id first. */
+  members(group: number): number[] {
+    const reachable = this.routes.ownTree();
+    const members = new Set(this.membership.membersOf(group));
+    return [...members].filter((node) => reachable.has(node)).sort(ascending);
+  }
+
+  /** Floods a record of ours to every router. An empty value withdraws it. */
+  publish(kind: number, slot: number, value: Uint8Array): void {
+    this.flooding.publish(kind, slot, value);
+  }
+
+  /** The watcher sees our own records too, and must not publish. */
+  watch(kind: number, watcher: RecordWatcher): void {
+    this.database.watch(kind, (origin, slot, record) => {
+      watcher(origin, slot, record);
+      this.noteChange();
+    });
+  }
+
+  /** What an operator should put right. */
+  warnings(): string[] {
+    const warnings: string[] = [];
+    if (this.settings.keys.length === 0) {
+      warnings.push('no key, so no mesh links: give every router the same "meshptt keygen" key');
+    }
+    for (const name of this.neighbourhood.sockets.missingInterfaces) {
+      warnings.push(`mesh interface ${name} is missing or has no IPv6: waiting for it`);
+    }
+    for (const node of this.nodes()) {
+      const router = this.router(node);
+      if (!router?.yieldedId) continue;
+      warnings.push(
+        `two routers have node id ${router.yieldedId}, so ${router.name} uses ${node} for now: ` +
+          'give each its own node_id',
+      );
+    }
+    return warnings;
+  }
+
+  close(): void {
+    this.neighbourhood.close();
+    this.voice.close();
+    this.post.close();
+    this.flooding.close();
+    this.changeTimer.stop();
+  }
+
+  private neighbourhoodEvents(): NeighbourhoodEvents {
+    const ownDigest = (): number => this.database.digest(this.routes.ownTree().keys());
+    return {
+      onUp: (link) => {
+        this.noteLink(link, 'down', 'up');
+        this.flooding.addLink(link);
+      },
+      onDown: (link) => {
+        this.flooding.removeLink(link);
+        this.noteLink(link, 'up', 'down');
+      },
+      onCostChanged: () => this.advertiseLinks(),
+      onRoom: (link) => this.flooding.flush(link),
+      onVoice: this.voice.receive.bind(this.voice),
+      onParcel: (link, parcel) => {
+        this.flooding.receive(link, parcel);
+        if (parcel.letter) this.post.receive(parcel.letter);
+      },
+      onDigest: (link, digest) => this.flooding.compareDigests(link, digest === ownDigest()),
+      onTick: () => this.reviewAbsences(),
+      onTwin: () => this.yieldId(),
+      ownDigest,
+    };
+  }
+
+  private noteLink(link: Link, from: string, to: string): void {
+    this.context.log.info(`link to node ${link.node} at ${link.endpoint.key} is ${to}`);
+    this.context.trace.state('', 0, `Link(${link.node})`, from, to);
+    this.advertiseLinks();
+    if (this.routes.bestLinks.has(link.node)) this.epochs.set(link.node, ++this.linkChanges);
+    else this.epochs.delete(link.node);
+    this.noteChange();
+  }
+
+  private advertiseLinks(): void {
+    this.routes.setLinks(this.neighbourhood.upLinks());
+    const links = this.neighbours().map(({ id, cost }) => ({ node: id, cost }));
+    const { name, nodeId } = this.settings;
+    const yieldedId = this.id === nodeId ? 0 : nodeId;
+    this.publish(RecordKind.links, 0, LinkState.encode({ name, links, yieldedId }).finish());
+  }
+
+  private noteLinkState(origin: number, record: StoredRecord | undefined): void {
+    const lost = this.topology.update(origin, record);
+    this.routes.invalidate();
+    // A router that one neighbour has lost may be dead. Asking now spares each of its other
+    // neighbours from finding out in turn, as traffic is rerouted through them.
+    for (const link of this.neighbourhood.upLinks()) {
+      if (lost.includes(link.node)) link.verify();
+    }
+  }
+
+  private noteChange(): void {
+    if (!this.changeTimer.running) this.changeTimer.start(0);
+  }
+
+  private announceChange(): void {
+    this.reviewAbsences();
+    for (const listener of this.changeListeners) listener();
+  }
+
+  private reviewAbsences(): void {
+    this.absences.review(this.routes.ownTree(), this.context.host.nowMs());
+  }
+
+  /** Talk matters more than a tidy name, so the twin that gives way carries on under a random id. */
+  private yieldId(): void {
+    const id = randomId(this.context.host);
+    this.context.log.warn(`another router has node id ${this.id} too: using ${id} for now`);
+    this.changeId(id);
+    this.advertiseLinks();
+  }
+
+  private changeId(id: number): void {
+    const formerId = this.id;
+    if (id === formerId) return;
+    this.neighbourhood.startAfresh();
+    this.identity.id = id;
+    this.flooding.moveFrom(formerId);
+  }
+}
+
+function ascending(a: number, b: number): number {
+  return a - b;
+}

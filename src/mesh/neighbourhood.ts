@@ -1,0 +1,250 @@
+/** The mesh port: says hello, lets in what is authentic and fresh, and keeps the table of links. */
+import type { Context } from '../common/context.ts';
+import { decodeMessage } from '../common/protobuf.ts';
+import { randomBelow } from '../common/random.ts';
+import { scopeOf } from '../host/endpoint.ts';
+import type { Endpoint, Timer } from '../host/host.ts';
+import { BODY_AT, Envelope } from './envelope.ts';
+import type { Identity } from './identity.ts';
+import { Link, type LinkEvents } from './link.ts';
+import { Handshakes, isChallenge, type Session } from './sessions.ts';
+import type { MeshSettings } from './settings.ts';
+import { Sockets } from './sockets.ts';
+import { VOICE_TAG } from './voice-layout.ts';
+import { Body, Lane, type IncomingBody, type OutgoingBody, type Parcel } from './wire.ts';
+
+export const LINK_LIMIT = 64;
+/** Nothing but a hello finds a link that has come back, so this bounds the time to merge. */
+const HELLO_INTERVAL_MS = 1000;
+const HELLO_JITTER_MS = 100;
+const OVERDUE_AFTER_MS = 2500;
+const FORGET_AFTER_MS = 60_000;
+
+export interface NeighbourhoodEvents extends LinkEvents {
+  /** The body of `datagram` is voice. Hot. */
+  onVoice(link: Link, datagram: Envelope): void;
+  onParcel(link: Link, parcel: Parcel): void;
+  onDigest(link: Link, digest: number): void;
+  ownDigest(): number;
+  /** About once a second, sharing the hello's wake-up. */
+  onTick(): void;
+  /** A live router within earshot has our node id, and it is we who should give way. */
+  onTwin(): void;
+}
+
+export class Neighbourhood {
+  readonly sockets: Sockets;
+
+  /** By the key of the neighbour's endpoint. */
+  private readonly links = new Map<string, Link>();
+  private readonly envelope: Envelope;
+  private readonly handshakes: Handshakes;
+  private readonly helloTimer: Timer;
+  private helloSequence = 0;
+  private settings: MeshSettings | undefined;
+
+  constructor(
+    private readonly context: Context,
+    private readonly identity: Identity,
+    private readonly events: NeighbourhoodEvents,
+  ) {
+    this.envelope = new Envelope(context, identity);
+    this.handshakes = new Handshakes(context.host);
+    this.sockets = new Sockets(context, (packet, length, from) =>
+      this.receive(packet, length, from),
+    );
+    this.helloTimer = context.host.timer(() => this.tick());
+  }
+
+  /** Throws a SetupError and keeps the old settings if the port cannot be had. */
+  configure(settings: MeshSettings): void {
+    const formerPeers = this.sockets.peerEndpoints();
+    try {
+      this.sockets.configure(settings);
+    } finally {
+      this.dropLinks((link) => link.socket !== this.sockets.socketFor(link.endpoint));
+    }
+    this.settings = settings;
+    this.envelope.configure(settings.keys, settings.encrypt);
+
+    const peers = new Set(this.sockets.peerEndpoints().map((peer) => peer.key));
+    const wasPeer = (key: string): boolean => formerPeers.some((peer) => peer.key === key);
+    this.part(({ endpoint }) => {
+      return !this.sockets.admits(endpoint) || (wasPeer(endpoint.key) && !peers.has(endpoint.key));
+    });
+
+    if (settings.keys.length > 0) this.helloTimer.start(0);
+    else this.helloTimer.stop();
+  }
+
+  upLinks(): Link[] {
+    return [...this.links.values()].filter((link) => link.up);
+  }
+
+  /** Leaves every neighbour, to meet them again as someone else. */
+  startAfresh(): void {
+    this.part(() => true);
+    this.envelope.renewIndex();
+    if (this.helloTimer.running) this.helloTimer.start(0);
+  }
+
+  close(): void {
+    this.part(() => true);
+    this.helloTimer.stop();
+    this.sockets.close();
+  }
+
+  /** Hot. */
+  private receive(packet: Uint8Array, length: number, from: Endpoint): void {
+    const datagram = this.envelope;
+    if (!datagram.open(packet, length)) return;
+    const link = this.links.get(from.key);
+    if (link === undefined || !link.session.sent(datagram)) return this.receiveFromStranger(from);
+    if (!link.session.isFresh(datagram)) return this.context.counters.add('mesh_replay');
+    this.dispatch(link, from);
+  }
+
+  /** Hot. */
+  private dispatch(link: Link, from: Endpoint): void {
+    const datagram = this.envelope;
+    if (datagram.bodyEnd > BODY_AT && datagram.inbound[BODY_AT] === VOICE_TAG) {
+      return this.events.onVoice(link, datagram);
+    }
+    const body = this.decodeBody();
+    if (!body) return this.context.counters.add('mesh_malformed');
+    link.heardMs = this.context.host.nowMs();
+    // The same address may by now stand for a new interface of the same name.
+    link.endpoint = from;
+    this.receiveControl(link, body);
+  }
+
+  private receiveControl(link: Link, body: IncomingBody): void {
+    if (body.goodbye) return this.dropLinks((other) => other === link);
+    if (isChallenge(body.challenge)) link.send(Lane.control, { challengeReply: body.challenge });
+    if (body.probe) link.receiveProbe(body.probe);
+    if (body.probeReply) link.receiveProbeReply(body.probeReply);
+    for (const id of body.acks) link.courier.noteAck(id);
+    if (body.hello) {
+      const reception = body.hello.receptions.find(({ node }) => node === this.identity.id);
+      link.receiveHello(body.hello, reception?.share);
+      if (link.up) this.events.onDigest(link, body.hello.digest);
+    }
+    if (body.parcel) {
+      // Left unacknowledged until our end is up too, so that it is sent again.
+      if (!link.up) link.verify();
+      else if (link.courier.accept(body.parcel.id)) this.events.onParcel(link, body.parcel);
+    }
+  }
+
+  /** An authentic datagram from an address, or with an index, that no link has. */
+  private receiveFromStranger(from: Endpoint): void {
+    const { counters } = this.context;
+    const datagram = this.envelope;
+    if (!this.sockets.admits(from)) return counters.add('mesh_wrong_interface');
+
+    // Links to one neighbour share its windows, so a datagram cannot be replayed on another.
+    const known = [...this.links.values()].find((link) => link.session.sent(datagram))?.session;
+    if (known) {
+      if (!known.isFresh(datagram)) return counters.add('mesh_replay');
+      const link = this.addLink(known, from);
+      if (link) this.dispatch(link, from);
+      return;
+    }
+
+    const { session, response } = this.handshakes.advance(datagram, this.decodeBody());
+    if (response) this.sendTo(from, Lane.control, datagram.sender, response);
+    if (!session) return counters.add('mesh_unverified');
+    if (session.node !== this.identity.id) return void this.addLink(session, from);
+    counters.add('mesh_duplicate_node_id');
+    if (datagram.ownIndexHigh <= session.indexHigh) this.events.onTwin();
+  }
+
+  private addLink(session: Session, from: Endpoint): Link | undefined {
+    const socket = this.sockets.socketFor(from);
+    if (!socket || session.node === 0) return undefined;
+    // Whoever had this address before has restarted, or is gone.
+    this.dropLinks((link) => link.endpoint.key === from.key);
+    if (this.links.size >= LINK_LIMIT && !this.evictSilentLink()) {
+      this.context.counters.add('mesh_too_many_links');
+      return undefined;
+    }
+    const link = new Link(this.context, session, from, socket, this.envelope, this.events);
+    this.links.set(from.key, link);
+    for (const other of this.links.values()) {
+      if (other.node === link.node) other.verify();
+    }
+    return link;
+  }
+
+  private evictSilentLink(): boolean {
+    const silent = [...this.links.values()].find((link) => !link.up && this.isOverdue(link));
+    this.dropLinks((link) => link === silent);
+    return silent !== undefined;
+  }
+
+  private isOverdue(link: Link): boolean {
+    return this.context.host.nowMs() - link.heardMs > OVERDUE_AFTER_MS;
+  }
+
+  /** Drops links, and tells their other ends so that they need not wait to find out. */
+  private part(chosen: (link: Link) => boolean): void {
+    for (const link of this.links.values()) {
+      if (chosen(link)) link.send(Lane.control, { goodbye: true });
+    }
+    this.dropLinks(chosen);
+  }
+
+  private dropLinks(chosen: (link: Link) => boolean): void {
+    for (const [key, link] of this.links) {
+      if (!chosen(link)) continue;
+      this.links.delete(key);
+      link.close();
+    }
+  }
+
+  private tick(): void {
+    const { host } = this.context;
+    this.helloTimer.start(HELLO_INTERVAL_MS - randomBelow(host, HELLO_JITTER_MS));
+    this.dropLinks((link) => !link.up && host.nowMs() - link.heardMs > FORGET_AFTER_MS);
+    for (const link of this.upLinks()) {
+      if (this.isOverdue(link)) link.verify();
+    }
+    this.events.onTick();
+    if (this.settings) this.sayHello(this.settings);
+  }
+
+  private sayHello({ interfaces, port }: MeshSettings): void {
+    const sequence = ++this.helloSequence;
+    const digest = this.events.ownDigest();
+    const greet = (to: Endpoint, addressed: (link: Link) => boolean): void => {
+      const receptions = this.upLinks()
+        .filter(addressed)
+        .map((link) => ({ node: link.node, share: link.cost.ourShare }));
+      this.sendTo(to, Lane.hello, 0, { hello: { sequence, receptions, digest } });
+    };
+
+    for (const name of interfaces) {
+      const group = this.sockets.helloEndpoint(name, port);
+      if (group) greet(group, (link) => scopeOf(link.endpoint.address) === name);
+    }
+    // A peer that called us is greeted too, so one end's configuration is enough.
+    const callers = [...this.links.values()]
+      .map((link) => link.endpoint)
+      .filter(({ address }) => !interfaces.includes(scopeOf(address) ?? ''));
+    const peers = [...callers, ...this.sockets.peerEndpoints()];
+    for (const peer of new Map(peers.map((each) => [each.key, each])).values()) {
+      greet(peer, (link) => link.endpoint.key === peer.key);
+    }
+  }
+
+  private sendTo(to: Endpoint, lane: Lane, receiver: number, body: OutgoingBody): void {
+    const bytes = Body.encode(body).finish();
+    const length = this.envelope.seal(lane, receiver, bytes, 0, bytes.length);
+    this.sockets.socketFor(to)?.send(this.envelope.outbound, length, to);
+  }
+
+  private decodeBody(): IncomingBody | undefined {
+    // A copy, because records and letters keep slices of it.
+    return decodeMessage(Body, this.envelope.inbound.slice(BODY_AT, this.envelope.bodyEnd));
+  }
+}

@@ -1,0 +1,78 @@
+/** The mesh as a graph, from the routers' LinkState records. */
+import { clipUtf8 } from '../common/bytes.ts';
+import { decodeMessage } from '../common/protobuf.ts';
+import { dropOldest } from '../common/recent.ts';
+import type { StoredRecord } from './database.ts';
+import { HIGHEST_COST } from './link-cost.ts';
+import { NODE_NAME_LIMIT_BYTES } from './settings.ts';
+import { shortestPaths, type Graph, type Tree } from './shortest-paths.ts';
+import { LinkState } from './wire.ts';
+
+/** Streams cache their own branches, so this only saves work when groups share a source. */
+const CACHED_TREE_LIMIT = 16;
+
+export interface RouterState {
+  readonly name: string;
+  /** Changes when the router restarts. */
+  readonly boot: number;
+  /** The node id that it gave up to a twin, or 0. */
+  readonly yieldedId: number;
+  /** The cost to each neighbour, as this end sees it. */
+  readonly links: ReadonlyMap<number, number>;
+}
+
+export class Topology {
+  private readonly routers = new Map<number, RouterState>();
+  private graph: Graph | undefined;
+  private readonly trees = new Map<number, Tree>();
+
+  /** What a router last said, whether or not it can be reached now. */
+  router(node: number): RouterState | undefined {
+    return this.routers.get(node);
+  }
+
+  /** Returns the neighbours that the router no longer lists. */
+  update(origin: number, record: StoredRecord | undefined): number[] {
+    const before = this.routers.get(origin);
+    const after = record && readRouterState(record);
+    if (after) this.routers.set(origin, after);
+    else this.routers.delete(origin);
+    this.graph = undefined;
+    this.trees.clear();
+    return [...(before?.links.keys() ?? [])].filter((node) => !after?.links.has(node));
+  }
+
+  treeFrom(root: number): Tree {
+    this.graph ??= this.buildGraph();
+    const tree = this.trees.get(root) ?? shortestPaths(this.graph, root);
+    this.trees.delete(root);
+    if (this.trees.size >= CACHED_TREE_LIMIT) dropOldest(this.trees);
+    this.trees.set(root, tree);
+    return tree;
+  }
+
+  /** A link counts only if both ends list it, and costs what the gloomier end says. */
+  private buildGraph(): Graph {
+    const graph = new Map<number, Map<number, number>>();
+    for (const [node, { links }] of this.routers) {
+      const edges = new Map<number, number>();
+      for (const [neighbour, cost] of links) {
+        const costBack = this.routers.get(neighbour)?.links.get(node);
+        if (costBack !== undefined) edges.set(neighbour, Math.max(cost, costBack));
+      }
+      graph.set(node, edges);
+    }
+    return graph;
+  }
+}
+
+function readRouterState({ stamp, value }: StoredRecord): RouterState | undefined {
+  const state = decodeMessage(LinkState, value);
+  if (!state) return undefined;
+  const links = new Map<number, number>();
+  for (const { node, cost } of state.links) {
+    links.set(node, Math.min(Math.max(cost, 1), HIGHEST_COST));
+  }
+  const name = clipUtf8(state.name, NODE_NAME_LIMIT_BYTES);
+  return { name, boot: stamp.boot, yieldedId: state.yieldedId, links };
+}

@@ -1,0 +1,91 @@
+/**
+ * One `voice` field of a Body, read and written in place. Each field starts with its protobuf tag:
+ *
+ *   0        3        8       13         18     20      22       27     32          37         42
+ *   | length | source | group | sequence | hops | codec | talker | turn | timestamp | duration | payload
+ */
+import type { Host } from '../host/host.ts';
+import { VOICE_PAYLOAD_LIMIT_BYTES, type VoiceFrame } from './voice-frame.ts';
+import { HOP_LIMIT, readLength, writeLength } from './wire.ts';
+
+export const VOICE_TAG = 0x0a;
+
+const FIELDS_AT = 3;
+export const SOURCE_AT = 4;
+export const GROUP_AT = 9;
+export const SEQUENCE_AT = 14;
+export const HOPS_AT = 19;
+const CODEC_AT = 21;
+const TALKER_AT = 23;
+const TURN_AT = 28;
+const TIMESTAMP_AT = 33;
+export const DURATION_AT = 38;
+const PAYLOAD_LENGTH_AT = 43;
+const PAYLOAD_AT = 45;
+
+/** By the offset of the value that each tag introduces. */
+const TAGS = [
+  [SOURCE_AT, 0x0d],
+  [GROUP_AT, 0x15],
+  [SEQUENCE_AT, 0x1d],
+  [HOPS_AT, 0x20],
+  [CODEC_AT, 0x28],
+  [TALKER_AT, 0x35],
+  [TURN_AT, 0x3d],
+  [TIMESTAMP_AT, 0x45],
+  [DURATION_AT, 0x4d],
+  [PAYLOAD_LENGTH_AT, 0x52],
+] as const;
+
+export const LONGEST_FRAME_MS = 1000;
+
+/** Where the voice field at `at` ends, or -1 if it is not one that fits before `limit`. */
+export function voiceEnd(bytes: Uint8Array, at: number, limit: number): number {
+  if (at + PAYLOAD_AT > limit || bytes[at] !== VOICE_TAG) return -1;
+  const end = at + FIELDS_AT + readLength(bytes, at + 1);
+  const payloadBytes = readLength(bytes, at + PAYLOAD_LENGTH_AT);
+  if (payloadBytes > VOICE_PAYLOAD_LIMIT_BYTES) return -1;
+  return end <= limit && at + PAYLOAD_AT + payloadBytes <= end ? end : -1;
+}
+
+/** Points `frame` at a voice field that `voiceEnd` has accepted. */
+export function readVoice(bytes: Uint8Array, view: DataView, at: number, frame: VoiceFrame): void {
+  frame.codec = bytes[at + CODEC_AT]!;
+  frame.talker = view.getUint32(at + TALKER_AT, true);
+  frame.turn = view.getUint32(at + TURN_AT, true);
+  frame.timestamp = view.getInt32(at + TIMESTAMP_AT, true);
+  frame.durationMs = view.getInt32(at + DURATION_AT, true);
+  frame.buffer = bytes;
+  frame.start = at + PAYLOAD_AT;
+  frame.end = frame.start + readLength(bytes, at + PAYLOAD_LENGTH_AT);
+}
+
+/** Builds voice fields in one reused buffer. */
+export class VoiceWriter {
+  readonly bytes = new Uint8Array(PAYLOAD_AT + VOICE_PAYLOAD_LIMIT_BYTES);
+  private readonly view = new DataView(this.bytes.buffer);
+
+  constructor(private readonly host: Host) {
+    this.bytes[0] = VOICE_TAG;
+    for (const [valueAt, tag] of TAGS) this.bytes[valueAt - 1] = tag;
+    this.bytes[HOPS_AT] = HOP_LIMIT;
+  }
+
+  /** Returns the length. */
+  write(source: number, group: number, sequence: number, frame: Readonly<VoiceFrame>): number {
+    const { bytes, view } = this;
+    const payloadBytes = frame.end - frame.start;
+    writeLength(bytes, 1, PAYLOAD_AT - FIELDS_AT + payloadBytes);
+    view.setUint32(SOURCE_AT, source, true);
+    view.setUint32(GROUP_AT, group, true);
+    view.setInt32(SEQUENCE_AT, sequence, true);
+    bytes[CODEC_AT] = frame.codec;
+    view.setUint32(TALKER_AT, frame.talker, true);
+    view.setUint32(TURN_AT, frame.turn, true);
+    view.setInt32(TIMESTAMP_AT, frame.timestamp, true);
+    view.setInt32(DURATION_AT, frame.durationMs, true);
+    writeLength(bytes, PAYLOAD_LENGTH_AT, payloadBytes);
+    this.host.copyBytes(frame.buffer, frame.start, frame.end, bytes, PAYLOAD_AT);
+    return PAYLOAD_AT + payloadBytes;
+  }
+}

@@ -1,0 +1,188 @@
+/** Sends voice down its source's tree, without decoding it and without allocating. */
+import type { Context } from '../common/context.ts';
+import { randomId } from '../common/random.ts';
+import type { Timer } from '../host/host.ts';
+import { BODY_AT, type Envelope } from './envelope.ts';
+import type { Identity } from './identity.ts';
+import type { Link } from './link.ts';
+import type { Routes } from './routes.ts';
+import { emptyFrame, VOICE_PAYLOAD_LIMIT_BYTES, type VoiceFrame } from './voice-frame.ts';
+import {
+  DURATION_AT,
+  GROUP_AT,
+  HOPS_AT,
+  LONGEST_FRAME_MS,
+  readVoice,
+  SEQUENCE_AT,
+  SOURCE_AT,
+  voiceEnd,
+  VoiceWriter,
+} from './voice-layout.ts';
+import { Lane } from './wire.ts';
+
+export const STREAM_LIMIT = 1024;
+/** A frame this late is a hole. A false alarm costs one probe. */
+const HOLE_MARGIN_MS = 30;
+/** A power of two: how many frames back a duplicate is recognised. */
+const REMEMBERED_FRAMES = 64;
+
+export type VoiceListener = (group: number, frame: Readonly<VoiceFrame>) => void;
+
+/** The voice from one router to one group. */
+interface Stream {
+  readonly source: number;
+  readonly group: number;
+  /** Used when we are the source. */
+  nextSequence: number;
+  /** Sequence numbers seen, by their low bits. */
+  readonly seen: Int32Array;
+  /** Runs while frames are arriving on time. */
+  readonly holeTimer: Timer;
+  upstream: Link | undefined;
+  branches: readonly Link[];
+  isMember: boolean;
+  /** The version of the routes that `branches` and `isMember` come from. */
+  routesVersion: number;
+}
+
+export class VoiceRelay {
+  listener: VoiceListener = () => {};
+
+  /** By group, then source. */
+  private readonly streams = new Map<number, Map<number, Stream>>();
+  private streamCount = 0;
+  private readonly writer: VoiceWriter;
+  private readonly frame = emptyFrame();
+
+  constructor(
+    private readonly context: Context,
+    private readonly identity: Identity,
+    private readonly routes: Routes,
+  ) {
+    this.writer = new VoiceWriter(context.host);
+  }
+
+  /** Sends a frame to the group's other members. Hot. */
+  send(group: number, frame: Readonly<VoiceFrame>): void {
+    if (frame.end - frame.start > VOICE_PAYLOAD_LIMIT_BYTES) {
+      return this.context.counters.add('voice_too_long');
+    }
+    const stream = this.streamOf(this.identity.id, group);
+    if (stream === undefined) return;
+    stream.nextSequence = (stream.nextSequence + 1) & 0x7fffffff;
+    const length = this.writer.write(stream.source, group, stream.nextSequence, frame);
+    this.forward(stream, frame.durationMs, this.writer.bytes, 0, length);
+  }
+
+  /** Hot. */
+  receive(link: Link, datagram: Envelope): void {
+    for (let at = BODY_AT; at < datagram.bodyEnd;) {
+      const end = voiceEnd(datagram.inbound, at, datagram.bodyEnd);
+      if (end < 0) return this.context.counters.add('voice_malformed');
+      this.relay(link, datagram.inbound, datagram.inboundView, at, end);
+      at = end;
+    }
+  }
+
+  close(): void {
+    this.evict(() => true);
+  }
+
+  private relay(link: Link, bytes: Uint8Array, view: DataView, at: number, end: number): void {
+    const source = view.getUint32(at + SOURCE_AT, true);
+    const durationMs = view.getInt32(at + DURATION_AT, true);
+    const hopsLeft = bytes[at + HOPS_AT]!;
+    if (durationMs < 1 || durationMs > LONGEST_FRAME_MS) {
+      return this.context.counters.add('voice_malformed');
+    }
+    if (hopsLeft === 0 || source === this.identity.id) {
+      return this.context.counters.add('voice_looped');
+    }
+    const stream = this.streamOf(source, view.getUint32(at + GROUP_AT, true));
+    if (stream === undefined) return;
+
+    const sequence = view.getInt32(at + SEQUENCE_AT, true);
+    const slot = sequence & (REMEMBERED_FRAMES - 1);
+    if (stream.seen[slot] === sequence) return this.context.counters.add('voice_duplicate');
+    stream.seen[slot] = sequence;
+    stream.upstream = link;
+
+    bytes[at + HOPS_AT] = hopsLeft - 1;
+    this.forward(stream, durationMs, bytes, at, end);
+    if (stream.isMember) {
+      readVoice(bytes, view, at, this.frame);
+      this.listener(stream.group, this.frame);
+    }
+  }
+
+  private forward(
+    stream: Stream,
+    durationMs: number,
+    bytes: Uint8Array,
+    at: number,
+    end: number,
+  ): void {
+    if (stream.routesVersion !== this.routes.version) this.reroute(stream);
+    // A link that died during a pause leaves no hole for the far end to notice.
+    const afterPause = !stream.holeTimer.running;
+    stream.holeTimer.start(durationMs + HOLE_MARGIN_MS);
+
+    const branches = stream.branches;
+    for (let index = 0; index < branches.length; index++) {
+      const branch = branches[index]!;
+      branch.sendBytes(Lane.voice, bytes, at, end);
+      if (afterPause) branch.verify();
+    }
+  }
+
+  private reroute(stream: Stream): void {
+    const branches = this.routes.branches(stream.source, stream.group);
+    for (const branch of branches) {
+      if (!stream.branches.includes(branch)) branch.verify();
+    }
+    stream.branches = branches;
+    stream.isMember = this.routes.isMember(stream.group);
+    stream.routesVersion = this.routes.version;
+  }
+
+  private streamOf(source: number, group: number): Stream | undefined {
+    return this.streams.get(group)?.get(source) ?? this.addStream(source, group);
+  }
+
+  private addStream(source: number, group: number): Stream | undefined {
+    if (this.streamCount >= STREAM_LIMIT) this.evict((stream) => !stream.holeTimer.running);
+    if (this.streamCount >= STREAM_LIMIT) {
+      this.context.counters.add('voice_too_many_streams');
+      return undefined;
+    }
+    const stream: Stream = {
+      source,
+      group,
+      nextSequence: randomId(this.context.host),
+      seen: new Int32Array(REMEMBERED_FRAMES).fill(-1),
+      holeTimer: this.context.host.timer(() => {
+        if (stream.upstream?.up) stream.upstream.verify();
+      }),
+      upstream: undefined,
+      branches: [],
+      isMember: false,
+      routesVersion: -1,
+    };
+    const bySource = this.streams.get(group) ?? new Map<number, Stream>();
+    this.streams.set(group, bySource.set(source, stream));
+    this.streamCount++;
+    return stream;
+  }
+
+  private evict(chosen: (stream: Stream) => boolean): void {
+    for (const [group, bySource] of this.streams) {
+      for (const stream of bySource.values()) {
+        if (!chosen(stream)) continue;
+        stream.holeTimer.stop();
+        bySource.delete(stream.source);
+        this.streamCount--;
+      }
+      if (bySource.size === 0) this.streams.delete(group);
+    }
+  }
+}

@@ -1,0 +1,30 @@
+/** Short names for the messages of proto/mesh.proto. */
+import type { Decoded } from '../common/protobuf.ts';
+import { meshptt } from '../generated/mesh.js';
+
+export const { Body, GroupState, LinkState } = meshptt.mesh;
+
+export type OutgoingBody = meshptt.mesh.Body.$Properties;
+export type OutgoingParcel = meshptt.mesh.Parcel.$Properties;
+export type IncomingBody = Decoded<meshptt.mesh.Body.$Properties>;
+export type Hello = Decoded<meshptt.mesh.Hello.$Properties>;
+export type Probe = Decoded<meshptt.mesh.Probe.$Properties>;
+export type Parcel = Decoded<meshptt.mesh.Parcel.$Properties>;
+export type Stamp = Decoded<meshptt.mesh.Stamp.$Properties>;
+export type Letter = Decoded<meshptt.mesh.Letter.$Properties>;
+
+export const Lane = { hello: 1, control: 2, voice: 3 } as const;
+export type Lane = (typeof Lane)[keyof typeof Lane];
+
+/** Far beyond any radio mesh; it only has to end a loop while views of the topology differ. */
+export const HOP_LIMIT = 64;
+
+/** The length of a field that is read in place: a varint padded to two bytes. */
+export function writeLength(bytes: Uint8Array, at: number, length: number): void {
+  bytes[at] = (length & 0x7f) | 0x80;
+  bytes[at + 1] = length >> 7;
+}
+
+export function readLength(bytes: Uint8Array, at: number): number {
+  return (bytes[at]! & 0x7f) | (bytes[at + 1]! << 7);
+}

@@ -1,0 +1,124 @@
+/** All the talk groups that this router serves or controls, and who should control each. */
+import type { Context } from '../common/context.ts';
+import type { Mesh } from '../mesh/mesh.ts';
+import { Channel, type Seat } from './channel.ts';
+import { Controller, type ControllerWorld } from './controller.ts';
+import { FloorMail, type Postmark } from './floor-mail.ts';
+import { controllerGroup, monitorGroup, talkGroupOf } from './mesh-groups.ts';
+import type { GroupRules } from './settings.ts';
+import type { FloorMessage } from './wire.ts';
+
+/** Past this we decline invitations. Groups with a phone here are limited by the phones. */
+const INVITED_GROUP_LIMIT = 512;
+
+export interface FloorReport {
+  readonly group: number;
+  /** A node id, or 0. */
+  readonly controller: number;
+  /** A participant id, or 0. */
+  readonly talker: number;
+  /** All who wait if we are the controller; otherwise those who wait here. */
+  readonly queue: readonly number[];
+}
+
+export class Floors {
+  private readonly channels = new Map<number, Channel>();
+  private readonly controllers = new Map<number, Controller>();
+  private readonly world: ControllerWorld;
+  /** Set once we are stopping. */
+  private onHandedOver: (() => void) | undefined;
+
+  constructor(
+    context: Context,
+    private readonly mesh: Mesh,
+    rules: (group: number) => GroupRules,
+  ) {
+    const mail = new FloorMail(context, mesh, (postmark, message) =>
+      this.receive(postmark, message),
+    );
+    this.world = { context, mesh, mail, rules, onRetired: (retired) => this.noteRetired(retired) };
+    mesh.voice.listener = (meshGroup, frame) => {
+      this.channels.get(talkGroupOf(meshGroup))?.deliver(frame);
+    };
+  }
+
+  enter(group: number, seat: Seat): Channel {
+    const channel = this.channels.get(group) ?? new Channel(this.world, group);
+    this.channels.set(group, channel);
+    channel.add(seat);
+    channel.review();
+    return channel;
+  }
+
+  exit(channel: Channel, seat: Seat): void {
+    channel.remove(seat);
+    if (channel.seats.length > 0) return;
+    this.channels.delete(channel.group);
+    channel.close();
+  }
+
+  /** The mesh or the rules have changed. */
+  review(): void {
+    for (const controller of this.controllers.values()) controller.review();
+    for (const [group, channel] of this.channels) {
+      const leaderless = this.mesh.members(controllerGroup(group)).length === 0;
+      const oursToLead = this.mesh.members(monitorGroup(group))[0] === this.mesh.id;
+      if (leaderless && oursToLead) this.takeControl(group);
+      channel.review();
+    }
+  }
+
+  /** For after our participants have left: finds each group that we control a new controller. */
+  handOver(onHandedOver: () => void): void {
+    this.onHandedOver = onHandedOver;
+    if (this.controllers.size === 0) return onHandedOver();
+    for (const controller of [...this.controllers.values()]) {
+      const successor = this.mesh.members(monitorGroup(controller.group))[0];
+      if (successor === undefined) controller.retire();
+      else controller.invite(successor);
+    }
+  }
+
+  close(): void {
+    this.onHandedOver = () => {};
+    for (const controller of [...this.controllers.values()]) controller.retire();
+  }
+
+  report(): FloorReport[] {
+    const groups = new Set([...this.channels.keys(), ...this.controllers.keys()]);
+    return [...groups].sort((a, b) => a - b).map((group) => this.reportOn(group));
+  }
+
+  private reportOn(group: number): FloorReport {
+    const own = this.controllers.get(group);
+    if (own) return { group, controller: this.mesh.id, talker: own.talker, queue: own.queue };
+    const { controller, news, seats } = this.channels.get(group)!;
+    const waiting = seats.filter((seat) => seat.floor === 'queued').map((seat) => seat.request());
+    const queue = waiting.sort((a, b) => a.ticket - b.ticket).map((each) => each.participant);
+    const talker = seats.find((seat) => seat.floor === 'talking')?.id ?? news.talker;
+    return { group, controller, talker, queue };
+  }
+
+  private receive(postmark: Postmark, message: FloorMessage): void {
+    const { group, demand, verdict, news, handover } = message;
+    const channel = this.channels.get(group);
+    if (news) channel?.receiveNews(postmark, news);
+    if (verdict) channel?.receiveVerdict(postmark, verdict);
+    if (demand) this.controllers.get(group)?.receiveDemand(postmark, demand);
+    if (handover) {
+      const willing = !this.onHandedOver && this.controllers.size < INVITED_GROUP_LIMIT;
+      if (handover.invitation && willing && !this.controllers.has(group)) this.takeControl(group);
+      this.controllers.get(group)?.receiveHandover(postmark.node, handover);
+    }
+  }
+
+  private takeControl(group: number): void {
+    this.world.context.log.info(`group ${group}: this router is now its controller`);
+    this.controllers.set(group, new Controller(this.world, group));
+  }
+
+  private noteRetired(controller: Controller): void {
+    this.controllers.delete(controller.group);
+    if (this.controllers.size === 0) this.onHandedOver?.();
+  }
+}

@@ -1,0 +1,208 @@
+/** The talk room: this router's participants, their groups, and their comings and goings. */
+import type { Context } from '../common/context.ts';
+import { randomId } from '../common/random.ts';
+import { Recent } from '../common/recent.ts';
+import type { Timer } from '../host/host.ts';
+import type { Mesh } from '../mesh/mesh.ts';
+import type { Dossier } from './archive.ts';
+import { Custody } from './custody.ts';
+import { Directory, type DirectoryEntry } from './directory.ts';
+import { Floors } from './floors.ts';
+import { PARTICIPANT_LIMIT } from './participant.ts';
+import type { Absentee, Lobby, Participant, Profile, Reception, Terminal } from './participant.ts';
+import { Resident, type ResidentWorld } from './resident.ts';
+import { rulesFor, type TalkSettings } from './settings.ts';
+
+const HANDOVER_TIMEOUT_MS = 700;
+
+export class Talk implements Lobby {
+  readonly floors: Floors;
+  readonly directory: Directory;
+
+  private readonly residents = new Map<number, Resident>();
+  private readonly custody: Custody;
+  private readonly residentWorld: ResidentWorld;
+  private reception: Reception | undefined;
+  /** Calls that ended here, which a slow neighbour must not bring back to life. */
+  private readonly ended = new Recent<number>(PARTICIPANT_LIMIT);
+  /** Residents that another router has outbid, with the move that lost. */
+  private readonly outbid = new Map<number, number>();
+  private readonly changed = new Set<Resident>();
+  /** Expires at once, so that one event's changes are told once. */
+  private readonly tellTimer: Timer;
+  private nodeId: number;
+  private soughtIds = '';
+  private stopping = false;
+
+  constructor(
+    private readonly context: Context,
+    private readonly mesh: Mesh,
+    private settings: TalkSettings,
+  ) {
+    this.nodeId = mesh.id;
+    this.tellTimer = context.host.timer(() => this.tellChanges());
+    this.floors = new Floors(context, mesh, (group) => rulesFor(this.settings, group));
+    this.directory = new Directory(mesh, {
+      onSuperseded: (entry) => {
+        this.custody.archive.outdate(entry.listing.participant, entry);
+        if (entry.node === mesh.id) this.outbid.set(entry.listing.participant, entry.move);
+      },
+      onWithdrawn: (entry) => this.custody.archive.outdate(entry.listing.participant, entry),
+    });
+    this.custody = new Custody(context, mesh, this.directory, {
+      residents: () => this.residents,
+      takeIn: (dossier, move) => this.takeIn(dossier, move),
+    });
+    this.residentWorld = {
+      context,
+      floors: this.floors,
+      limits: (group) => ({
+        maxTalkMs: rulesFor(this.settings, group).maxTalkMs,
+        silenceReleaseMs: this.settings.silenceReleaseMs,
+      }),
+      onChanged: (resident) => this.noteChanged(resident),
+      onClosed: (resident) => {
+        this.ended.add(resident.id);
+        this.dismiss(resident);
+      },
+    };
+    mesh.onChange(() => this.review());
+  }
+
+  /** A turn in progress keeps the limits that it began with. */
+  reconfigure(settings: TalkSettings): void {
+    this.settings = settings;
+  }
+
+  admit(profile: Profile, terminal: Terminal): Participant | undefined {
+    let id = randomId(this.context.host);
+    while (this.residents.has(id) || this.directory.get(id)) id = randomId(this.context.host);
+    const resident = this.settle(id, 1, profile);
+    if (resident) resident.terminal = terminal;
+    return resident;
+  }
+
+  setReception(reception: Reception): void {
+    this.reception = reception;
+  }
+
+  find(alias: string): Absentee | undefined {
+    const entry = this.directory.withAlias(alias).find((each) => this.isElsewhere(each));
+    return entry && this.absentee(entry);
+  }
+
+  sought(): Absentee[] {
+    return this.directory
+      .all()
+      .filter((entry) => entry.listing.missing || !this.mesh.isReachable(entry.node))
+      .filter((entry) => this.isElsewhere(entry))
+      .map((entry) => this.absentee(entry));
+  }
+
+  claim(id: number): void {
+    if (!this.stopping && !this.ended.has(id)) this.custody.claim(id);
+  }
+
+  /** Hands our groups over. Participants stay listed and copied, so that their calls can go on. */
+  stop(onStopped: () => void): void {
+    this.tellChanges();
+    this.stopping = true;
+    for (const resident of this.residents.values()) resident.depart();
+    this.residents.clear();
+
+    // Always from a timer, so that the mesh is not closed from inside one of its own calls.
+    const finish = this.context.host.timer(() => {
+      this.floors.close();
+      this.custody.close();
+      this.tellTimer.stop();
+      onStopped();
+    });
+    finish.start(HANDOVER_TIMEOUT_MS);
+    this.floors.handOver(() => finish.start(0));
+  }
+
+  private settle(id: number, move: number, profile: Profile): Resident | undefined {
+    if (this.stopping || this.residents.size >= PARTICIPANT_LIMIT) return undefined;
+    const resident = new Resident(this.residentWorld, id, move, profile);
+    this.residents.set(id, resident);
+    this.noteChanged(resident);
+    return resident;
+  }
+
+  private takeIn({ listing, request, callState }: Dossier, move: number): void {
+    const id = listing.participant;
+    if (this.residents.has(id) || this.ended.has(id)) return;
+    const resident = this.settle(id, move, listing);
+    if (!resident) return this.context.counters.add('roaming_full');
+    resident.callState = callState.slice();
+    resident.restore(listing.group, request);
+    this.custody.archive.discard(id);
+
+    const terminal = this.reception?.resume(resident, resident.callState);
+    if (!terminal) {
+      this.context.counters.add('roaming_not_resumed');
+      return resident.close();
+    }
+    resident.terminal = terminal;
+    this.context.counters.add('roaming_arrivals');
+  }
+
+  private surrender(resident: Resident): void {
+    const { terminal } = resident;
+    this.custody.remember(resident);
+    resident.depart();
+    this.dismiss(resident);
+    terminal?.onMovedAway();
+  }
+
+  private dismiss(resident: Resident): void {
+    this.residents.delete(resident.id);
+    this.changed.delete(resident);
+    this.directory.withdraw(resident.id, resident.move);
+  }
+
+  private noteChanged(resident: Resident): void {
+    this.changed.add(resident);
+    if (!this.tellTimer.running) this.tellTimer.start(0);
+  }
+
+  private tellChanges(): void {
+    for (const resident of this.changed) {
+      this.directory.publish(resident.listing());
+      this.custody.share(resident);
+    }
+    this.changed.clear();
+  }
+
+  private review(): void {
+    if (this.nodeId !== this.mesh.id) {
+      // Our listings under the old id must not outbid the ones under the new.
+      this.nodeId = this.mesh.id;
+      for (const resident of this.residents.values()) resident.renewTenure();
+    }
+    for (const [id, move] of this.outbid) {
+      const resident = this.residents.get(id);
+      if (resident?.move === move) this.surrender(resident);
+    }
+    this.outbid.clear();
+    this.floors.review();
+    if (this.stopping) return;
+    this.custody.review();
+
+    const soughtIds = this.sought()
+      .map((absentee) => absentee.id)
+      .join();
+    if (soughtIds === this.soughtIds) return;
+    this.soughtIds = soughtIds;
+    this.reception?.onSoughtChanged();
+  }
+
+  private isElsewhere({ listing }: DirectoryEntry): boolean {
+    return !this.residents.has(listing.participant) && !this.ended.has(listing.participant);
+  }
+
+  private absentee({ node, listing }: DirectoryEntry): Absentee {
+    const nearby = this.mesh.router(node)?.links.has(this.mesh.id) ?? false;
+    return { id: listing.participant, profile: listing, nearby };
+  }
+}

@@ -1,0 +1,218 @@
+// Routers that run the mesh and talk rooms alone, in virtual time, with stand-ins for phones.
+import { Mesh } from '../../src/mesh/mesh.ts';
+import { Codec } from '../../src/mesh/voice-frame.ts';
+import { Network, RADIO } from '../../src/sim/network.ts';
+import { Talk } from '../../src/talk/talk.ts';
+import { makeContext } from './context.ts';
+
+export const KEY = new Uint8Array(32).fill(1);
+export const MESH_PORT = 6698;
+
+const TALK_SETTINGS = {
+  defaultRules: { maxTalkMs: 60_000, queueLimit: 64 },
+  groupRules: new Map(),
+  silenceReleaseMs: 0,
+};
+
+export function line(count) {
+  return Array.from({ length: count - 1 }, (_, index) => [index + 1, index + 2]);
+}
+
+export function ring(count) {
+  return [...line(count), [count, 1]];
+}
+
+/** Routers are numbered from 1, and `links` lists the pairs that are in range. */
+export class SimMesh {
+  constructor(links, { seed = 1, path = {}, mesh = () => ({}), talk = {} } = {}) {
+    this.network = new Network(seed);
+    this.clock = this.network.clock;
+    this.nodes = [];
+    const count = Math.max(1, ...links.flat());
+    for (let id = 1; id <= count; id++) {
+      const settings = { ...meshSettings(id), ...mesh(id) };
+      this.nodes.push(new Node(this.network.addRouter(), settings, { ...TALK_SETTINGS, ...talk }));
+    }
+    for (const [a, b] of links) this.network.link(this.at(a).router, this.at(b).router, path);
+    for (const node of this.nodes) node.start();
+  }
+
+  at(id) {
+    return this.nodes[id - 1];
+  }
+
+  /** The direction from `a` to `b`. */
+  path(a, b) {
+    return this.at(a).router.paths.get(this.at(b).router);
+  }
+
+  setLoss(a, b, loss) {
+    this.path(a, b).loss = loss;
+    this.path(b, a).loss = loss;
+  }
+
+  run(durationMs) {
+    this.clock.run(durationMs);
+    return this;
+  }
+
+  until(isDone, limitMs, what = String(isDone)) {
+    if (!this.clock.runUntil(isDone, limitMs)) throw new Error(`not within ${limitMs} ms: ${what}`);
+  }
+
+  /** Each asks once the one before has its answer. Returns as the last is answered. */
+  askInTurn(callers) {
+    for (const caller of callers) {
+      caller.ask();
+      this.until(() => caller.floor !== 'asking', 5000);
+    }
+  }
+
+  /** Collects what crosses the mesh from now on, as `{ from, to, bytes, datagram }`. */
+  capture() {
+    const captured = [];
+    const idOf = (router) => this.nodes.findIndex((node) => node.router === router) + 1;
+    this.network.tap = (datagram, from, to) => {
+      captured.push({ from: idOf(from), to: idOf(to), bytes: datagram.bytes, datagram });
+    };
+    return captured;
+  }
+
+  /** A participant at router `id`, in `group`. */
+  caller(user, id, group = 12) {
+    const caller = new Caller(user, this.clock);
+    caller.node = this.at(id);
+    const profile = { user, address: user, aliases: [user] };
+    caller.participant = caller.node.talk.admit(profile, caller.terminalAt(caller.node));
+    caller.participant.share(profile, new TextEncoder().encode(user));
+    caller.participant.join(group);
+    for (const node of this.nodes) node.callers.set(user, caller);
+    return caller;
+  }
+}
+
+function meshSettings(nodeId) {
+  return {
+    nodeId,
+    name: `router${nodeId}`,
+    keys: [KEY],
+    encrypt: true,
+    port: MESH_PORT,
+    address: undefined,
+    interfaces: [RADIO],
+    peers: [],
+  };
+}
+
+class Node {
+  callers = new Map();
+
+  constructor(router, settings, talkSettings) {
+    Object.assign(this, { router, settings, talkSettings });
+  }
+
+  start() {
+    this.context = makeContext(this.router.boot());
+    this.mesh = new Mesh(this.context, this.settings);
+    this.talk = new Talk(this.context, this.mesh, this.talkSettings);
+    this.talk.setReception({
+      onSoughtChanged: () => {},
+      resume: (participant, callState) => {
+        const caller = this.callers.get(new TextDecoder().decode(callState));
+        Object.assign(caller, { node: this, participant });
+        return caller.terminalAt(this);
+      },
+    });
+  }
+
+  crash() {
+    this.router.crash();
+  }
+
+  reconfigure(changes) {
+    this.mesh.reconfigure({ ...this.settings, ...changes });
+    this.settings = { ...this.settings, ...changes };
+  }
+
+  count(counter) {
+    return this.context.counters.get(counter);
+  }
+
+  neighbourIds() {
+    return this.mesh.neighbours().map((neighbour) => neighbour.id);
+  }
+
+  floor(group = 12) {
+    return this.talk.floors.report().find((report) => report.group === group);
+  }
+}
+
+/** Sends a numbered frame every 20 ms, floor or no floor, as a phone's microphone does. */
+class Caller {
+  events = [];
+  /** `{ talker, number, atMs }` for each frame heard. */
+  heard = [];
+  sent = 0;
+  streaming = true;
+  audible = true;
+
+  constructor(user, clock) {
+    Object.assign(this, { user, clock });
+    const buffer = new Uint8Array(160);
+    const tick = () => {
+      clock.after(20, tick);
+      if (!this.streaming || !this.node.router.host) return;
+      const timestamp = 160 * this.sent++;
+      const speech = { codec: Codec.pcmu, timestamp, durationMs: 20, buffer, start: 0, end: 160 };
+      this.participant.speak(speech, this.audible);
+    };
+    clock.after(20, tick);
+  }
+
+  get id() {
+    return this.participant.id;
+  }
+
+  get floor() {
+    return this.participant.floor;
+  }
+
+  ask() {
+    this.participant.ask();
+  }
+
+  release() {
+    this.participant.release();
+  }
+
+  /** As when its first packet arrives at another router. */
+  roamTo(node) {
+    node.talk.claim(node.talk.find(this.user).id);
+  }
+
+  /** The talkers heard, one entry for each change. */
+  talkers() {
+    const talkers = this.heard.map((frame) => frame.talker);
+    return talkers.filter((talker, index) => talker !== talkers[index - 1]);
+  }
+
+  longestGapMs() {
+    const gaps = this.heard.map(
+      (frame, index) => frame.atMs - (this.heard[index - 1] ?? frame).atMs,
+    );
+    return gaps.reduce((longest, gap) => Math.max(longest, gap), 0);
+  }
+
+  terminalAt(node) {
+    return {
+      onFloor: ({ kind, reason }) => {
+        if (node === this.node) this.events.push(reason ? `${kind}:${reason}` : kind);
+      },
+      onVoice: ({ talker, timestamp }) => {
+        if (node !== this.node) return;
+        this.heard.push({ talker, number: timestamp / 160, atMs: this.clock.nowMs });
+      },
+      onMovedAway: () => this.events.push(`left:${node.mesh.id}`),
+    };
+  }
+}
