@@ -11,7 +11,11 @@ TOOLCHAIN_PACKAGES := clang lld llvm qemu-user dpkg-dev debian-archive-keyring
 ALL_CORES = $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 SUBMAKE_FLAGS = --no-print-directory --silent $(ALL_CORES)
 
-.PHONY: runtime runtimes toolchain addons $(ARCHITECTURES:%=runtime-%)
+.PHONY: architectures runtime runtimes toolchain addons $(ARCHITECTURES:%=runtime-%)
+
+# Prints each architecture, and the command that runs its executables on this machine.
+architectures:
+	@$(foreach name,$(ARCHITECTURES),echo $(name) $(call emulator_of,$(name));)
 
 toolchain:
 	@scripts/need-debian.sh $(TOOLCHAIN_PACKAGES) $(if $(filter sanitized,$(ARCH)),libclang-rt-dev)

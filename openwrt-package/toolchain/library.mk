@@ -13,23 +13,25 @@ include openwrt-package/toolchain/settings.mk
 
 SOURCE := $($(LIBRARY)_SOURCE)
 BUILT := $($(LIBRARY)_BUILT)
-OBJECTS := $(sort $($(LIBRARY)_FILES:%=$(BUILT)/objects/%.o))
+SCRATCH := $(BUILT)/scratch
+COMPILE_MANY := $(abspath $(TOOLCHAIN)/compile-many.sh)
 
-.DELETE_ON_ERROR:
+FILES = $(sort $($(LIBRARY)_FILES:%=$(SCRATCH)/%))
+FLAGS = $(TARGET_FLAGS) $(LIBC_FLAGS) $($(LIBRARY)_INTERFACE) $($(LIBRARY)_CFLAGS) -w \
+	-ffile-prefix-map=$(SCRATCH)=$(LIBRARY) -ffile-prefix-map=$(SOURCE)=$(LIBRARY)
 
-ifdef $(LIBRARY)_RECIPE
+# Objects land beside their sources, so we compile a tree of links to those.
+define PLAIN_RECIPE
+cp --recursive --symbolic-link $(SOURCE)/. $(SCRATCH)
+echo $(filter %.c,$(FILES)) | $(COMPILE_MANY) $(FLAGS)
+for file in $(filter %.S,$(FILES)); do clang $(FLAGS) -c $$file -o $${file%.S}.o || exit; done
+llvm-ar rcsD $(SCRATCH)/library.a $(addsuffix .o,$(basename $(FILES)))
+endef
+
 $(BUILT)/library.a:
 	echo "Building $(LIBRARY) for $(TARGET)"
-	$($(LIBRARY)_RECIPE)
-else
-$(BUILT)/library.a: $(OBJECTS)
-	rm -f $@.new
-	llvm-ar rcsD $@.new $^
-	mv $@.new $@
-	echo "Built $(LIBRARY) for $(TARGET)"
-endif
-
-$(BUILT)/objects/%.o: $(SOURCE)/%
-	mkdir -p $(@D)
-	clang $(TARGET_FLAGS) $(LIBC_FLAGS) $($(LIBRARY)_INTERFACE) $($(LIBRARY)_CFLAGS) -w \
-		-ffile-prefix-map=$(SOURCE)=$(LIBRARY) -c $< -o $@
+	rm -rf $(SCRATCH)
+	mkdir -p $(SCRATCH)
+	$(or $($(LIBRARY)_RECIPE),$(PLAIN_RECIPE))
+	mv $(SCRATCH)/library.a $@
+	rm -r $(SCRATCH)

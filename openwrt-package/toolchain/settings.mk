@@ -6,8 +6,8 @@ include $(TOOLCHAIN)/targets.mk
 ifndef $(ARCH)_ROW
 $(error ARCH=$(ARCH) is not one of: $(ARCHITECTURES))
 endif
-TARGET := $(firstword $($(ARCH)_ROW))
-EMULATOR := $(wordlist 2,$(words $($(ARCH)_ROW)),$($(ARCH)_ROW))
+TARGET := $(call target_of,$(ARCH))
+EMULATOR := $(call emulator_of,$(ARCH))
 
 MESHPTT_CACHE ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/meshptt
 CACHE := $(abspath $(MESHPTT_CACHE))

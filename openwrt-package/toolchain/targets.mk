@@ -15,6 +15,9 @@ aarch64_cortex-a72_ROW          := aarch64   qemu-aarch64 -cpu cortex-a72
 # For tests alone: this machine's own libc, under ASan and UBSan.
 sanitized_ROW                   := sanitized
 
+target_of = $(firstword $($1_ROW))
+emulator_of = $(wordlist 2,$(words $($1_ROW)),$($1_ROW))
+
 # The 32-bit routers are short of flash, so they are built for size.
 x86_64_TARGET    := --target=x86_64-linux-musl -O2
 mips_TARGET      := --target=mips-linux-musl -march=mips32r2 -msoft-float -Os

@@ -9,9 +9,9 @@ function interfaces(): NetworkInterface[] {
   const macs = new Map<string, Uint8Array | undefined>();
   const addressesByName = new Map<string, NetworkInterface['addresses']>();
   for (const { name, ...entry } of native.interfaceAddresses()) {
-    if ('address' in entry)
+    if ('address' in entry) {
       addressesByName.set(name, [...(addressesByName.get(name) ?? []), entry]);
-    else macs.set(name, entry.mac);
+    } else macs.set(name, entry.mac);
   }
   return Array.from(addressesByName, ([name, addresses]) => ({
     name,

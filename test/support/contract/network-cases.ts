@@ -1,0 +1,108 @@
+// Cases for a network namespace of their own, which holds the two ends of one link.
+import { fromHex } from '../../../src/common/bytes.ts';
+import { holds, inbox, same, sleep, throws, udpInbox } from './checks.ts';
+
+const GROUP = 'ff02::1:6';
+
+export const MAKE_LINK = `
+  ip link set lo up
+  ip link add near address 02:00:00:00:00:0a type veth peer name far address 02:00:00:00:00:0b
+  for end in near far; do ip link set $end addrgenmode none up; done
+  ip address add 192.0.2.1/24 dev near
+  ip address add fe80::a/64 dev near nodad
+  ip address add fe80::b/64 dev far nodad
+  for end in near far; do
+    until ip link show $end | grep -q 'state UP' && ip -6 route show table local dev $end | grep -q ff00
+    do sleep 0.05; done
+  done`;
+
+/** The line that asks suite.ts to delete the link and make it again. It answers with SIGHUP. */
+export const REMAKE_LINK = 'remake the link';
+
+export const networkCases = {
+  'interfaces have their hardware and IP addresses'({ host }) {
+    const interfaces = host.interfaces();
+    same(interfaces.map(({ name }) => name).sort(), ['far', 'lo', 'near']);
+    same(
+      interfaces.find(({ name }) => name === 'near'),
+      {
+        name: 'near',
+        mac: '02:00:00:00:00:0a',
+        addresses: [
+          { address: '192.0.2.1', prefixLength: 24 },
+          { address: 'fe80::a', prefixLength: 64 },
+        ],
+      },
+    );
+  },
+
+  async 'an IPv6 socket carries IPv6 only'({ host }) {
+    const six = udpInbox(host, '::');
+    const four = udpInbox(host, '0.0.0.0', six.local.port);
+    four.send([4], host.endpoint('127.0.0.1', six.local.port));
+    six.send([6], host.endpoint('::1', six.local.port));
+    same((await four.next()).bytes, '04');
+    same(await six.next(), { bytes: '06', from: host.endpoint('::1', six.local.port) });
+    six.close();
+    four.close();
+  },
+
+  async 'multicast crosses the link while joined, and never loops back'({ host }) {
+    const box = udpInbox(host, '::');
+    const at = (address) => host.endpoint(address, box.local.port);
+    for (const name of ['near', 'far', 'far']) box.socket.joinMulticast(GROUP, name);
+    box.send([1], at(`${GROUP}%near`));
+    same(await box.next(), { bytes: '01', from: at('fe80::a%far') });
+
+    for (const name of ['far', 'far', 'nosuch0']) box.socket.leaveMulticast(GROUP, name);
+    box.send([2], at(`${GROUP}%near`));
+    box.send([3], at('fe80::b%near'));
+    same((await box.next()).bytes, '03');
+
+    throws('ENODEV', () => box.socket.joinMulticast(GROUP, 'nosuch0'));
+    throws('EINVAL', () => box.socket.joinMulticast('2001:db8::1', 'far'));
+    throws('EINVAL', () => box.socket.joinMulticast('nonsense', 'far'));
+    box.close();
+    box.socket.leaveMulticast(GROUP, 'near');
+  },
+
+  async 'endpoints and memberships follow an interface that is made anew'({ host, system }) {
+    const box = udpInbox(host, '::');
+    const group = host.endpoint(`${GROUP}%near`, box.local.port);
+    box.socket.joinMulticast(GROUP, 'far');
+    box.send([1], group);
+    const { from } = await box.next();
+
+    await new Promise((done) => {
+      system.onSignal('SIGHUP', done);
+      system.print(`${REMAKE_LINK}\n`);
+    });
+    box.socket.joinMulticast(GROUP, 'far');
+    box.send([2], group);
+    same(await box.next(), { bytes: '02', from });
+    box.send([3], from);
+    same(await box.next(), { bytes: '03', from: host.endpoint('fe80::b%near', from.port) });
+    box.close();
+  },
+
+  async 'an ICMP echo is answered, to the address that is listened on'({ host }) {
+    const [replies, elsewhere] = [inbox(), []];
+    const other = host.openIcmp('192.0.2.1', (message) => elsewhere.push(message));
+    const socket = host.openIcmp('127.0.0.1', (message, from) => {
+      if (message[0] === 0) replies.put([message.slice(), from]);
+    });
+    const echo = fromHex('0800f7fc00010002');
+    for (const address of ['nonsense', '::1', '127.0.0.1']) socket.send(echo, address);
+    echo.fill(0);
+    same(await replies.next(), ['0000fffc00010002', '127.0.0.1']);
+    await sleep(host, 10);
+    holds(elsewhere.length === 0, 'another address heard nothing');
+
+    other.close();
+    socket.close();
+    socket.close();
+    socket.send(echo, '127.0.0.1');
+    throws('EADDRNOTAVAIL', () => host.openIcmp('192.0.2.77', () => {}));
+    throws('EINVAL', () => host.openIcmp('::1', () => {}));
+  },
+};
