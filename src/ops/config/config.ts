@@ -65,26 +65,32 @@ function parseFile(system: System, file: string, required: boolean): ParsedFile 
 /** Reads the config, and reads it again for each reload. */
 export class ConfigLoader {
   private readonly file: string;
-  /** Once we have run from a file, its absence is a mistake and not a wish for the defaults. */
-  private fileRequired: boolean;
+  private readonly fileNamed: boolean;
+  /** Once we have run from a file, finding it gone or empty is a mishap, not a wish for defaults. */
+  private hadSections = false;
   private derivedNodeId: number | undefined;
 
   constructor(private readonly invocation: Invocation) {
     const named = optionValue(invocation, 'config');
     this.file = named ?? DEFAULT_CONFIG_FILE;
-    this.fileRequired = named !== undefined;
+    this.fileNamed = named !== undefined;
   }
 
   /** Throws a ConfigError, or a UsageError for a malformed `--set`. */
   load(): Config {
     const { system, options } = this.invocation;
-    const parsed = parseFile(system, this.file, this.fileRequired);
+    const parsed = parseFile(system, this.file, this.fileNamed || this.hadSections);
     const { sections: uci = [], notes = [] } = parsed ?? {};
+    const hasSections = uci.length > 0;
+    if (this.hadSections && !hasSections) {
+      throw new ConfigError([`${this.file}: it is empty now; restore it, or restart for defaults`]);
+    }
+    if (parsed && !hasSections) notes.push(`${this.file} is empty, so the defaults apply`);
     applyOverrides(uci, options.get('set') ?? []);
     const sections = checkSections(uci);
     const conflicts = findConflicts(sections);
     if (conflicts.length > 0) throw new ConfigError(conflicts);
-    this.fileRequired ||= parsed !== undefined;
+    this.hadSections = hasSections;
 
     const agent = sections.agent[0]!.options;
     const nodeId = agent.node_id ?? (this.derivedNodeId ??= this.deriveNodeId(agent, notes));

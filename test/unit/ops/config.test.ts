@@ -102,6 +102,8 @@ test('without the default file there are defaults, until a file has been seen', 
 
   files['/etc/config/meshptt'] = SAMPLE;
   assert.is(loader.load().settings.phone.sipPort, 5070);
+  files['/etc/config/meshptt'] = '';
+  assert.throws(() => loader.load(), /meshptt: it is empty now/);
   delete files['/etc/config/meshptt'];
   assert.throws(() => loader.load(), /meshptt: no such file/);
 });
