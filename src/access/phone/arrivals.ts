@@ -65,11 +65,11 @@ export class Arrivals {
     const { host, counters } = this.context;
     const held = this.waiting.get(id) ?? [];
     if (held.length === 0 && this.waiting.size >= PHONE_LIMIT) {
-      return counters.add('roam_packet_dropped');
+      return counters.add('roaming_packet_dropped');
     }
     if (held.length === PACKET_LIMIT) {
       held.shift();
-      counters.add('roam_packet_dropped');
+      counters.add('roaming_packet_dropped');
     }
     held.push({ arrivedMs: host.nowMs(), replay });
     this.waiting.set(id, held);
@@ -92,7 +92,7 @@ export class Arrivals {
     for (const [id, held] of this.waiting) {
       while (held[0] && host.nowMs() - held[0].arrivedMs >= HOLD_LIMIT_MS) {
         held.shift();
-        counters.add('roam_packet_dropped');
+        counters.add('roaming_packet_dropped');
       }
       if (held.length === 0) this.waiting.delete(id);
     }

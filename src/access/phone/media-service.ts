@@ -43,7 +43,7 @@ export class MediaService {
       if (!call) return this.drop('rtp_unknown_source');
     }
     if (ageMs > STALE_SPEECH_MS && !call.state.audio.eventTypes.includes(rtp.payloadType)) {
-      return this.drop('roam_packet_dropped');
+      return this.drop('roaming_packet_dropped');
     }
     call.onRtp(rtp);
   }

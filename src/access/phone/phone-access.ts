@@ -99,7 +99,7 @@ export class PhoneAccess {
     const { ports, calls } = this.exchange;
     const state = decodeCallState(this.context.host, callState);
     if (!state || calls.withTag(state.dialog.localTag)) {
-      this.context.counters.add('roam_bad_state');
+      this.context.counters.add('roaming_bad_state');
       return undefined;
     }
     const called = ports.find(state.service.address, state.service.port, state.serviceRtpPort);

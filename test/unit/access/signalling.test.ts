@@ -132,6 +132,26 @@ test('an INVITE without SDP is answered in the ACK', () => {
   assert.equal([phone.requests('BYE').length, lobby.seats[0].closed], [1, true]);
 });
 
+test('messages and call states show in the trace', () => {
+  const { phone, context } = makeRig();
+  const events = [];
+  context.trace.watch(({ user, direction, text, to }) =>
+    events.push(`${user} ${direction ?? to} ${text ?? ''}`.trim()),
+  );
+  phone.invite();
+  phone.request('BYE');
+  assert.equal(events, [
+    'alice rx INVITE sip:ptt@10.0.0.1 SIP/2.0 (1 INVITE)',
+    'alice answered',
+    'alice tx SIP/2.0 200 OK (1 INVITE)',
+    'alice rx ACK sip:ptt@10.0.0.1 SIP/2.0 (1 ACK)',
+    'alice active',
+    'alice rx BYE sip:ptt@10.0.0.1 SIP/2.0 (2 BYE)',
+    'alice tx SIP/2.0 200 OK (2 BYE)',
+    'alice ended',
+  ]);
+});
+
 test('a call takes requests only in order, and only from its own address', () => {
   const { phone, seat, addPhone } = makeCall();
   assert.is(statusOf(phone.request('OPTIONS', { sequence: 9 })), 200);

@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { decodeCallState, encodeCallState } from '../../../src/access/phone/call-state.ts';
+import { Pinger } from '../../../src/access/phone/pinger.ts';
 import { mutated } from '../../support/captures.ts';
 import {
   header,
@@ -119,6 +120,18 @@ test('a phone that ignores pings is sought twice, then left in peace', () => {
   }
   assert.equal([seat.missing, seat.closed], [[true, false, true, false], false]);
   assert.ok(pings.length < 60, `${pings.length} pings in two minutes`);
+});
+
+test('every ping has the checksum of RFC 1071', () => {
+  const sums = new Set();
+  const send = (message) => {
+    const words = [0, 2, 4, 6].map((at) => Buffer.from(message).readUInt16BE(at));
+    sums.add(words.reduce((sum, word) => sum + word) % 0xffff);
+  };
+  const pinger = new Pinger({ openIcmp: () => ({ send }) }, () => {});
+  pinger.bind('192.0.2.1');
+  for (let count = 0; count <= 0x10000; count++) pinger.ping('192.0.2.9');
+  assert.equal([...sums], [0]);
 });
 
 test('the search starts with neighbours, keeps to its rate and backs off', () => {

@@ -48,8 +48,9 @@ test('names the status for each kind of faulty request', () => {
 });
 
 test('tells keep-alives from what cannot be answered', () => {
-  for (const text of ['', '\r\n', '\r\n\r\n', '\0\0\0\0'])
+  for (const text of ['', '\r\n', '\r\n\r\n', '\0\0\0\0']) {
     assert.is(parse(text).kind, 'keep-alive');
+  }
   const badAck = CAPTURES['linphone-ack-late-answer'].replace(/From.*\r\n/, '');
   const badResponse = 'SIP/2.0 200 OK\r\nVia: SIP/2.0/UDP a\r\n\r\n';
   for (const text of ['hello', INVITE.replace(/Via.*\r\n/, ''), badAck, badResponse]) {

@@ -1,0 +1,175 @@
+// Phones that move between whole agents, in virtual time.
+import { test } from 'uvu';
+import * as assert from 'uvu/assert';
+import { Agent } from '../../src/agent.ts';
+import { Network, RADIO, SERVICE_ADDRESS } from '../../src/sim/network.ts';
+import { markedVoice, ScriptedPhone } from '../../src/sim/scripted-phone.ts';
+import { makeContext } from '../support/context.ts';
+import { SETTINGS } from '../support/phone-rig.ts';
+
+/** In a ring of six, routers 1 and 2 are neighbours, and 1 and 4 as far apart as can be. */
+const ROUTERS = 6;
+const [OLD, NEAR, FAR, HOME] = [1, 2, 4, 3];
+
+function settingsOf(nodeId) {
+  const keys = [new Uint8Array(32).fill(1)];
+  const mesh = { nodeId, name: `r${nodeId}`, keys, encrypt: true, port: 6698, peers: [] };
+  const defaultRules = { maxTalkMs: 600_000, queueLimit: 16 };
+  return {
+    mesh: { ...mesh, address: undefined, interfaces: [RADIO] },
+    talk: { defaultRules, groupRules: new Map(), silenceReleaseMs: 0 },
+    phone: SETTINGS,
+  };
+}
+
+function makeRing(seed = 1) {
+  const network = new Network(seed);
+  const { clock } = network;
+  const routers = Array.from({ length: ROUTERS }, () => network.addRouter());
+  routers.forEach((router, at) => network.link(router, routers[(at + 1) % ROUTERS]));
+  const agents = [];
+  const boot = (at) =>
+    (agents[at] = new Agent(makeContext(routers[at].boot()), settingsOf(at + 1)));
+  routers.forEach((_, at) => boot(at));
+  clock.run(8000);
+
+  const addPhone = (user, at, options = {}) => {
+    const handset = network.addHandset(routers[at]);
+    const seen = { frames: [], tones: [], ends: [], onKey: () => {} };
+    const phone = new ScriptedPhone(handset.boot(), {
+      user,
+      address: handset.address,
+      server: { address: SERVICE_ADDRESS, port: SETTINGS.sipPort },
+      microphone: markedVoice(at),
+      onRtp: ({ mark }) => mark && seen.frames.push({ ...mark, atMs: clock.nowMs }),
+      onTone: (tone) => seen.tones.push(tone),
+      onEnded: (reason) => seen.ends.push(reason),
+      onKey: () => seen.onKey(),
+      ...options,
+    });
+    phone.dial('12');
+    clock.run(2000);
+    const press = (keys) => {
+      phone.press(keys);
+      clock.run(1500);
+    };
+    return Object.assign(seen, { phone, press, moveTo: (to) => handset.moveTo(routers[to]) });
+  };
+  const whereIs = (user) =>
+    agents[HOME].status()
+      .phones.filter((phone) => phone.user === user)
+      .map(({ node }) => node - 1);
+  return { clock, routers, boot, addPhone, whereIs };
+}
+
+const SILENT = { microphone: 'off', rtcp: false };
+
+/** The longest wait for speech since `sinceMs`, the wait still going on included. */
+function longestGapMs({ frames }, sinceMs, nowMs) {
+  const times = [
+    sinceMs,
+    ...frames.map(({ atMs }) => atMs).filter((atMs) => atMs > sinceMs),
+    nowMs,
+  ];
+  return Math.max(...times.slice(1).map((atMs, index) => atMs - times[index]));
+}
+
+for (const [place, to] of Object.entries({ 'a neighbour': NEAR, 'a distant router': FAR })) {
+  for (const killed of [false, true]) {
+    const how = `to ${place}, old router ${killed ? 'killed' : 'alive'}`;
+    const limits = {
+      talker: killed ? 500 : 100,
+      listener: killed ? 500 : 100,
+      'silent listener': 2000,
+    };
+
+    for (const [role, limitMs] of Object.entries(limits)) {
+      test(`a ${role} moves ${how}`, () => {
+        const { clock, routers, addPhone, whereIs } = makeRing();
+        const fixed = addPhone('fixed', HOME);
+        const mover = addPhone('mover', OLD, role === 'silent listener' ? SILENT : {});
+        const [talker, listener] = role === 'talker' ? [mover, fixed] : [fixed, mover];
+        talker.press('5');
+        const movedMs = clock.nowMs;
+        mover.moveTo(to);
+        if (killed) routers[OLD].crash();
+        clock.run(5000);
+        const gapMs = longestGapMs(listener, movedMs, clock.nowMs);
+        assert.ok(gapMs <= limitMs, `${gapMs} ms without speech`);
+        assert.equal([whereIs('mover'), mover.ends], [[to], []]);
+        assert.equal(talker.tones, ['joined', 'granted']);
+      });
+    }
+
+    test(`a BYE is the first packet after a move ${how}`, () => {
+      const { clock, routers, addPhone, whereIs } = makeRing();
+      const next = addPhone('next', HOME);
+      const mover = addPhone('mover', OLD, SILENT);
+      mover.press('5');
+      next.press('5');
+      mover.moveTo(to);
+      if (killed) routers[OLD].crash();
+      mover.phone.hangUp();
+      clock.run(2000);
+      assert.equal([whereIs('mover'), mover.ends.length, next.tones.at(-1)], [[], 1, 'granted']);
+    });
+  }
+
+  test(`a key counts once, wherever in its press the phone moves to ${place}`, () => {
+    for (const afterMs of [0, 10, 50, 90]) {
+      const { clock, addPhone, whereIs } = makeRing();
+      const listener = addPhone('listener', HOME);
+      const mover = addPhone('mover', OLD);
+      mover.onKey = () => clock.after(afterMs, () => mover.moveTo(to));
+      mover.press('5');
+      assert.equal([whereIs('mover'), mover.tones.at(-1)], [[to], 'granted'], `${afterMs} ms`);
+      assert.ok(longestGapMs(listener, clock.nowMs - 1000, clock.nowMs) <= 40, `${afterMs} ms`);
+    }
+  });
+}
+
+test('a silent phone keeps its place in the queue when it moves', () => {
+  const { addPhone } = makeRing();
+  const [talker, last] = [addPhone('talker', HOME), addPhone('last', 0)];
+  const mover = addPhone('mover', OLD, SILENT);
+  for (const phone of [talker, mover, last]) phone.press('5');
+  mover.moveTo(FAR);
+  talker.press('1');
+  talker.press('5');
+  assert.equal([mover.tones.at(-1), last.tones.at(-1)], ['granted', 'queued']);
+});
+
+test('a silent phone that moved while its group was quiet hears the next talker at once', () => {
+  const { clock, addPhone } = makeRing();
+  const [talker, mover] = [addPhone('talker', HOME), addPhone('mover', OLD, SILENT)];
+  mover.moveTo(FAR);
+  clock.run(120_000);
+  const askedMs = clock.nowMs;
+  talker.press('5');
+  assert.ok(longestGapMs(mover, askedMs, clock.nowMs) < 100);
+  assert.equal(mover.ends, []);
+});
+
+test('an agent that restarts gets a silent phone back', () => {
+  const { clock, addPhone, boot, whereIs } = makeRing();
+  const [talker, listener] = [addPhone('talker', HOME), addPhone('listener', OLD, SILENT)];
+  talker.press('5');
+  boot(OLD);
+  clock.run(10_000);
+  assert.ok(longestGapMs(listener, clock.nowMs - 1000, clock.nowMs) <= 40);
+  assert.equal([whereIs('listener'), listener.ends], [[OLD], []]);
+});
+
+test('a talker that vanishes gives way to the next, and is cleared', () => {
+  const { clock, addPhone, whereIs } = makeRing();
+  const [next, talker] = [addPhone('next', HOME), addPhone('talker', OLD)];
+  talker.press('5');
+  next.press('5');
+  talker.phone.close();
+  clock.run(7000);
+  assert.is(next.tones.at(-1), 'granted');
+  clock.run(45_000);
+  assert.equal(whereIs('talker'), []);
+});
+
+test.run();
