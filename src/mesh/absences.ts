@@ -12,18 +12,25 @@ export class Absences {
 
   constructor(private readonly database: Database) {}
 
-  review(reachable: Tree, nowMs: number): void {
+  /** Returns the routers that are back after being left out of summaries. */
+  review(reachable: Tree, nowMs: number): number[] {
+    const returned = [...this.sinceMs.keys()].filter(
+      (origin) => reachable.has(origin) && !this.isLive(origin, nowMs),
+    );
     const absent = this.database.knownOrigins().filter((origin) => !reachable.has(origin));
     this.sinceMs = new Map(absent.map((origin) => [origin, this.sinceMs.get(origin) ?? nowMs]));
     for (const [origin, sinceMs] of this.sinceMs) {
       if (nowMs - sinceMs > REMEMBERED_FOR_MS) this.database.forget(origin);
     }
+    return returned;
   }
 
   /** The origins worth telling a neighbour about. Leaving out the rest lets them be forgotten. */
   liveOrigins(nowMs: number): number[] {
-    return this.database
-      .knownOrigins()
-      .filter((origin) => nowMs - (this.sinceMs.get(origin) ?? nowMs) <= LISTED_FOR_MS);
+    return this.database.knownOrigins().filter((origin) => this.isLive(origin, nowMs));
+  }
+
+  private isLive(origin: number, nowMs: number): boolean {
+    return nowMs - (this.sinceMs.get(origin) ?? nowMs) <= LISTED_FOR_MS;
   }
 }

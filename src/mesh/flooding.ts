@@ -103,7 +103,12 @@ export class Flooding {
     }
   }
 
-  /** Repairs what flooding can miss: a link that bounced mid-summary, or a forgotten router. */
+  /** Offers records that we have had all along to neighbours that may never have seen them. */
+  offer(origins: readonly number[]): void {
+    for (const link of this.peers.keys()) this.listRecords(link, origins);
+  }
+
+  /** Repairs what flooding can miss, as when one end of a link bounces mid-summary. */
   compareDigests(link: Link, same: boolean): void {
     const peer = this.peers.get(link);
     if (!peer) return;
@@ -197,7 +202,10 @@ export class Flooding {
 
   private sendSummary(link: Link): void {
     // The neighbour's own records are listed however old, so that it can jump past them.
-    const origins = new Set([...this.events.liveOrigins(), link.node]);
+    this.listRecords(link, new Set([...this.events.liveOrigins(), link.node]));
+  }
+
+  private listRecords(link: Link, origins: Iterable<number>): void {
     const records = [...origins].flatMap((origin) => this.database.recordsOf(origin));
     for (let at = 0; at < records.length; at += STAMPS_PER_PARCEL) {
       const summary = records.slice(at, at + STAMPS_PER_PARCEL).map((record) => record.stamp);

@@ -23,6 +23,8 @@ export interface Neighbour {
   readonly address: string;
   /** Changes whenever a link to it comes or goes, when letters to it may have been lost. */
   readonly epoch: number;
+  /** Two live routers answer to its id, until one of them gives way. */
+  readonly contested: boolean;
 }
 
 export class Mesh {
@@ -116,11 +118,13 @@ export class Mesh {
 
   neighbours(): Neighbour[] {
     const links = [...this.routes.bestLinks.values()].sort((a, b) => a.node - b.node);
-    return links.map(({ node, cost, endpoint }) => ({
+    const upLinks = this.neighbourhood.upLinks();
+    return links.map(({ node, cost, endpoint, session }) => ({
       id: node,
       cost: cost.advertised,
       address: endpoint.key,
       epoch: this.epochs.get(node) ?? 0,
+      contested: upLinks.some((link) => link.node === node && link.session !== session),
     }));
   }
 
@@ -242,7 +246,8 @@ export class Mesh {
   }
 
   private reviewAbsences(): void {
-    this.absences.review(this.routes.ownTree(), this.context.host.nowMs());
+    const returned = this.absences.review(this.routes.ownTree(), this.context.host.nowMs());
+    this.flooding.offer(returned);
   }
 
   /** Talk matters more than a tidy name, so the twin that gives way carries on under a random id. */

@@ -143,8 +143,9 @@ export class Arbiter {
       if (!entry) return;
       entry.expiresMs = nowMs + HANDOVER_GRACE_MS;
       // Hearsay may be stale, so it fills a free floor but takes it from nobody.
-      if (request.turn !== 0 && !this.talker())
+      if (request.turn !== 0 && !this.talker()) {
         this.seat(entry, request.turn, nowMs - request.heldMs);
+      }
     }
   }
 

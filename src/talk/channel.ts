@@ -96,8 +96,9 @@ export class Channel {
       this.seats.find((seat) => seat.id === ruling.participant)?.obey(ruling);
     }
     const acknowledged = verdict.demandSequence >= (this.currentSince ?? Infinity);
-    if (acknowledged && !this.seats.some((seat) => seat.floor === 'asking'))
+    if (acknowledged && !this.seats.some((seat) => seat.floor === 'asking')) {
       this.demandTimer.stop();
+    }
   }
 
   receiveNews(postmark: Postmark, news: News): void {

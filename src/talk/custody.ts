@@ -72,9 +72,10 @@ export class Custody {
   /** The mesh has changed: briefs each neighbour that is new, has restarted or may have missed a copy. */
   review(): void {
     const briefed = new Map<number, string>();
-    for (const { id, epoch } of this.mesh.neighbours()) {
+    for (const { id, epoch, contested } of this.mesh.neighbours()) {
       const boot = this.mesh.router(id)?.boot;
-      if (boot === undefined) continue;
+      // A twin would look like a restart, and be given the other's phones.
+      if (boot === undefined || contested) continue;
       briefed.set(id, `${boot}/${epoch}`);
       if (briefed.get(id) === this.briefed.get(id)) continue;
       for (const resident of this.events.residents().values()) this.shareWith([id], resident);
@@ -204,8 +205,9 @@ interface Contents {
 function completeDossier(dossier: WireDossier | null): Dossier | undefined {
   if (!dossier) return undefined;
   const { node, boot, revision, listing, request, callState } = dossier;
-  if (!listing?.participant || !request || callState.length > CALL_STATE_LIMIT_BYTES)
+  if (!listing?.participant || !request || callState.length > CALL_STATE_LIMIT_BYTES) {
     return undefined;
+  }
   return { node, boot, revision, listing, request, callState };
 }
 

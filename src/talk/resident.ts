@@ -134,9 +134,9 @@ export class Resident implements Participant, Seat {
     if (!this.channel) return;
     // Even an idle participant says so, in case its last router still has a request out.
     if (standing !== Standing.STANDING_LIVE) this.channel.noteRequest(this.request());
-    else if (turn !== 0)
+    else if (turn !== 0) {
       this.enter({ name: 'talking', ticket, turn: this.startTurn(turn, heldMs) });
-    else if (ticket !== 0) this.enter({ name: 'queued', ticket });
+    } else if (ticket !== 0) this.enter({ name: 'queued', ticket });
     else this.enter({ name: 'asking' });
   }
 

@@ -60,8 +60,9 @@ test('every router names one controller and the talker; the controller lists the
   } = fourCallers();
   sim.askInTurn([b, d, c, a]);
   sim.run(100);
-  for (const node of sim.nodes)
+  for (const node of sim.nodes) {
     assert.equal([node.floor().controller, node.floor().talker], [1, b.id]);
+  }
   assert.equal(sim.at(1).floor().queue, [d.id, c.id, a.id]);
   assert.equal(sim.at(3).floor().queue, [c.id]);
 });
@@ -193,8 +194,9 @@ test('groups do not hear each other, and one that empties leaves nothing behind'
   assert.equal([b.talkers(), c.talkers()], [[a.id], [d.id]]);
   for (const caller of callers) caller.participant.close();
   sim.run(1000);
-  for (const { talk } of sim.nodes)
+  for (const { talk } of sim.nodes) {
     assert.equal([talk.floors.report(), talk.directory.all()], [[], []]);
+  }
 });
 
 test.run();

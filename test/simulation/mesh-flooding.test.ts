@@ -81,7 +81,11 @@ test('letters arrive once each over bad links, the longest included, and within 
   const sim = new SimMesh(line(5), { path: BAD_PATH }).run(20_000);
   const captured = sim.capture();
   const received = [];
-  sim.at(5).mesh.post.serve(FUTURE_SERVICE, (origin, payload) => received.push([origin, payload]));
+  sim
+    .at(5)
+    .mesh.post.serve(FUTURE_SERVICE, (origin, payload) =>
+      received.push([origin, Uint8Array.from(payload)]),
+    );
   const lengths = [0, 1, 1100, 1101, LETTER_LIMIT_BYTES];
   const payloads = lengths.map((length) => sim.network.random.bytes(length));
   for (const payload of payloads) sim.at(1).mesh.post.send(5, FUTURE_SERVICE, payload);
@@ -140,6 +144,8 @@ for (const [where, twin] of [
       }
       talker.ask();
       sim.until(() => listener.heard.length > 0, 500);
+      const homes = [talker, listener].map(({ id }) => sim.at(4).talk.directory.get(id).node);
+      assert.equal(homes, [sim.at(1).mesh.id, sim.at(twin).mesh.id]);
     }
   });
 }

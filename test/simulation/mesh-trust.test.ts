@@ -85,7 +85,7 @@ for (const senderAlive of [true, false]) {
     if (!senderAlive) sim.at(1).crash();
     const victim = sim.at(2);
     victim.start();
-    const newcomer = sim.caller('newcomer', 2);
+    const newcomer = sim.run(0).caller('newcomer', 2);
     for (const datagram of datagrams) {
       victim.router.host.deliver(datagram);
       sim.run(20);

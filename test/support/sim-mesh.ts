@@ -81,6 +81,7 @@ export class SimMesh {
   /** A participant at router `id`, in `group`. */
   caller(user, id, group = 12) {
     const caller = new Caller(user, this.clock);
+    caller.location = this.at(id);
     caller.node = this.at(id);
     const profile = { user, address: user, aliases: [user] };
     caller.participant = caller.node.talk.admit(profile, caller.terminalAt(caller.node));
@@ -119,7 +120,7 @@ class Node {
       onSoughtChanged: () => {},
       resume: (participant, callState) => {
         const caller = this.callers.get(new TextDecoder().decode(callState));
-        Object.assign(caller, { node: this, participant });
+        if (caller.location === this) Object.assign(caller, { node: this, participant });
         return caller.terminalAt(this);
       },
     });
@@ -187,6 +188,7 @@ class Caller {
 
   /** As when its first packet arrives at another router. */
   roamTo(node) {
+    this.location = node;
     node.talk.claim(node.talk.find(this.user).id);
   }
 

@@ -47,8 +47,9 @@ test('what is written in place is protobuf, and reads back the same either way',
           name,
         );
       }
-      for (const [name, value] of Object.entries(read(bytes)))
+      for (const [name, value] of Object.entries(read(bytes))) {
         assert.equal(value, fields[name], name);
+      }
       assert.is(voiceEnd(bytes, 0, bytes.length), bytes.length);
       assert.is(voiceEnd(bytes, 0, bytes.length - 1), -1);
     }),
