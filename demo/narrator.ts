@@ -8,7 +8,8 @@ type Facts = Map<string, string | undefined>;
 function factsOf(statuses: readonly Status[]): Facts {
   const facts: Facts = new Map();
   for (const { node, neighbours, phones, groups } of statuses) {
-    for (const { name } of neighbours.filter(({ id }) => id > node.id)) {
+    // A neighbour's name arrives a moment after its link comes up.
+    for (const { name } of neighbours.filter(({ id, name }) => id > node.id && name !== '')) {
       facts.set(`${node.name} and ${name} are linked`, `${node.name} and ${name} lose their link`);
     }
     for (const { user, group } of phones.filter((phone) => phone.node === node.id)) {

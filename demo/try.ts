@@ -58,6 +58,11 @@ async function serve(address: string): Promise<void> {
   }
 }
 
+// Ctrl-C is the way to stop, so make should not call it an error.
+process.on('exit', () => {
+  if (interrupted) process.exitCode = 0;
+});
+
 try {
   await serve(process.argv[2] ?? LOOPBACK);
 } catch (error) {

@@ -37,7 +37,7 @@ export function statusText(status: Status): string {
     ...table(
       'Routers',
       ['NAME', 'NODE', 'LINK'],
-      routers.map(({ id, name }) => [name, String(id), link(id)]),
+      routers.map(({ id, name }) => [name || '-', String(id), link(id)]),
     ),
     ...table(
       'Groups',

@@ -56,8 +56,8 @@ test('check lists every problem, and run stops at the first', async () => {
   assert.is(code, 2);
   assert.match(stderr, /^\S+config:3: .*'sip_port'\?\n\S+config:4: option max_talk.*\n$/);
   assertOneLine(await agent.run('run'), 2, /config:3: .*1 more problem/);
-  assertOneLine(await meshptt('check', '--config', agent.directory), 2, /is a directory/);
-  assertOneLine(await meshptt('check', '--config', `${agent.directory}/x`), 2, /no such file/);
+  assertOneLine(await meshptt('run', '--config', agent.directory), 2, /is a directory/);
+  assertOneLine(await meshptt('run', '--config', `${agent.directory}/x`), 2, /no such file/);
 });
 
 test('a port or control socket in use stops the start, and spares its owner', async () => {

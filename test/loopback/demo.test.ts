@@ -50,7 +50,7 @@ test('make try prints a URI that carries a call, and leaves nothing after Ctrl-C
   await startTalk({ server });
   await waitFor('the story', () => run.output.includes('alice talks to group 12'));
   child.kill('SIGINT');
-  assert.equal(await run.closed, [130, null]);
+  assert.equal(await run.closed, [0, null]);
   assert.ok(await isFree(server.address, server.port));
   assert.equal(leftovers(), []);
 });
