@@ -1,5 +1,5 @@
 import type { Context } from '../common/context.ts';
-import type { Endpoint, UdpSocket } from '../host/host.ts';
+import type { Endpoint, Timer, UdpSocket } from '../host/host.ts';
 import { Courier } from './courier.ts';
 import { Damper } from './damper.ts';
 import type { Envelope } from './envelope.ts';
@@ -15,6 +15,11 @@ import { Body, Lane, type Hello, type OutgoingBody, type Probe } from './wire.ts
 const PROBES_TO_FAIL = 20;
 const PROBES_TO_RISE = 4;
 
+/** Nothing but a hello finds a link that has come back, so this bounds the time to merge. */
+export const HELLO_INTERVAL_MS = 1000;
+/** A missed hello costs one probe, and is the only sign that a router which just listens has died. */
+const HELLO_OVERDUE_MS = HELLO_INTERVAL_MS + 100;
+
 export interface LinkEvents {
   onUp(link: Link): void;
   onDown(link: Link): void;
@@ -28,9 +33,10 @@ export class Link {
   readonly node: number;
   readonly cost = new LinkCost();
   readonly courier: Courier;
-  /** When anything but voice last arrived. */
-  heardMs: number;
 
+  /** When anything but voice last arrived. */
+  private heardMs: number;
+  private readonly overdueTimer: Timer;
   private readonly prober: Prober;
   private readonly damper = new Damper();
   /** The run of probes whose silence took the link down. */
@@ -46,6 +52,9 @@ export class Link {
   ) {
     this.node = session.node;
     this.heardMs = context.host.nowMs();
+    this.overdueTimer = context.host.timer(() => {
+      if (this.up) this.verify();
+    });
     this.prober = new Prober(context.host, {
       // Probes travel with the voice, so that a queue which holds up all else cannot fail them.
       send: (probe) => this.send(Lane.voice, { probe }),
@@ -57,6 +66,17 @@ export class Link {
       onOverdue: () => this.verify(),
       onRoom: () => events.onRoom(this),
     });
+  }
+
+  get silentMs(): number {
+    return this.context.host.nowMs() - this.heardMs;
+  }
+
+  noteHeard(from: Endpoint): void {
+    // The same address may by now stand for a new interface of the same name.
+    this.endpoint = from;
+    this.heardMs = this.context.host.nowMs();
+    this.overdueTimer.start(HELLO_OVERDUE_MS);
   }
 
   send(lane: Lane, body: OutgoingBody): void {
@@ -102,6 +122,7 @@ export class Link {
 
   /** Takes the link down and stops its timers. */
   close(): void {
+    this.overdueTimer.stop();
     this.prober.stop();
     this.courier.clear();
     if (!this.up) return;

@@ -6,7 +6,7 @@ import { scopeOf } from '../host/endpoint.ts';
 import type { Endpoint, Timer } from '../host/host.ts';
 import { BODY_AT, Envelope } from './envelope.ts';
 import type { Identity } from './identity.ts';
-import { Link, type LinkEvents } from './link.ts';
+import { HELLO_INTERVAL_MS, Link, type LinkEvents } from './link.ts';
 import { Handshakes, isChallenge, type Session } from './sessions.ts';
 import type { MeshSettings } from './settings.ts';
 import { Sockets } from './sockets.ts';
@@ -14,10 +14,8 @@ import { VOICE_TAG } from './voice-layout.ts';
 import { Body, Lane, type IncomingBody, type OutgoingBody, type Parcel } from './wire.ts';
 
 export const LINK_LIMIT = 64;
-/** Nothing but a hello finds a link that has come back, so this bounds the time to merge. */
-const HELLO_INTERVAL_MS = 1000;
 const HELLO_JITTER_MS = 100;
-const OVERDUE_AFTER_MS = 2500;
+const EVICTABLE_AFTER_MS = 3000;
 const FORGET_AFTER_MS = 60_000;
 
 export interface NeighbourhoodEvents extends LinkEvents {
@@ -112,9 +110,7 @@ export class Neighbourhood {
     }
     const body = this.decodeBody();
     if (!body) return this.context.counters.add('mesh_malformed');
-    link.heardMs = this.context.host.nowMs();
-    // The same address may by now stand for a new interface of the same name.
-    link.endpoint = from;
+    link.noteHeard(from);
     this.receiveControl(link, body);
   }
 
@@ -177,13 +173,11 @@ export class Neighbourhood {
   }
 
   private evictSilentLink(): boolean {
-    const silent = [...this.links.values()].find((link) => !link.up && this.isOverdue(link));
+    const silent = [...this.links.values()].find(
+      (link) => !link.up && link.silentMs > EVICTABLE_AFTER_MS,
+    );
     this.dropLinks((link) => link === silent);
     return silent !== undefined;
-  }
-
-  private isOverdue(link: Link): boolean {
-    return this.context.host.nowMs() - link.heardMs > OVERDUE_AFTER_MS;
   }
 
   /** Drops links, and tells their other ends so that they need not wait to find out. */
@@ -205,10 +199,7 @@ export class Neighbourhood {
   private tick(): void {
     const { host } = this.context;
     this.helloTimer.start(HELLO_INTERVAL_MS - randomBelow(host, HELLO_JITTER_MS));
-    this.dropLinks((link) => !link.up && host.nowMs() - link.heardMs > FORGET_AFTER_MS);
-    for (const link of this.upLinks()) {
-      if (this.isOverdue(link)) link.verify();
-    }
+    this.dropLinks((link) => !link.up && link.silentMs > FORGET_AFTER_MS);
     this.events.onTick();
     if (this.settings) this.sayHello(this.settings);
   }

@@ -97,7 +97,7 @@ test('a link that was cut during a pause is found when the talker goes on', () =
 test('a dead neighbour is noticed with no traffic at all', () => {
   const sim = new SimMesh(line(3)).run(1000);
   sim.at(3).crash();
-  sim.until(() => !sim.at(1).mesh.isReachable(3), 4000);
+  sim.until(() => !sim.at(1).mesh.isReachable(3), 1400);
 });
 
 test('a one-way link never comes up, and one that turns one-way goes down at both ends', () => {
