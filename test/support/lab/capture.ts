@@ -1,0 +1,53 @@
+// Captures packets with tcpdump, and reads them back with tshark.
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { MESH_PORT } from './lab.ts';
+import { output } from './namespace.ts';
+
+/** tcpdump does not read what is still waiting for it when it is told to stop. */
+const DRAIN_MS = 300;
+
+let serial = 0;
+
+/** `place` is a router or a handset. `filter` is in tcpdump's language. */
+export async function startCapture(lab, place, device, filter = '') {
+  const file = join(lab.directory, `${++serial}-${device}.pcap`);
+  // A short snapshot length leaves the kernel's buffer room for thousands of packets.
+  const flags = ['--immediate-mode', '-n', '-s', '2048', '-B', '8192', '-Z', 'root'];
+  const tcpdump = place.namespace.start(['tcpdump', ...flags, '-i', device, '-w', file, filter]);
+  await tcpdump.waitForLog(/listening on/);
+  return new Capture(file, tcpdump);
+}
+
+class Capture {
+  constructor(file, tcpdump) {
+    this.file = file;
+    this.tcpdump = tcpdump;
+  }
+
+  async stop() {
+    if (this.tcpdump.ended) return;
+    await sleep(DRAIN_MS);
+    await this.tcpdump.stop();
+    await this.tcpdump.waitForLog(/^0 packets dropped by kernel/m);
+  }
+
+  /** Ends the capture. Gives the named fields of each packet that passes the display filter. */
+  async fields(filter, names, flags = []) {
+    await this.stop();
+    const columns = names.flatMap((name) => ['-e', name]);
+    const query = ['-Y', filter, '-T', 'fields', ...columns];
+    const text = await output(['tshark', '-n', '-r', this.file, ...flags, ...query]);
+    const rows = text.split('\n').slice(0, -1);
+    return rows.map((row) => row.split('\t'));
+  }
+
+  /** Ends the capture. Gives `{ from, bytes }` for each mesh datagram. */
+  async meshDatagrams() {
+    const rows = await this.fields(`udp.port == ${MESH_PORT} && !icmpv6`, [
+      'ipv6.src',
+      'udp.payload',
+    ]);
+    return rows.map(([from, hex]) => ({ from, bytes: Buffer.from(hex, 'hex') }));
+  }
+}

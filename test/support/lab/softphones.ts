@@ -1,0 +1,131 @@
+// Drives Debian's baresip and linphonec through their consoles, each in a handset's namespace.
+// Both offer `dial`, `press`, `say` and `hangUp`. Their microphones are silent until `say`.
+import { mkdirSync, mkdtempSync, readdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { waitFor } from '../agent-process.ts';
+import { SERVICE_ADDRESS } from './lab.ts';
+import { readRecording, silence } from './speech.ts';
+
+class Softphone {
+  constructor(lab, user, handset) {
+    this.user = user;
+    this.handset = handset;
+    this.home = mkdtempSync(join(lab.directory, 'phone-'));
+    this.silence = silence(this.home);
+  }
+
+  launch(commandLine) {
+    const options = { cwd: this.home, env: { PATH: process.env.PATH, HOME: this.home } };
+    this.program = this.handset.namespace.start(commandLine, options);
+  }
+
+  /** Types a line, and waits for the answer. */
+  command(line, answer) {
+    const from = this.program.log.length;
+    this.program.type(line);
+    return this.program.waitForLog(answer, from);
+  }
+
+  /** Plays speech from `synthesise` into the microphone, and returns when it is over. */
+  async say(speech) {
+    await this.play(speech.file);
+    await sleep(speech.durationMs);
+  }
+
+  async quit(command) {
+    this.program.type(command);
+    await waitFor(`${this.program.name} to quit`, () => this.program.ended);
+  }
+}
+
+class Baresip extends Softphone {
+  async start({ config = [], account = 'audio_codecs=PCMU' }) {
+    const modules = ['stdio', 'g711', 'aufile', 'aubridge', 'sndfile'];
+    const lines = [
+      'module_path /usr/lib/baresip/modules',
+      `net_interface ${this.handset.address}`,
+      `sip_listen ${this.handset.address}:5062`,
+      `audio_source aufile,${this.silence.file}`,
+      'audio_player aubridge,sink',
+      `snd_path ${this.home}`,
+      ...modules.map((name) => `module ${name}.so`),
+      ...config,
+      'module_tmp account.so',
+      'module_app menu.so',
+    ];
+    writeFileSync(join(this.home, 'config'), `${lines.join('\n')}\n`);
+    const address = `<sip:${this.user}@${this.handset.address}>`;
+    writeFileSync(join(this.home, 'accounts'), `${address};regint=0;${account}\n`);
+    this.launch(['baresip', '-f', this.home]);
+    await this.program.waitForLog(/baresip is ready/);
+  }
+
+  dial(target = 'ptt') {
+    return this.command(`/dial sip:${target}@${SERVICE_ADDRESS}`, /Call established/);
+  }
+
+  press(keys) {
+    this.program.type(`/sndcode ${keys}`);
+  }
+
+  play(file) {
+    return this.command(`/ausrc aufile,${file}`, /aufile: loading input file/);
+  }
+
+  /** Ends the call and the program. Returns the packets that it decoded, without the gaps. */
+  async hangUp() {
+    await this.command('/hangup', /terminated/);
+    await this.quit('/quit');
+    const file = readdirSync(this.home).find((name) => name.endsWith('-dec.wav'));
+    return readRecording(join(this.home, file));
+  }
+}
+
+class Linphone extends Softphone {
+  async start({ config = [] }) {
+    mkdirSync(join(this.home, '.local/share/linphone'), { recursive: true });
+    const lines = ['[sip]', 'sip_port=5064', `contact=sip:${this.user}@${this.handset.address}`];
+    writeFileSync(join(this.home, 'rc'), `${[...lines, ...config].join('\n')}\n`);
+    this.launch(['linphonec', '-c', 'rc']);
+    await this.command('soundcard use files', /Using wav files/);
+    this.program.type(`play ${this.silence.file}`);
+    this.program.type('record heard.wav');
+  }
+
+  dial(target = 'ptt') {
+    return this.command(`call sip:${target}@${SERVICE_ADDRESS}`, /Media streams established/);
+  }
+
+  press(keys) {
+    this.program.type(keys);
+  }
+
+  /** Each key blocks the console for a second, and `play` has no answer of its own. */
+  play(file) {
+    return this.command(`play ${file}\ncalls`, /StreamsRunning/);
+  }
+
+  /** Ends the call and the program. Returns what it played to its user. */
+  async hangUp() {
+    await this.command('terminate', /ended/);
+    await this.quit('quit');
+    return readRecording(join(this.home, 'heard.wav'));
+  }
+}
+
+async function start(Kind, lab, user, router, options) {
+  const phone = new Kind(lab, user, await lab.addHandset(router));
+  await phone.start(options);
+  return phone;
+}
+
+/** `options.config` has more lines for its config file; `options.account`, account parameters. */
+export function startBaresip(lab, user, router, options = {}) {
+  return start(Baresip, lab, user, router, options);
+}
+
+/** `options.config` has more lines for its config file, starting in the `[sip]` section. */
+export function startLinphone(lab, user, router, options = {}) {
+  return start(Linphone, lab, user, router, options);
+}

@@ -1,0 +1,34 @@
+# Tests with real phones, network namespaces and the router executable. They need root.
+#
+# Another .mk file adds what its own tests need, wherever it comes in the order of inclusion:
+#   SYSTEM_TEST_PACKAGES += avahi-utils
+#   test-system: packages
+
+LAB_PACKAGES := gcc libc6-dev iproute2 nftables
+LAB_ADDON := build/lab/setns.node
+NODE_HEADERS = $(shell node --print 'path.resolve(process.execPath, "../../include/node")')
+HOST_CFLAGS := -std=c11 -D_GNU_SOURCE -O2 -Wall -Wextra -Werror
+
+SYSTEM_TEST_PACKAGES += babeld baresip-core espeak-ng linphone-cli protobuf-compiler sox \
+	tcpdump tshark
+# Files or directories: make test-system TESTS=test/system/faults.test.ts
+TESTS ?= test/system
+
+.PHONY: test-system system-test-packages lab lab-packages
+
+# One file at a time: softphones keep real time, and some files rebuild what others run.
+test-system: system-test-packages lab build runtimes addons
+	$(BIN)/tsx test/run.ts --jobs 1 $(TESTS)
+
+system-test-packages:
+	@scripts/need-debian.sh $(SYSTEM_TEST_PACKAGES)
+
+# What test/support/lab needs, apart from the agents and phones to run in it.
+lab: lab-packages $(LAB_ADDON) $(GENERATED)
+
+lab-packages:
+	@scripts/need-debian.sh $(LAB_PACKAGES)
+
+$(LAB_ADDON): test/support/lab/setns.c | lab-packages
+	mkdir -p $(@D)
+	gcc $(HOST_CFLAGS) -shared -fPIC -I$(NODE_HEADERS) $< -o $@
