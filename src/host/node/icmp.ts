@@ -21,6 +21,9 @@ const ANY_ADDRESS = '0.0.0.0';
 /** Where an IPv4 header holds its destination (RFC 791). */
 const DESTINATION_AT = 16;
 
+/** The addon closes a socket that is garbage collected, even one that is listening. */
+const openSockets = new Set<RawSocket>();
+
 function loadAddon(): RawSocketAddon {
   try {
     return createRequire(import.meta.url)('raw-socket') as RawSocketAddon;
@@ -50,25 +53,26 @@ export function openIcmp(address: string, receive: IcmpReceiver): IcmpSocket {
   if (!isIPv4(address)) throw new HostError('EINVAL', `${address} is not an IPv4 address`);
   if (!isOurs(address)) throw new HostError('EADDRNOTAVAIL', 'address not available');
   const socket = createRawSocket();
-  let open = true;
+  openSockets.add(socket);
   const ignore = (): void => {};
 
   socket.on('error', ignore);
   socket.on('message', (packet, source) => {
     const destination = packet.subarray(DESTINATION_AT, DESTINATION_AT + 4).join('.');
-    if (!open || (address !== ANY_ADDRESS && destination !== address)) return;
+    if (address !== ANY_ADDRESS && destination !== address) return;
     const headerBytes = (packet[0]! & 0x0f) * 4;
-    receive(new Uint8Array(packet.subarray(headerBytes)), source);
+    const message = new Uint8Array(packet.subarray(headerBytes));
+    // Called from here, a receiver would have its exceptions swallowed by the addon.
+    setImmediate(() => openSockets.has(socket) && receive(message, source));
   });
 
   return {
     send(message, toAddress) {
-      if (!open || !isIPv4(toAddress)) return;
+      if (!openSockets.has(socket) || !isIPv4(toAddress)) return;
       socket.send(Buffer.from(message), 0, message.length, toAddress, ignore);
     },
     close() {
-      if (open) socket.close();
-      open = false;
+      if (openSockets.delete(socket)) socket.close();
     },
   };
 }

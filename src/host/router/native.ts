@@ -10,9 +10,11 @@ export const IN_BACKGROUND = 4;
 export const WOULD_BLOCK = -1;
 export const FOR_EVER = -1;
 
-/** An interface has one entry for each of its addresses, and one for its hardware. */
-type InterfaceEntry =
-  { name: string; address: string; prefixLength: number } | { name: string; mac?: Uint8Array };
+export interface InterfaceAddress {
+  readonly name: string;
+  readonly address: string;
+  readonly prefixLength: number;
+}
 
 type HostCalls =
   'nowMs' | 'timer' | 'aead' | 'hmacSha256' | 'copyBytes' | 'mapBytes' | 'sumWeights';
@@ -42,7 +44,9 @@ interface Native extends Pick<Host, HostCalls> {
   setMembership(descriptor: number, group: Endpoint, interfaceIndex: number, join: boolean): void;
 
   // interfaces.c
-  interfaceAddresses(): InterfaceEntry[];
+  ipv4Addresses(): InterfaceAddress[];
+  /** Undefined unless the interface is up and has a carrier. */
+  macIfRunning(name: string): Uint8Array | undefined;
   /** 0 if there is no such interface. */
   interfaceIndex(name: string): number;
 

@@ -1,14 +1,9 @@
-import {
-  STDERR_PATIENCE_MS,
-  STDIN_PATH,
-  exitCodeAfterPrintFailure,
-  readToEnd,
-} from '../process-io.ts';
+import { STDERR_PATIENCE_MS, exitCodeAfterPrintFailure } from '../process-io.ts';
 import type { System } from '../system.ts';
 import { connectLocal, listenLocal } from './local-socket.ts';
 import { FOR_EVER, IN_BACKGROUND, READABLE, WOULD_BLOCK, WRITABLE, native } from './native.ts';
+import { readFile } from './read-file.ts';
 
-const STDIN = 0;
 const STDOUT = 1;
 const STDERR = 2;
 /** PIPE_BUF: a pipe that calls itself writable takes this much without blocking. */
@@ -42,23 +37,6 @@ function printError(text: string): void {
     stderrFlowing = writeAll(STDERR, text, stderrFlowing ? STDERR_PATIENCE_MS : 0);
   } catch {
     // There is nowhere left to say so.
-  }
-}
-
-function readWaiting(descriptor: number, chunk: Uint8Array): number {
-  for (;;) {
-    const count = native.read(descriptor, chunk);
-    if (count !== WOULD_BLOCK) return count;
-    native.waitUntilReady(descriptor, READABLE, FOR_EVER);
-  }
-}
-
-function readFile(path: string, limitBytes: number): Uint8Array {
-  const descriptor = path === STDIN_PATH ? STDIN : native.openForReading(path);
-  try {
-    return readToEnd((chunk) => readWaiting(descriptor, chunk), limitBytes);
-  } finally {
-    if (descriptor !== STDIN) native.close(descriptor);
   }
 }
 

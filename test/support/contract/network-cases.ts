@@ -9,6 +9,7 @@ export const MAKE_LINK = `
   ip link add near address 02:00:00:00:00:0a type veth peer name far address 02:00:00:00:00:0b
   for end in near far; do ip link set $end addrgenmode none up; done
   ip address add 192.0.2.1/24 dev near
+  ip address add 198.51.100.1/30 dev near
   ip address add fe80::a/64 dev near nodad
   ip address add fe80::b/64 dev far nodad
   for end in near far; do
@@ -30,6 +31,7 @@ export const networkCases = {
         mac: '02:00:00:00:00:0a',
         addresses: [
           { address: '192.0.2.1', prefixLength: 24 },
+          { address: '198.51.100.1', prefixLength: 30 },
           { address: 'fe80::a', prefixLength: 64 },
         ],
       },

@@ -11,7 +11,7 @@ import { waitFor } from '../agent-process.ts';
 import { MAKE_LINK, REMAKE_LINK, networkCases } from './network-cases.ts';
 import { localCases } from './program.ts';
 
-const TIMEOUT_MS = 90_000;
+const TIMEOUT_MS = 60_000;
 
 const scratch = mkdtempSync(join(tmpdir(), 'meshptt-contract-'));
 process.on('exit', () => rmSync(scratch, { recursive: true }));
