@@ -17,8 +17,9 @@ function start(script, ...args) {
   const env = { ...process.env, TMPDIR: scratch };
   child = spawn(process.execPath, ['--import', 'tsx', script, ...args], { env });
   const run = { output: '', closed: once(child, 'close') };
-  for (const stream of [child.stdout, child.stderr])
+  for (const stream of [child.stdout, child.stderr]) {
     stream.on('data', (text) => (run.output += text));
+  }
   return run;
 }
 

@@ -42,8 +42,9 @@ test('the key changes in three steps while someone talks', async () => {
       return startAgent({ options: { ...own, key: oldKey, peer } });
     }),
   );
-  for (const agent of agents)
+  for (const agent of agents) {
     await agent.waitForStatus('a link', ({ nodes }) => nodes.length === 2);
+  }
   const { bob } = await startTalk(...agents);
 
   for (const [key, second_key] of [[oldKey, nextKey], [nextKey, oldKey], [nextKey]]) {

@@ -73,8 +73,9 @@ function checkOptions(section: UciSection, { options }: SectionRule, problems: s
     else problems.push(`${option.values[0]!.place}: ${explainUnknown(section.type, name)}`);
   }
   for (const [name, place] of section.blanks) {
-    if (!ruleFor(section.type, name))
+    if (!ruleFor(section.type, name)) {
       problems.push(`${place}: ${explainBlank(section.type, name)}`);
+    }
   }
   for (const [name, rule] of Object.entries(options)) {
     if (section.options.has(name)) continue;
