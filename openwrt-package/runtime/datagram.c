@@ -13,6 +13,16 @@
 static uint8_t receive_buffer[65536];
 static JSValue receive_array;
 
+/* Debian 12's qemu-mips swaps only 16 bits of an interface index, which leaves it shifted. */
+static void mend_emulated_scope(union socket_address *address) {
+    if (address->any.sa_family != AF_INET6)
+        return;
+    char name[IF_NAMESIZE];
+    uint32_t index = address->v6.sin6_scope_id;
+    if (index != 0 && (index & 0xffff) == 0 && !if_indextoname(index, name))
+        address->v6.sin6_scope_id = index >> 16;
+}
+
 static void receive_one(JSContext *js, int descriptor, JSValueConst callback) {
     union socket_address source;
     socklen_t source_size = sizeof source;
@@ -21,6 +31,7 @@ static void receive_one(JSContext *js, int descriptor, JSValueConst callback) {
     if (length < 0)
         return;
 
+    mend_emulated_scope(&source);
     JSValueConst from = source_cache_get(js, &source);
     if (JS_IsException(from)) {
         report_uncaught(js);
@@ -74,6 +85,7 @@ NATIVE_FUNCTION(local_endpoint) {
         return JS_EXCEPTION;
     if (getsockname(descriptor, &address.any, &size) < 0)
         return throw_host_error(js, errno);
+    mend_emulated_scope(&address);
     return endpoint_new(js, &address);
 }
 

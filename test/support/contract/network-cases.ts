@@ -49,6 +49,12 @@ export const networkCases = {
     four.close();
   },
 
+  'a socket bound to a link-local address knows its interface'({ host }) {
+    const box = udpInbox(host, 'fe80::a%near');
+    box.close();
+    same(box.local.address, 'fe80::a%near');
+  },
+
   async 'multicast crosses the link while joined, and never loops back'({ host }) {
     const box = udpInbox(host, '::');
     const at = (address) => host.endpoint(address, box.local.port);
