@@ -1,0 +1,36 @@
+/** Puts the checkers on a world. */
+import type { World } from '../world.ts';
+import { Airtime } from './airtime.ts';
+import { FairQueue } from './fair-queue.ts';
+import { HolderOnly } from './holder-only.ts';
+import { OneFloor } from './one-floor.ts';
+import { OneVoice } from './one-voice.ts';
+import { Verdicts } from './verdicts.ts';
+import { Witnesses } from './witnesses.ts';
+
+/** What the checkers share. */
+export interface Evidence {
+  readonly world: World;
+  readonly verdicts: Verdicts;
+  readonly witnesses: Witnesses;
+  readonly airtime: Airtime;
+}
+
+export interface Checks extends Evidence {
+  readonly fairQueue: FairQueue;
+}
+
+export function attachChecks(world: World): Checks {
+  const witnesses = new Witnesses(world);
+  const airtime = new Airtime();
+  const evidence = { world, verdicts: new Verdicts(world.clock), witnesses, airtime };
+  const fairQueue = new FairQueue(evidence);
+  const checkers = [
+    new HolderOnly(evidence),
+    new OneVoice(evidence),
+    new OneFloor(evidence),
+    fairQueue,
+  ];
+  world.observers.push(witnesses, airtime, ...checkers);
+  return { ...evidence, fairQueue };
+}

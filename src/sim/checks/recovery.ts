@@ -1,0 +1,119 @@
+/** The calm after the faults: everything is healed, and the mesh must show that it works. */
+import { rulesFor } from '../../talk/settings.ts';
+import { SETTLING_LIMIT_MS } from '../connectivity.ts';
+import type { User } from '../user.ts';
+import type { Checks } from './checks.ts';
+import { TONE_DELAY_MS } from './witnesses.ts';
+
+/** A silent phone is missed within 7 s, and then looked for every 5 s at the least. */
+const SEARCH_LIMIT_MS = 15_000;
+/** On top of the talk limit: a phone that has gone keeps the floor for 6 s. */
+const TURN_MARGIN_MS = 8000;
+const ANSWER_LIMIT_MS = 3000;
+/** A router that is stopping has gone by then. */
+const SHUTDOWN_MS = 1000;
+
+/** Runs the simulation until `isDone`, and returns false if `limitMs` passes first. */
+export type Wait = (isDone: () => boolean, limitMs: number) => boolean;
+
+export class Recovery {
+  /** Calls that no router had any more, and which their users had to make again. */
+  callsLost = 0;
+
+  constructor(
+    private readonly checks: Checks,
+    private readonly wait: Wait,
+  ) {}
+
+  run(): void {
+    const { world, fairQueue } = this.checks;
+    for (const user of world.users) user.stopPushing();
+    world.healEverything();
+    this.wait(() => false, SHUTDOWN_MS);
+    for (const station of world.stations) if (!station.isUp) station.start();
+    this.wait(() => this.isSettled(), SETTLING_LIMIT_MS);
+
+    const callers = world.users.filter((user) => user.wantsCall);
+    this.rollCall(callers);
+    this.drainQueues();
+    fairQueue.demandAllServed();
+    for (const user of callers) user.forgetRequest();
+    this.radioCheck(callers);
+  }
+
+  private isSettled(): boolean {
+    const { stations, connectivity, clock } = this.checks.world;
+    return stations.every((station) => connectivity.partOf(station)!.settledMs <= clock.nowMs);
+  }
+
+  private rollCall(callers: readonly User[]): void {
+    const isPresent = (user: User): boolean => user.isServed && user.belief !== 'offline';
+    this.wait(() => callers.every(isPresent), SEARCH_LIMIT_MS);
+    for (const user of callers.filter((caller) => !isPresent(caller))) {
+      // A phone that is still dialling has backed off too far to wait for.
+      if (user.belief !== 'offline') {
+        this.callsLost++;
+        const { stranded } = this.checks.witnesses.of(user);
+        this.judge(stranded, `${user.name} lost its call, though its router never failed it`);
+      }
+      user.restartApp();
+    }
+    this.judge(
+      this.wait(() => callers.every(isPresent), ANSWER_LIMIT_MS),
+      'a phone cannot call in',
+    );
+  }
+
+  private drainQueues(): void {
+    const { stations, users, groups, scenario, clock } = this.checks.world;
+    const isBusy = ({ name, belief }: User): boolean =>
+      belief === 'talking' ||
+      stations.some(
+        (at) => at.has(name, 'talking') || at.has(name, 'queued') || at.has(name, 'asking'),
+      );
+    const limitsMs = [...groups].map(
+      ([group, { length }]) =>
+        (length + 1) * (rulesFor(scenario.agent.talk, group).maxTalkMs + TURN_MARGIN_MS),
+    );
+    let busyMs = clock.nowMs;
+    const isDrained = (): boolean => {
+      if (users.some(isBusy)) busyMs = clock.nowMs;
+      return clock.nowMs - busyMs > TONE_DELAY_MS;
+    };
+    if (this.wait(isDrained, Math.max(...limitsMs, ANSWER_LIMIT_MS))) return;
+    const names = users.filter(isBusy).map(({ name }) => name);
+    this.checks.verdicts.fail('fair-queue', `the floor never got done with ${names.join(', ')}`);
+  }
+
+  /** In each group one user pushes. They must be granted, and heard by all the others. */
+  private radioCheck(callers: readonly User[]): void {
+    const { world } = this.checks;
+    const talkers = [...world.groups.values()]
+      .map((users) => users.filter((user) => user.wantsCall))
+      .filter((users) => users.length > 0)
+      .map((users) => world.network.random.pick(users));
+    const ungranted = new Set(talkers);
+    const deaf = new Set(callers.filter((user) => !ungranted.has(user)));
+    world.observers.push({
+      onTone: (user, tone) => tone === 'granted' && ungranted.delete(user),
+      onHeard: (listener, _packet, utterance) => utterance && deaf.delete(listener),
+    });
+    for (const talker of talkers) talker.push(ANSWER_LIMIT_MS);
+    this.wait(() => ungranted.size + deaf.size === 0, ANSWER_LIMIT_MS);
+
+    const names = (users: Set<User>): string => [...users].map(({ name }) => name).join(', ');
+    this.judge(ungranted.size === 0, `a fresh request by ${names(ungranted)} was not granted`);
+    this.judge(deaf.size === 0, `${names(deaf)} did not hear a fresh turn`);
+    for (const { group } of talkers) {
+      const { length } = world.stations.filter((station) => station.controlledGroups.has(group));
+      // One may be handing over to another just now.
+      const isAlone = (): boolean =>
+        world.stations.filter((station) => station.controlledGroups.has(group)).length === 1;
+      this.judge(this.wait(isAlone, ANSWER_LIMIT_MS), `group ${group} has ${length} controllers`);
+    }
+  }
+
+  private judge(holds: boolean, breach: string): void {
+    this.checks.verdicts.judge('recovery', holds, () => breach);
+  }
+}

@@ -1,0 +1,32 @@
+import type { TraceEvent } from '../common/trace.ts';
+import type { ToneName } from '../media/tones.ts';
+import type { HeardPacket } from './scripted-phone.ts';
+import type { Station } from './station.ts';
+import type { User, Utterance } from './user.ts';
+
+/** What checkers and reports can see of a simulation. They never change it. */
+export interface Observer {
+  /** After every event of the virtual clock. */
+  onStep?(): void;
+  /** A fault, or its repair, has just happened. */
+  onAction?(description: string): void;
+
+  onTrace?(station: Station, event: TraceEvent): void;
+  onBoot?(station: Station): void;
+  /** Its agent has gone, with everything that it had traced. */
+  onExit?(station: Station): void;
+  /** A mesh datagram is about to leave, with its body still in the clear. */
+  onDatagram?(station: Station, packet: Uint8Array, length: number, isVoice: boolean): void;
+  /** A frame of speech leaves its first router for the mesh. */
+  onVoiceSent?(station: Station, utterance: Utterance): void;
+
+  onSpoke?(utterance: Utterance): void;
+  /** `utterance` is undefined for tones and silence. */
+  onHeard?(listener: User, packet: HeardPacket, utterance: Utterance | undefined): void;
+  /** This and `onKey` come before the user changes their mind about the floor. */
+  onTone?(user: User, tone: ToneName): void;
+  onKey?(user: User, intent: 'push' | 'release'): void;
+  onRoam?(user: User, from: Station): void;
+  /** It has hung up, been hung up on, or given a dead call up. */
+  onCallOver?(user: User): void;
+}

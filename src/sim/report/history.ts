@@ -1,0 +1,70 @@
+/** Who talked, waited and controlled, where and when: what the timeline draws. */
+import type { TraceEvent } from '../../common/trace.ts';
+import type { Observer } from '../observer.ts';
+import type { Station } from '../station.ts';
+import type { World } from '../world.ts';
+
+/** A browser draws this many without trouble. */
+export const SPAN_LIMIT = 50_000;
+
+export interface Span {
+  readonly kind: 'talking' | 'queued' | 'controller' | 'down';
+  readonly station: Station;
+  /** 0 for a router that is down. */
+  readonly group: number;
+  readonly user: string;
+  readonly fromMs: number;
+  /** Undefined if it lasted to the end. */
+  toMs: number | undefined;
+}
+
+export class History implements Observer {
+  readonly spans: Span[] = [];
+  readonly actions: { readonly atMs: number; readonly description: string }[] = [];
+  /** When SPAN_LIMIT was reached, if it was. */
+  fullMs: number | undefined;
+
+  private readonly open = new Map<Station, Map<string, Span>>();
+
+  constructor(private readonly world: World) {}
+
+  onAction(description: string): void {
+    this.actions.push({ atMs: this.world.clock.nowMs, description });
+  }
+
+  onTrace(station: Station, event: TraceEvent): void {
+    if (event.kind !== 'state') return;
+    const { machine, user, call: group, from, to } = event;
+    const key = `${machine}/${group}/${user}`;
+    if (machine === 'Floor') {
+      this.end(station, key);
+      if (to === 'talking' || to === 'queued') this.begin(key, { kind: to, station, group, user });
+    } else if (machine === 'Controller') {
+      if (from === 'retired') this.begin(key, { kind: 'controller', station, group, user });
+      if (to === 'retired') this.end(station, key);
+    }
+  }
+
+  onBoot(station: Station): void {
+    this.end(station, 'down');
+  }
+
+  onExit(station: Station): void {
+    for (const key of this.open.get(station)?.keys() ?? []) this.end(station, key);
+    this.begin('down', { kind: 'down', station, group: 0, user: '' });
+  }
+
+  private begin(key: string, subject: Omit<Span, 'fromMs' | 'toMs'>): void {
+    const { nowMs } = this.world.clock;
+    if (this.spans.length >= SPAN_LIMIT) return void (this.fullMs ??= nowMs);
+    const span = { ...subject, fromMs: nowMs, toMs: undefined };
+    this.spans.push(span);
+    this.open.set(span.station, (this.open.get(span.station) ?? new Map()).set(key, span));
+  }
+
+  private end(station: Station, key: string): void {
+    const span = this.open.get(station)?.get(key);
+    if (span) span.toMs = this.world.clock.nowMs;
+    this.open.get(station)?.delete(key);
+  }
+}

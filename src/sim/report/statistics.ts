@@ -1,0 +1,85 @@
+/** The figures of a run, taken at the phones and on the wire. */
+import type { TraceEvent } from '../../common/trace.ts';
+import type { ToneName } from '../../media/tones.ts';
+import type { Observer } from '../observer.ts';
+import type { HeardPacket } from '../scripted-phone.ts';
+import type { Station } from '../station.ts';
+import type { User, Utterance } from '../user.ts';
+import type { World } from '../world.ts';
+
+/** An IPv6 and a UDP header. */
+const HEADER_BYTES = 48;
+const FINGERPRINTED_BYTES = 64;
+
+export interface Traffic {
+  datagrams: number;
+  bytes: number;
+}
+
+export class Statistics implements Observer {
+  readonly tones: Partial<Record<ToneName, number>> = {};
+  /** From the key to the first note of the grant, for those who found the floor free or had to queue. */
+  readonly grantDelaysMs = { direct: [] as number[], queued: [] as number[] };
+  /** Summed over the listeners that the talker could reach. */
+  readonly speechMs = { due: 0, heard: 0 };
+  readonly voice: Traffic = { datagrams: 0, bytes: 0 };
+  readonly control: Traffic = { datagrams: 0, bytes: 0 };
+  /** How often a router became the controller of a group that had had one. */
+  takeovers = 0;
+  /** Of when each mesh datagram left and how it began. It tells two runs apart. */
+  fingerprint = 0;
+
+  private readonly pushedMs = new Map<User, number>();
+  private readonly audiences = new WeakMap<Utterance, Set<User>>();
+  private readonly controlledGroups = new Set<number>();
+
+  constructor(private readonly world: World) {}
+
+  onKey(user: User, intent: 'push' | 'release'): void {
+    if (intent === 'push') this.pushedMs.set(user, this.world.clock.nowMs);
+  }
+
+  onTone(user: User, tone: ToneName): void {
+    this.tones[tone] = (this.tones[tone] ?? 0) + 1;
+    if (tone !== 'granted' || (user.belief !== 'asking' && user.belief !== 'queued')) return;
+    const delaysMs = this.grantDelaysMs[user.belief === 'asking' ? 'direct' : 'queued'];
+    delaysMs.push(this.world.clock.nowMs - (this.pushedMs.get(user) ?? 0));
+  }
+
+  onSpoke(utterance: Utterance): void {
+    const { speaker } = utterance;
+    if (speaker.belief !== 'talking') return;
+    const { connectivity } = this.world;
+    const part = connectivity.partOf(speaker.station);
+    if (!part) return;
+    const audience = this.world
+      .peersOf(speaker)
+      .filter((user) => user !== speaker && user.belief !== 'offline')
+      .filter((user) => connectivity.partOf(user.station) === part);
+    this.audiences.set(utterance, new Set(audience));
+    this.speechMs.due += audience.length * speaker.plan.packetMs;
+  }
+
+  onHeard(listener: User, _packet: HeardPacket, utterance: Utterance | undefined): void {
+    if (utterance && this.audiences.get(utterance)?.delete(listener)) {
+      this.speechMs.heard += utterance.speaker.plan.packetMs;
+    }
+  }
+
+  onDatagram(station: Station, packet: Uint8Array, length: number, isVoice: boolean): void {
+    const traffic = isVoice ? this.voice : this.control;
+    traffic.datagrams++;
+    traffic.bytes += length + HEADER_BYTES;
+    let hash = this.fingerprint ^ this.world.clock.nowMs ^ (station.id << 20);
+    for (let at = 0; at < Math.min(length, FINGERPRINTED_BYTES); at++)
+      hash = Math.imul(hash ^ packet[at]!, 0x01000193);
+    this.fingerprint = hash;
+  }
+
+  onTrace(_station: Station, event: TraceEvent): void {
+    if (event.kind !== 'state' || event.machine !== 'Controller' || event.from !== 'retired')
+      return;
+    if (this.controlledGroups.has(event.call)) this.takeovers++;
+    this.controlledGroups.add(event.call);
+  }
+}

@@ -1,0 +1,73 @@
+/** A run in a few lines, for the terminal and the timeline. */
+import { counted, harmless } from '../../ops/text.ts';
+import { RULES, type Rule, type Violation } from '../checks/verdicts.ts';
+import type { Simulation } from '../simulation.ts';
+import type { Traffic } from './statistics.ts';
+
+export function seconds(timeMs: number): string {
+  return `${Number((timeMs / 1000).toFixed(3))} s`;
+}
+
+export function describeViolation({ rule, atMs, what }: Violation): string {
+  return `${RULES[rule]}: at ${seconds(atMs)}, ${harmless(what)}`;
+}
+
+export function headline({ scenario, world }: Simulation): string {
+  const cast = [
+    counted(scenario.routers, 'router'),
+    counted(scenario.links.length, 'link'),
+    counted(scenario.phones.length, 'phone'),
+    counted(world.groups.size, 'group'),
+  ];
+  const calmMs = world.clock.nowMs - scenario.durationMs;
+  const calm = calmMs > 0 ? ` and ${seconds(calmMs)} of recovery` : '';
+  return `Seed ${scenario.seed}: ${cast.join(', ')}; ${seconds(scenario.durationMs)}${calm}`;
+}
+
+/** Each row is a label and its value. */
+export function figures({ statistics, recovery, world }: Simulation): string[][] {
+  const { tones, grantDelaysMs, speechMs } = statistics;
+  const { granted = 0, queued = 0, refused = 0, lost = 0 } = tones;
+  const lostMs = speechMs.due - speechMs.heard;
+  const lostPercent = ((100 * lostMs) / (speechMs.due || 1)).toFixed(2);
+  const traffic = ({ datagrams, bytes }: Traffic): string => {
+    const kbitsPerSecond = (8 * bytes) / (world.clock.nowMs || 1) / world.stations.length;
+    return `${counted(datagrams, 'datagram')}, ${kbitsPerSecond.toFixed(1)} kbit/s sent per router`;
+  };
+  return [
+    ['turns', `${granted} granted, ${queued} queued, ${refused} refused, ${lost} cut short`],
+    ['key to grant', spread(grantDelaysMs.direct)],
+    ['  if queued', spread(grantDelaysMs.queued)],
+    [
+      'speech lost',
+      `${lostPercent}%: ${seconds(lostMs)} of ${seconds(speechMs.due)} due to listeners`,
+    ],
+    ['takeovers', String(statistics.takeovers)],
+    ...(world.scenario.recovery ? [['calls lost', String(recovery.callsLost)]] : []),
+    ['mesh voice', traffic(statistics.voice)],
+    ['mesh control', traffic(statistics.control)],
+    ['fingerprint', (statistics.fingerprint >>> 0).toString(16).padStart(8, '0')],
+  ];
+}
+
+/** Each row is an outcome and a rule. */
+export function verdictRows({ verdicts, scenario }: Simulation): string[][] {
+  const alwaysJudged: Rule[] = ['no-wall-clock', 'no-exception'];
+  return (Object.keys(RULES) as Rule[])
+    .filter((rule) => rule !== 'recovery' || scenario.recovery)
+    .map((rule) => {
+      const violation = verdicts.violations.find((each) => each.rule === rule);
+      if (violation) return ['BROKEN', describeViolation(violation)];
+      return [
+        verdicts.judged[rule] || alwaysJudged.includes(rule) ? 'held' : 'untested',
+        RULES[rule],
+      ];
+    });
+}
+
+function spread(delaysMs: readonly number[]): string {
+  if (delaysMs.length === 0) return 'none';
+  const sorted = [...delaysMs].sort((a, b) => a - b);
+  const rank = (share: number): string => `${sorted[Math.ceil(share * sorted.length) - 1]} ms`;
+  return `median ${rank(0.5)}, p95 ${rank(0.95)}, longest ${rank(1)} (${counted(sorted.length, 'turn')})`;
+}

@@ -1,0 +1,99 @@
+/** The `event` sections of a scenario. */
+import { wholeNumber, type ValueType } from '../../ops/config/values.ts';
+import { HIGHEST_GROUP } from '../../talk/settings.ts';
+import type { Action, Pair, Scenario, TimedAction } from './scenario.ts';
+import type { SectionReader } from './section-reader.ts';
+import { linkKey } from './topologies.ts';
+import * as values from './values.ts';
+
+const ACTION = values.oneOf<Action['name']>([
+  ...(['crash', 'stop', 'restart', 'clock-jump'] as const),
+  ...(['cut', 'one-way', 'heal', 'loss', 'split', 'merge'] as const),
+  ...(['roam', 'push', 'release', 'hang-up', 'dial'] as const),
+]);
+
+/** What events may refer to. */
+type Stage = Pick<Scenario, 'routers' | 'links' | 'phones' | 'durationMs'>;
+
+export function readEvent(section: SectionReader, stage: Stage): TimedAction[] {
+  const atMs = section.required('at', values.time) ?? 0;
+  if (atMs > stage.durationMs) {
+    const end = `${stage.durationMs / 1000} s`;
+    section.complain(`this event is after the end, at ${end}; raise option duration`, 'at');
+  }
+  const name = section.required('action', ACTION);
+  if (name === undefined) return [];
+  const action = readAction(name, section, stage);
+  section.finish();
+  return [{ atMs, action }];
+}
+
+function readAction(name: Action['name'], section: SectionReader, stage: Stage): Action {
+  const routerRange = values.rangeOf(values.router(stage.routers));
+  const routers = (): number[] => values.expand(section.requiredList('router', routerRange));
+  const phones = (): string[] => section.requiredList('phone', knownPhone(stage));
+  const linksOrAll = (): Pair[] =>
+    section.has('link')
+      ? section.list('link', knownLink(stage))
+      : stage.links.map(({ ends }) => ends);
+
+  switch (name) {
+    case 'crash':
+    case 'stop':
+    case 'restart': {
+      const controllerOf = section.option('controller_of', knownGroup(stage));
+      const byRoleAlone = section.has('controller_of') && !section.has('router');
+      return { name, routers: byRoleAlone ? [] : routers(), controllerOf };
+    }
+    case 'clock-jump':
+      return { name, routers: routers(), byMs: section.required('by', values.time) ?? 0 };
+    case 'cut':
+    case 'one-way':
+      return { name, links: section.requiredList('link', knownLink(stage)) };
+    case 'heal':
+      return { name, links: linksOrAll() };
+    case 'loss':
+      return { name, links: linksOrAll(), loss: section.required('loss', values.percentage) ?? 0 };
+    case 'split':
+      return { name, routers: routers() };
+    case 'merge':
+      return { name };
+    case 'roam': {
+      const router = section.required('router', values.router(stage.routers)) ?? 1;
+      return { name, phones: phones(), router };
+    }
+    case 'push':
+    case 'release':
+    case 'hang-up':
+    case 'dial':
+      return { name, phones: phones() };
+  }
+}
+
+function knownLink({ routers, links }: Stage): ValueType<Pair> {
+  const example = links[0] ? `, such as ${linkKey(links[0].ends)}` : '';
+  return {
+    expected: `a link that this mesh has${example}`,
+    parse(text) {
+      const pair = values.pair(routers).parse(text);
+      return pair && links.some(({ ends }) => linkKey(ends) === linkKey(pair)) ? pair : undefined;
+    },
+  };
+}
+
+function knownPhone({ phones }: Stage): ValueType<string> {
+  return {
+    expected: `the name of a phone${phones[0] ? `, such as ${phones[0].name}` : ''}`,
+    parse: (text) => phones.find(({ name }) => name === text)?.name,
+  };
+}
+
+function knownGroup({ phones }: Stage): ValueType<number> {
+  return {
+    expected: 'the number of a group that has a phone',
+    parse(text) {
+      const number = wholeNumber(1, HIGHEST_GROUP).parse(text);
+      return phones.find(({ group }) => group === number)?.group;
+    },
+  };
+}

@@ -1,0 +1,194 @@
+/** From the text of a scenario file to a Scenario. Users keep these files: add, never rename. */
+import { ConfigError } from '../../ops/config/problem.ts';
+import { SCHEMA } from '../../ops/config/schema.ts';
+import { emptySection, parseUci } from '../../ops/config/uci.ts';
+import { flag, plainText, wholeNumber } from '../../ops/config/values.ts';
+import { quote, suggest } from '../../ops/text.ts';
+import { HIGHEST_GROUP, QUEUE_LIMIT, type GroupRules } from '../../talk/settings.ts';
+import type { Path } from '../network.ts';
+import { Random } from '../random.ts';
+import { readEvent } from './read-events.ts';
+import type { LinkPlan, Pair, PhonePlan, Scenario } from './scenario.ts';
+import { SectionReader } from './section-reader.ts';
+import { grid, line, linkKey, ring, scattered } from './topologies.ts';
+import * as values from './values.ts';
+
+const ROUTER_LIMIT = 1000;
+const PHONE_LIMIT = 10_000;
+const SECTION_TYPES = ['scenario', 'mesh', 'link', 'agent', 'group', 'phone', 'event'];
+const TOPOLOGY = values.oneOf(['line', 'ring', 'grid', 'random', 'listed']);
+const DEFAULT_PATH: Path = { delayMs: 2, jitterMs: 0, loss: 0, duplication: 0 };
+
+/** Throws a ConfigError. `seed` replaces the file's own. */
+export function readScenario(file: string, text: string, seed?: number): Scenario {
+  const problems: string[] = [];
+  const parsed = parseUci(file, text);
+  if (parsed.length === 0) {
+    throw new ConfigError([`${file}: it has no sections; start with 'config mesh'`]);
+  }
+  for (const { type, place } of parsed.filter(({ type }) => !SECTION_TYPES.includes(type))) {
+    problems.push(`${place}: unknown section type ${quote(type)}; ${suggest(type, SECTION_TYPES)}`);
+  }
+  const all = (type: string): SectionReader[] =>
+    parsed.filter((each) => each.type === type).map((each) => new SectionReader(each, problems));
+  const only = (type: string): SectionReader => {
+    const [first, second] = all(type);
+    second?.complain(`too many '${type}' sections; keep at most 1`);
+    return first ?? new SectionReader(emptySection(type, '', file), problems);
+  };
+  const stopAtProblems = (): void => {
+    if (problems.length > 0) throw new ConfigError(problems);
+  };
+
+  const heading = readHeading(only('scenario'), file, seed);
+  // Not the network's stream, which starts from the same seed.
+  const random = new Random(~heading.seed);
+  const mesh = readMesh(only('mesh'), all('link'), random.fork());
+  const agent = readAgent(only('agent'), all('group'));
+  // Later sections refer to earlier ones, and would only echo their mistakes.
+  stopAtProblems();
+  const phones = readPhones(all('phone'), mesh.routers, random.fork());
+  stopAtProblems();
+  const stage = { ...heading, ...mesh, agent, phones };
+  const events = all('event').flatMap((section) => readEvent(section, stage));
+  stopAtProblems();
+  return { ...stage, events };
+}
+
+function readHeading(
+  section: SectionReader,
+  file: string,
+  seed: number | undefined,
+): Pick<Scenario, 'title' | 'seed' | 'durationMs' | 'recovery' | 'cipher'> {
+  const ownSeed = section.option('seed', values.seed) ?? 1;
+  const heading = {
+    title: section.option('title', plainText(120)) ?? file,
+    seed: seed ?? ownSeed,
+    durationMs: section.option('duration', values.time) ?? 60_000,
+    recovery: section.option('recovery', flag) ?? true,
+    cipher: section.option('cipher', values.oneOf(['real', 'checksum'])) ?? 'real',
+  };
+  section.finish();
+  return heading;
+}
+
+function readMesh(
+  section: SectionReader,
+  linkSections: readonly SectionReader[],
+  random: Random,
+): Pick<Scenario, 'routers' | 'links'> {
+  const routers = section.required('routers', wholeNumber(1, ROUTER_LIMIT)) ?? ROUTER_LIMIT;
+  const pairs = [
+    ...readTopology(section, routers, random),
+    ...section.list('link', values.pair(routers)),
+  ];
+  const path = readPath(section, DEFAULT_PATH);
+  section.finish();
+
+  const links = new Map<string, LinkPlan>(pairs.map((ends) => [linkKey(ends), { ends, path }]));
+  for (const linkSection of linkSections) {
+    const ownPath = readPath(linkSection, path);
+    for (const ends of linkSection.requiredList('link', values.pair(routers))) {
+      links.set(linkKey(ends), { ends, path: ownPath });
+    }
+    linkSection.finish();
+  }
+  return { routers, links: [...links.values()] };
+}
+
+function readTopology(section: SectionReader, routers: number, random: Random): Pair[] {
+  switch (section.required('topology', TOPOLOGY)) {
+    case 'line':
+      return line(routers);
+    case 'ring':
+      return ring(routers);
+    case 'grid': {
+      const width = section.option('width', wholeNumber(1, ROUTER_LIMIT));
+      return grid(routers, width ?? Math.ceil(Math.sqrt(routers)));
+    }
+    case 'random':
+      return scattered(routers, random);
+    case 'listed':
+    case undefined:
+      return [];
+  }
+}
+
+function readPath(section: SectionReader, defaults: Path): Path {
+  return {
+    delayMs: section.option('delay_ms', values.milliseconds) ?? defaults.delayMs,
+    jitterMs: section.option('jitter_ms', values.milliseconds) ?? defaults.jitterMs,
+    loss: section.option('loss', values.percentage) ?? defaults.loss,
+    duplication: section.option('duplication', values.percentage) ?? defaults.duplication,
+  };
+}
+
+/** The options of the config that matter in a simulation, with the config's own rules. */
+function readAgent(agent: SectionReader, groups: readonly SectionReader[]): Scenario['agent'] {
+  const { max_talk, silence_release, floor_key, encrypt } = SCHEMA.agent.options;
+  const maxTalk = agent.option('max_talk', max_talk.type) ?? max_talk.default;
+  const silence = agent.option('silence_release', silence_release.type) ?? silence_release.default;
+  const groupRules = new Map<number, GroupRules>();
+  for (const group of groups) {
+    const rules = SCHEMA.group.options;
+    const number = group.required('number', rules.number.type) ?? 0;
+    if (groupRules.has(number)) group.complain(`group ${number} has two sections; keep one`);
+    groupRules.set(number, {
+      maxTalkMs: (group.option('max_talk', rules.max_talk.type) ?? maxTalk) * 1000,
+      queueLimit: group.option('queue', rules.queue.type) ?? rules.queue.default,
+    });
+    // Accepted, so that a site's sections can be pasted in.
+    group.option('label', rules.label.type);
+    group.finish();
+  }
+  const defaultRules = { maxTalkMs: maxTalk * 1000, queueLimit: QUEUE_LIMIT };
+  const settings = {
+    talk: { defaultRules, groupRules, silenceReleaseMs: silence * 1000 },
+    floorKey: agent.option('floor_key', floor_key.type) ?? floor_key.default,
+    encrypt: agent.option('encrypt', encrypt.type) ?? encrypt.default,
+  };
+  agent.finish();
+  return settings;
+}
+
+function readPhones(
+  sections: readonly SectionReader[],
+  routers: number,
+  random: Random,
+): PhonePlan[] {
+  const phones = new Map<string, PhonePlan>();
+  for (const section of sections) {
+    const batch = readBatch(section, routers, random);
+    const twin = batch.find(({ name }) => phones.has(name));
+    if (twin) section.complain(`two phones are named ${quote(twin.name)}; rename one`, 'name');
+    for (const phone of batch) phones.set(phone.name, phone);
+    if (phones.size > PHONE_LIMIT) {
+      section.complain(`too many phones; keep at most ${PHONE_LIMIT}`, 'count');
+      break;
+    }
+  }
+  return [...phones.values()];
+}
+
+/** With a count, the phones are numbered, and dealt out in turn to the groups and routers. */
+function readBatch(section: SectionReader, routers: number, random: Random): PhonePlan[] {
+  const name = section.required('name', values.phoneName) ?? '';
+  const count = section.option('count', wholeNumber(1, PHONE_LIMIT));
+  const groupRange = values.rangeOf(wholeNumber(1, HIGHEST_GROUP, "a group's number"));
+  const groups = values.expand(section.requiredList('group', groupRange));
+  const homes = values.expand(section.list('router', values.rangeOf(values.router(routers))));
+  const habits = {
+    packetMs: section.option('packet_ms', values.packetTime) ?? 20,
+    silent: section.option('silent', flag) ?? false,
+    loss: section.option('loss', values.percentage) ?? 0,
+    pauseMs: section.option('pause', values.rangeOf(values.time)),
+    talkMs: section.option('talk', values.rangeOf(values.time)) ?? { least: 2000, most: 6000 },
+  };
+  section.finish();
+  return Array.from({ length: count ?? 1 }, (_, index) => ({
+    name: count === undefined ? name : `${name}${index + 1}`,
+    group: groups[index % groups.length] ?? 1,
+    router: homes[index % homes.length] ?? random.between(1, routers),
+    ...habits,
+  }));
+}

@@ -1,0 +1,68 @@
+/** What a simulation is made from. Routers are known by their node ids, which count from 1. */
+import type { TalkSettings } from '../../talk/settings.ts';
+import type { Path } from '../network.ts';
+
+export type Pair = readonly [number, number];
+
+/** Both ends included. */
+export interface Range {
+  readonly least: number;
+  readonly most: number;
+}
+
+export interface LinkPlan {
+  readonly ends: Pair;
+  readonly path: Readonly<Path>;
+}
+
+export interface PhonePlan {
+  readonly name: string;
+  readonly group: number;
+  readonly router: number;
+  readonly packetMs: number;
+  /** Sends nothing at all unless it has the floor. */
+  readonly silent: boolean;
+  /** Between the phone and its router, 0..1. */
+  readonly loss: number;
+  /** From one turn's end to the next push. Undefined if it pushes only when an event says so. */
+  readonly pauseMs: Range | undefined;
+  readonly talkMs: Range;
+}
+
+export type Action =
+  | {
+      readonly name: 'crash' | 'stop' | 'restart';
+      readonly routers: readonly number[];
+      /** Also whichever routers control this group at the time. */
+      readonly controllerOf: number | undefined;
+    }
+  | { readonly name: 'clock-jump'; readonly routers: readonly number[]; readonly byMs: number }
+  | { readonly name: 'cut' | 'one-way' | 'heal'; readonly links: readonly Pair[] }
+  | { readonly name: 'loss'; readonly links: readonly Pair[]; readonly loss: number }
+  | { readonly name: 'split'; readonly routers: readonly number[] }
+  | { readonly name: 'merge' }
+  | { readonly name: 'roam'; readonly phones: readonly string[]; readonly router: number }
+  | { readonly name: 'push' | 'release' | 'hang-up' | 'dial'; readonly phones: readonly string[] };
+
+export interface TimedAction {
+  readonly atMs: number;
+  readonly action: Action;
+}
+
+export interface Scenario {
+  readonly title: string;
+  readonly seed: number;
+  readonly durationMs: number;
+  /** Whether to heal everything afterwards, and demand that the mesh recovers. */
+  readonly recovery: boolean;
+  readonly cipher: 'real' | 'checksum';
+  readonly routers: number;
+  readonly links: readonly LinkPlan[];
+  readonly agent: {
+    readonly talk: TalkSettings;
+    readonly floorKey: string;
+    readonly encrypt: boolean;
+  };
+  readonly phones: readonly PhonePlan[];
+  readonly events: readonly TimedAction[];
+}
