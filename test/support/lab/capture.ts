@@ -1,11 +1,14 @@
 // Captures packets with tcpdump, and reads them back with tshark.
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { MESH_PORT } from './lab.ts';
+import { MESH_PORT, RTP_PORT } from './lab.ts';
 import { output } from './namespace.ts';
 
 /** tcpdump does not read what is still waiting for it when it is told to stop. */
 const DRAIN_MS = 300;
+
+/** tshark cannot always tell from the SDP: without a default route, Linphone offers 127.0.0.1. */
+const MEDIA_PORTS = ['-d', `udp.port==${RTP_PORT},rtp`, '-d', `udp.port==${RTP_PORT + 1},rtcp`];
 
 let serial = 0;
 
@@ -37,7 +40,15 @@ class Capture {
     await this.stop();
     const columns = names.flatMap((name) => ['-e', name]);
     const query = ['-Y', filter, '-T', 'fields', ...columns];
-    const text = await output(['tshark', '-n', '-r', this.file, ...flags, ...query]);
+    const text = await output([
+      'tshark',
+      '-n',
+      '-r',
+      this.file,
+      ...MEDIA_PORTS,
+      ...flags,
+      ...query,
+    ]);
     const rows = text.split('\n').slice(0, -1);
     return rows.map((row) => row.split('\t'));
   }
