@@ -1,5 +1,6 @@
 /* Ciphers from mbedTLS, and randomness from the kernel. */
 #include <errno.h>
+#include <string.h>
 #include <sys/random.h>
 
 #include <mbedtls/chachapoly.h>
@@ -87,6 +88,22 @@ NATIVE_FUNCTION(hmac_sha256) {
     return new_uint8_array(js, JS_NewArrayBufferCopy(js, digest, sizeof digest));
 }
 
+NATIVE_FUNCTION(digest) {
+    char name[sizeof "sha256"];
+    struct bytes data;
+    if (!to_text(js, argv[0], name, sizeof name) || !to_bytes(js, argv[1], &data))
+        return JS_EXCEPTION;
+    const mbedtls_md_info_t *algorithm =
+        mbedtls_md_info_from_type(strcmp(name, "md5") == 0      ? MBEDTLS_MD_MD5
+                                  : strcmp(name, "sha1") == 0   ? MBEDTLS_MD_SHA1
+                                  : strcmp(name, "sha256") == 0 ? MBEDTLS_MD_SHA256
+                                                                : MBEDTLS_MD_NONE);
+    uint8_t result[MBEDTLS_MD_MAX_SIZE];
+    if (mbedtls_md(algorithm, data.data, data.length, result) != 0)
+        return JS_ThrowTypeError(js, "unknown digest");
+    return new_uint8_array(js, JS_NewArrayBufferCopy(js, result, mbedtls_md_get_size(algorithm)));
+}
+
 /* Early in a boot this waits for the kernel's generator: better late than with a guessable nonce.
  */
 NATIVE_FUNCTION(fill_random) {
@@ -113,6 +130,7 @@ static const JSCFunctionListEntry METHODS[] = {
 static const JSCFunctionListEntry FUNCTIONS[] = {
     JS_CFUNC_DEF("aead", 1, new_aead),
     JS_CFUNC_DEF("hmacSha256", 2, hmac_sha256),
+    JS_CFUNC_DEF("digest", 2, digest),
     JS_CFUNC_DEF("fillRandom", 1, fill_random),
 };
 

@@ -7,21 +7,12 @@
 #include "endpoint.h"
 #include "errors.h"
 #include "loop.h"
+#include "sockets.h"
 #include "source-cache.h"
 
 /* Every socket receives into this. Only the pages that datagrams have reached take memory. */
 static uint8_t receive_buffer[65536];
 static JSValue receive_array;
-
-/* Debian 12's qemu-mips swaps only 16 bits of an interface index, which leaves it shifted. */
-static void mend_emulated_scope(union socket_address *address) {
-    if (address->any.sa_family != AF_INET6)
-        return;
-    char name[IF_NAMESIZE];
-    uint32_t index = address->v6.sin6_scope_id;
-    if (index != 0 && (index & 0xffff) == 0 && !if_indextoname(index, name))
-        address->v6.sin6_scope_id = index >> 16;
-}
 
 static void receive_one(JSContext *js, int descriptor, JSValueConst callback) {
     union socket_address source;
@@ -41,52 +32,36 @@ static void receive_one(JSContext *js, int descriptor, JSValueConst callback) {
     loop_call(js, callback, COUNT_OF(arguments), arguments);
 }
 
-static struct endpoint *to_endpoint(JSContext *js, JSValueConst value) {
-    struct endpoint *endpoint = endpoint_of(value);
-    if (!endpoint)
-        JS_ThrowTypeError(js, "not an Endpoint");
-    return endpoint;
+static bool configure_ipv4(int descriptor, int ttl) {
+    /* Without this, a socket hears every group that any program has joined, on any interface. */
+    return set_option(descriptor, IPPROTO_IP, IP_MULTICAST_ALL, 0) == 0 &&
+           set_option(descriptor, IPPROTO_IP, IP_MULTICAST_LOOP, 0) == 0 &&
+           (ttl == 0 || (set_option(descriptor, IPPROTO_IP, IP_TTL, ttl) == 0 &&
+                         set_option(descriptor, IPPROTO_IP, IP_MULTICAST_TTL, ttl) == 0));
 }
 
-static int set_option(int descriptor, int level, int name, int value) {
-    return setsockopt(descriptor, level, name, &value, sizeof value);
+static bool configure_ipv6(int descriptor, int ttl) {
+    return set_option(descriptor, IPPROTO_IPV6, IPV6_MULTICAST_LOOP, 0) == 0 &&
+           (ttl == 0 || (set_option(descriptor, IPPROTO_IPV6, IPV6_UNICAST_HOPS, ttl) == 0 &&
+                         set_option(descriptor, IPPROTO_IPV6, IPV6_MULTICAST_HOPS, ttl) == 0));
 }
 
-static JSValue open_bound(JSContext *js, JSValueConst at, int type, int protocol) {
-    const struct endpoint *local = to_endpoint(js, at);
-    if (!local)
+NATIVE_FUNCTION(open_udp) {
+    int ttl;
+    if (!to_int(js, argv[2], 0, UINT8_MAX, &ttl))
         return JS_EXCEPTION;
-    int family = local->address.any.sa_family;
-    int descriptor = socket(family, type | SOCK_NONBLOCK | SOCK_CLOEXEC, protocol);
+    int descriptor = open_bound(js, argv[0], SOCK_DGRAM, IPPROTO_UDP, JS_ToBool(js, argv[1]));
     if (descriptor < 0)
-        return throw_host_error(js, errno);
-
-    if (family == AF_INET6 && (set_option(descriptor, IPPROTO_IPV6, IPV6_V6ONLY, 1) < 0 ||
-                               set_option(descriptor, IPPROTO_IPV6, IPV6_MULTICAST_LOOP, 0) < 0))
-        return throw_and_close(js, descriptor);
-    if (bind(descriptor, &local->address.any, address_size(&local->address)) < 0)
+        return JS_EXCEPTION;
+    bool ipv6 = endpoint_of(argv[0])->address.any.sa_family == AF_INET6;
+    if (!(ipv6 ? configure_ipv6 : configure_ipv4)(descriptor, ttl))
         return throw_and_close(js, descriptor);
     return JS_NewInt32(js, descriptor);
 }
 
-NATIVE_FUNCTION(open_udp) {
-    return open_bound(js, argv[0], SOCK_DGRAM, IPPROTO_UDP);
-}
-
 NATIVE_FUNCTION(open_icmp) {
-    return open_bound(js, argv[0], SOCK_RAW, IPPROTO_ICMP);
-}
-
-NATIVE_FUNCTION(local_endpoint) {
-    int descriptor;
-    union socket_address address;
-    socklen_t size = sizeof address;
-    if (!to_descriptor(js, argv[0], &descriptor))
-        return JS_EXCEPTION;
-    if (getsockname(descriptor, &address.any, &size) < 0)
-        return throw_host_error(js, errno);
-    mend_emulated_scope(&address);
-    return endpoint_new(js, &address);
+    int descriptor = open_bound(js, argv[0], SOCK_RAW, IPPROTO_ICMP, false);
+    return descriptor < 0 ? JS_EXCEPTION : JS_NewInt32(js, descriptor);
 }
 
 NATIVE_FUNCTION(receive_datagrams) {
@@ -119,31 +94,51 @@ NATIVE_FUNCTION(send_datagram) {
     return JS_TRUE;
 }
 
+static int change_membership(int descriptor, const union socket_address *group, int interface_index,
+                             bool join) {
+    if (group->any.sa_family == AF_INET6) {
+        struct ipv6_mreq request = {group->v6.sin6_addr, interface_index};
+        int option = join ? IPV6_ADD_MEMBERSHIP : IPV6_DROP_MEMBERSHIP;
+        return setsockopt(descriptor, IPPROTO_IPV6, option, &request, sizeof request);
+    }
+    struct ip_mreqn request = {.imr_multiaddr = group->v4.sin_addr, .imr_ifindex = interface_index};
+    int option = join ? IP_ADD_MEMBERSHIP : IP_DROP_MEMBERSHIP;
+    return setsockopt(descriptor, IPPROTO_IP, option, &request, sizeof request);
+}
+
 NATIVE_FUNCTION(set_membership) {
     int descriptor, interface_index;
     const struct endpoint *group = to_endpoint(js, argv[1]);
     if (!group || !to_descriptor(js, argv[0], &descriptor) ||
         !to_int(js, argv[2], 1, INT32_MAX, &interface_index))
         return JS_EXCEPTION;
-    if (group->address.any.sa_family != AF_INET6)
-        return throw_host_error(js, EINVAL);
 
-    struct ipv6_mreq request = {group->address.v6.sin6_addr, interface_index};
-    int option = JS_ToBool(js, argv[3]) ? IPV6_ADD_MEMBERSHIP : IPV6_DROP_MEMBERSHIP;
-    if (setsockopt(descriptor, IPPROTO_IPV6, option, &request, sizeof request) == 0)
+    bool join = JS_ToBool(js, argv[3]);
+    if (change_membership(descriptor, &group->address, interface_index, join) == 0)
         return JS_UNDEFINED;
     /* These two say that things are as asked already. */
-    bool harmless = errno == (option == IPV6_ADD_MEMBERSHIP ? EADDRINUSE : EADDRNOTAVAIL);
+    bool harmless = errno == (join ? EADDRINUSE : EADDRNOTAVAIL);
     return harmless ? JS_UNDEFINED : throw_host_error(js, errno);
 }
 
+NATIVE_FUNCTION(set_multicast_interface) {
+    int descriptor;
+    struct ip_mreqn request = {0};
+    if (!to_descriptor(js, argv[0], &descriptor) ||
+        !to_int(js, argv[1], 1, INT32_MAX, &request.imr_ifindex))
+        return JS_EXCEPTION;
+    if (setsockopt(descriptor, IPPROTO_IP, IP_MULTICAST_IF, &request, sizeof request) < 0)
+        return throw_host_error(js, errno);
+    return JS_UNDEFINED;
+}
+
 static const JSCFunctionListEntry FUNCTIONS[] = {
-    JS_CFUNC_DEF("openUdp", 1, open_udp),
+    JS_CFUNC_DEF("openUdp", 3, open_udp),
     JS_CFUNC_DEF("openIcmp", 1, open_icmp),
-    JS_CFUNC_DEF("localEndpoint", 1, local_endpoint),
     JS_CFUNC_DEF("receiveDatagrams", 2, receive_datagrams),
     JS_CFUNC_DEF("sendDatagram", 4, send_datagram),
     JS_CFUNC_DEF("setMembership", 4, set_membership),
+    JS_CFUNC_DEF("setMulticastInterface", 2, set_multicast_interface),
 };
 
 void datagram_install(JSContext *js, JSValueConst native) {

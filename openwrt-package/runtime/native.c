@@ -18,7 +18,9 @@ void native_install(JSContext *js) {
     interfaces_install(js, native);
     kernels_install(js, native);
     loop_install(js, native);
+    privileges_install(js, native);
     process_install(js, native);
+    sockets_install(js, native);
     timers_install(js, native);
     unix_socket_install(js, native);
     utf8_install(js, native);

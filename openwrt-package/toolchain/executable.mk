@@ -14,7 +14,8 @@ OBJECTS := $(SOURCES:$(RUNTIME)/%.c=$(WORK)/%.o)
 
 ifdef LIBC
 LINK := clang $(TARGET_FLAGS) -fuse-ld=lld -static -nostdlib $(musl_BUILT)/lib/crt1.o \
-	-Wl,--gc-sections,--icf=safe,--strip-all,--build-id=none,-z,noexecstack
+	-Wl,--gc-sections,--icf=safe,--strip-all,--build-id=none,-z,noexecstack \
+	-Wl,--symbol-ordering-file=$(RUNTIME)/hot-functions.txt,--no-warn-symbol-ordering
 else
 LINK := clang $(TARGET_FLAGS) -fuse-ld=lld -lm
 endif
@@ -27,7 +28,8 @@ endif
 executable: $(EXECUTABLE)
 libraries: $(ARCHIVES)
 
-$(EXECUTABLE): $(OBJECTS) $(ARCHIVES) $(WORK)/compile-bundle $(BUNDLE) $(RUNTIME)/bytecode.S
+$(EXECUTABLE): $(OBJECTS) $(ARCHIVES) $(WORK)/compile-bundle $(BUNDLE) $(RUNTIME)/bytecode.S \
+		$(RUNTIME)/hot-functions.txt
 	set -e; mkdir -p $(@D); scratch=$$(mktemp -d $@.XXXXXX); trap 'rm -r $$scratch' EXIT; \
 	$(EMULATOR) $(WORK)/compile-bundle $(BUNDLE) >$$scratch/bytecode; \
 	$(LINK) -DBYTECODE_FILE="\"$$scratch/bytecode\"" $(RUNTIME)/bytecode.S $(OBJECTS) $(ARCHIVES) \
