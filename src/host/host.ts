@@ -24,6 +24,15 @@ export interface Host {
   /** Binds at once, or throws a HostError. An IPv6 socket carries IPv6 only. */
   openUdp(options: UdpOptions, receive: UdpReceiver): UdpSocket;
 
+  /** Listens at once, or throws a HostError. An IPv6 listener takes IPv6 only. */
+  listenTcp(options: TcpOptions, accept: TcpAcceptor): TcpListener;
+
+  /** Our address on the route to `remote`, or undefined if there is no route. Sends nothing. */
+  localAddressFor(remote: Endpoint): string | undefined;
+
+  /** Where this machine looks names up, as of now. The Host makes no queries itself. */
+  nameService(): NameService;
+
   /** A raw ICMP socket on an IPv4 address. Throws a HostError without the privilege for one. */
   openIcmp(address: string, receive: IcmpReceiver): IcmpSocket;
 
@@ -34,6 +43,8 @@ export interface Host {
   aead(key: Uint8Array): Aead;
 
   hmacSha256(key: Uint8Array, data: Uint8Array): Uint8Array;
+
+  digest(algorithm: DigestAlgorithm, data: Uint8Array): Uint8Array;
 
   /** Copies `source[start, end)` to `target[at...]`. The two may overlap. Hot. */
   copyBytes(source: Uint8Array, start: number, end: number, target: Uint8Array, at: number): void;
@@ -60,7 +71,7 @@ export interface Timer {
   readonly running: boolean;
 }
 
-/** An immutable UDP address. Compare by `key`: equal endpoints need not be one object. */
+/** An immutable UDP or TCP address. Compare by `key`: equal endpoints need not be one object. */
 export interface Endpoint {
   /** In canonical form: lower case, zeros compressed, `%interface` on link-local addresses. */
   readonly address: string;
@@ -73,6 +84,10 @@ export interface UdpOptions {
   readonly address: string;
   /** 0 picks a free port. */
   readonly port: number;
+  /** Lets other programs that ask the same bind this port too, as mDNS responders do. */
+  readonly reuseAddress?: boolean;
+  /** The TTL of what we send, unicast and multicast alike: 1 to 255. */
+  readonly ttl?: number;
 }
 
 /**
@@ -89,14 +104,61 @@ export interface UdpSocket {
    */
   send(packet: Uint8Array, length: number, to: Endpoint): void;
   /**
-   * Joins an IPv6 group, or throws a HostError. Joining again is harmless, and is how a socket
+   * Joins a group of the socket's IP version, or throws a HostError. Joining again is harmless, and is how a socket
    * follows an interface that was deleted and made anew. Our own multicast never loops back.
+   * On Node, a socket also hears its group on interfaces where only another program has joined.
    */
   joinMulticast(group: string, interfaceName: string): void;
   /** Harmless when not joined, or when the interface has gone. */
   leaveMulticast(group: string, interfaceName: string): void;
+  /** Sends IPv4 multicast out of this interface from now on, or throws a HostError. */
+  setMulticastInterface(interfaceName: string): void;
   close(): void;
 }
+
+export interface TcpOptions {
+  readonly address: string;
+  /** 0 picks a free port. */
+  readonly port: number;
+  /** A connection that is idle for this long is probed, and fails if its other end has gone. */
+  readonly keepAliveSeconds?: number;
+}
+
+/** Takes a new connection, and may write to it or close it straight away. */
+export type TcpAcceptor = (stream: Stream, remote: Endpoint) => StreamEvents;
+
+export interface TcpListener {
+  readonly local: Endpoint;
+  /** Stops listening. Connections that have been accepted stay open. */
+  close(): void;
+}
+
+export interface StreamEvents {
+  /** `bytes` is valid only during the call. */
+  onData(bytes: Uint8Array): void;
+  /** The other end closed, or the stream failed. Not called after our own `end` or `abort`. */
+  onClose(error?: Error): void;
+}
+
+export interface Stream {
+  /** Queues a copy of the bytes. Never throws or blocks. */
+  write(bytes: Uint8Array): void;
+  /** Bytes written that the kernel has not taken yet. Writers bound this. */
+  readonly backlogBytes: number;
+  /** Closes once the backlog is sent. */
+  end(): void;
+  /** Closes now. */
+  abort(): void;
+}
+
+export interface NameService {
+  /** The name servers of /etc/resolv.conf, in order. */
+  readonly servers: readonly Endpoint[];
+  /** The addresses that /etc/hosts gives for each name, which is in lower case. */
+  readonly hosts: ReadonlyMap<string, readonly string[]>;
+}
+
+export type DigestAlgorithm = 'md5' | 'sha1' | 'sha256';
 
 /** `message` is the ICMP message without its IP header, valid only during the call. */
 export type IcmpReceiver = (message: Uint8Array, fromAddress: string) => void;

@@ -1,3 +1,7 @@
+import type { Stream, StreamEvents } from './host.ts';
+
+export type { Stream, StreamEvents };
+
 /**
  * What the commands need from the process that runs them. Protocol code never sees this, so the
  * simulator does not implement it. Calls that can fail throw a HostError.
@@ -11,6 +15,16 @@ export interface System {
   hostName(): string;
   /** The effective user id. */
   userId(): number;
+  /**
+   * Gives up root for good, to become `user` of /etc/passwd with its one group. The router keeps
+   * the capabilities in `keep`; Node can keep none. `ENOENT` means that there is no such user.
+   */
+  dropPrivileges(user: string, keep: readonly Capability[]): void;
+  /**
+   * The 802.11 stations of an interface, for any user. Fails with `ENODEV` if that is no radio,
+   * and with `ENOSYS` on Node or on a kernel without Wi-Fi.
+   */
+  stations(interfaceName: string): Station[];
 
   /** Reads to the end of a file or pipe. Fails with `EFBIG` past `limitBytes`. */
   readFile(path: string, limitBytes: number): Uint8Array;
@@ -38,6 +52,15 @@ export interface System {
   connectLocal(path: string, events: StreamEvents): Stream;
 }
 
+export type Capability = 'CAP_NET_BIND_SERVICE' | 'CAP_NET_RAW';
+
+export interface Station {
+  /** `02:00:00:00:00:01`. */
+  readonly mac: string;
+  /** Whether it is an 802.11s peer whose link is up. */
+  readonly meshLinkEstablished: boolean;
+}
+
 export interface ListenerEvents {
   onReady(): void;
   onError(error: Error): void;
@@ -47,22 +70,4 @@ export interface ListenerEvents {
 export interface Listener {
   /** Stops listening and removes the socket file. */
   close(): void;
-}
-
-export interface StreamEvents {
-  /** `bytes` is valid only during the call. */
-  onData(bytes: Uint8Array): void;
-  /** The other end closed, or the stream failed. Not called after our own `end` or `abort`. */
-  onClose(error?: Error): void;
-}
-
-export interface Stream {
-  /** Queues a copy of the bytes. Never throws or blocks. */
-  write(bytes: Uint8Array): void;
-  /** Bytes written that the kernel has not taken yet. Writers bound this. */
-  readonly backlogBytes: number;
-  /** Closes once the backlog is sent. */
-  end(): void;
-  /** Closes now. */
-  abort(): void;
 }

@@ -6,21 +6,30 @@ import type {
   Host,
   IcmpReceiver,
   IcmpSocket,
+  NameService,
   NetworkInterface,
+  Stream,
+  StreamEvents,
+  TcpAcceptor,
+  TcpListener,
+  TcpOptions,
   Timer,
   UdpOptions,
   UdpReceiver,
   UdpSocket,
 } from '../host/host.ts';
-import { aead, hmacSha256 } from '../host/node/crypto.ts';
+import { aead, digest, hmacSha256 } from '../host/node/crypto.ts';
 import { copyBytes, mapBytes, sumWeights } from '../host/node/kernels.ts';
 import type { Clock } from './clock.ts';
 import type { Random } from './random.ts';
+import { TcpStack, type Segment } from './tcp.ts';
 
 export interface Datagram {
   readonly from: Endpoint;
   readonly to: Endpoint;
   readonly bytes: Uint8Array;
+  /** Present if this is TCP, not UDP. */
+  readonly segment?: Segment;
 }
 
 /** What a simulated process runs on. */
@@ -41,14 +50,35 @@ interface Binding {
 const FIRST_FREE_PORT = 40000;
 const ANY_ADDRESS = ['0.0.0.0', '::'];
 
+const SLAB_BYTES = 1 << 16;
+let slab = new Uint8Array(0);
+let slabUsed = 0;
+
+/** Cut from a shared slab, because a buffer for each datagram was the simulator's largest cost. */
+function copyOf(packet: Uint8Array, length: number): Uint8Array {
+  if (slabUsed + length > slab.length) {
+    slab = new Uint8Array(Math.max(SLAB_BYTES, length));
+    slabUsed = 0;
+  }
+  const copy = slab.subarray(slabUsed, (slabUsed += length));
+  copy.set(packet.subarray(0, length));
+  return copy;
+}
+
 /** One run of one process, in virtual time. A machine that reboots gets a new one. */
 export class SimHost implements Host {
   aead: Host['aead'] = aead;
   readonly hmacSha256 = hmacSha256;
+  readonly digest = digest;
   readonly copyBytes = copyBytes;
   readonly mapBytes = mapBytes;
   readonly sumWeights = sumWeights;
+  /** What `nameService` gives. */
+  names: NameService = { servers: [], hosts: new Map() };
 
+  private readonly tcp = new TcpStack(this, (datagram) => {
+    if (this.alive) this.hardware.transmit(datagram);
+  });
   private alive = true;
   private offsetMs: number;
   private nextFreePort = FIRST_FREE_PORT;
@@ -69,13 +99,16 @@ export class SimHost implements Host {
 
   /** False once nothing would keep a real process alive. */
   get busy(): boolean {
-    return this.bindings.size + this.icmpReceivers.size + this.runningTimers.size > 0;
+    return (
+      this.tcp.busy || this.bindings.size + this.icmpReceivers.size + this.runningTimers.size > 0
+    );
   }
 
   /** Ends the process without a last word. */
   kill(): void {
     this.alive = false;
     this.bindings.clear();
+    this.tcp.clear();
     this.icmpReceivers.clear();
     this.runningTimers.clear();
   }
@@ -153,12 +186,35 @@ export class SimHost implements Host {
       local,
       send: (packet, length, to) => {
         if (!this.bindings.has(binding)) return;
-        this.hardware.transmit({ from, to, bytes: new Uint8Array(packet.subarray(0, length)) });
+        this.hardware.transmit({ from, to, bytes: copyOf(packet, length) });
       },
       joinMulticast: (group, name) => void binding.multicastGroups.add(`${group}%${name}`),
       leaveMulticast: (group, name) => void binding.multicastGroups.delete(`${group}%${name}`),
+      setMulticastInterface: () => {},
       close: () => void this.bindings.delete(binding),
     };
+  }
+
+  listenTcp({ address, port, keepAliveSeconds = 0 }: TcpOptions, accept: TcpAcceptor): TcpListener {
+    const local = this.endpoint(address, port === 0 ? this.nextFreePort++ : port);
+    if (!ANY_ADDRESS.includes(address) && !this.owns(address)) {
+      throw new HostError('EADDRNOTAVAIL', 'no such address');
+    }
+    return this.tcp.listen(local, keepAliveSeconds * 1000, accept);
+  }
+
+  /** For simulated phones: an agent only listens. A failure arrives through `onClose`. */
+  connectTcp(remote: Endpoint, events: StreamEvents): Stream & { readonly local: Endpoint } {
+    const local = plainEndpoint(this.localAddressFor(remote), this.nextFreePort++);
+    return Object.assign(this.tcp.connect(local, remote, events), { local });
+  }
+
+  localAddressFor(remote: Endpoint): string {
+    return this.hardware.sourceAddress(isIpv6(remote.address));
+  }
+
+  nameService(): NameService {
+    return this.names;
   }
 
   openIcmp(_address: string, receive: IcmpReceiver): IcmpSocket {
@@ -171,7 +227,9 @@ export class SimHost implements Host {
     };
   }
 
-  deliver({ from, to, bytes }: Datagram): void {
+  deliver(datagram: Datagram): void {
+    const { from, to, bytes, segment } = datagram;
+    if (segment) return this.tcp.deliver(datagram, segment);
     const binding = this.bindingFor(to);
     if (!binding) return;
     if (to.address.startsWith('ff') && !binding.multicastGroups.has(to.address)) return;

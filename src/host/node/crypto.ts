@@ -1,5 +1,11 @@
-import { createCipheriv, createDecipheriv, createHmac, createSecretKey } from 'node:crypto';
-import type { Aead } from '../host.ts';
+import {
+  createCipheriv,
+  createDecipheriv,
+  createHash,
+  createHmac,
+  createSecretKey,
+} from 'node:crypto';
+import type { Aead, DigestAlgorithm } from '../host.ts';
 import { checkLength, checkRange } from './bounds.ts';
 
 const CIPHER = 'chacha20-poly1305';
@@ -47,4 +53,8 @@ export function aead(keyBytes: Uint8Array): Aead {
 
 export function hmacSha256(key: Uint8Array, data: Uint8Array): Uint8Array {
   return new Uint8Array(createHmac('sha256', key).update(data).digest());
+}
+
+export function digest(algorithm: DigestAlgorithm, data: Uint8Array): Uint8Array {
+  return new Uint8Array(createHash(algorithm).update(data).digest());
 }

@@ -26,3 +26,10 @@ function interfaceNames(): string[] {
 export function requireInterface(name: string): void {
   if (!interfaceNames().includes(name)) throw new HostError('ENODEV', `no interface ${name}`);
 }
+
+/** Node names an interface by an address of its own where IPv4 multicast is concerned. */
+export function ipv4AddressOf(name: string): string {
+  const entry = networkInterfaces()[name]?.find(({ family }) => family === 'IPv4');
+  if (!entry) throw new HostError('ENODEV', `no interface ${name} with an IPv4 address`);
+  return entry.address;
+}

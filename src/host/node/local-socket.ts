@@ -20,7 +20,7 @@ function checkPath(path: string): void {
 }
 
 /** Wraps a socket. `eventsFor` is asked once, and may use the stream straight away. */
-function attach(socket: Socket, eventsFor: (stream: Stream) => StreamEvents): Stream {
+export function attach(socket: Socket, eventsFor: (stream: Stream) => StreamEvents): Stream {
   let open = true;
   const stream: Stream = {
     write(bytes) {

@@ -1,10 +1,13 @@
 import { randomFillSync } from 'node:crypto';
 import type { Host, Timer } from '../host.ts';
-import { aead, hmacSha256 } from './crypto.ts';
+import { readNameService } from '../name-service.ts';
+import { aead, digest, hmacSha256 } from './crypto.ts';
 import { openIcmp } from './icmp.ts';
 import { interfaces } from './interfaces.ts';
 import { copyBytes, mapBytes, sumWeights } from './kernels.ts';
-import { endpoint, openUdp } from './udp.ts';
+import { readFile } from './node-system.ts';
+import { listenTcp } from './tcp.ts';
+import { endpoint, localAddressFor, openUdp } from './udp.ts';
 
 /** Node would turn a longer time-out into one millisecond. */
 const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
@@ -48,10 +51,14 @@ export function createNodeHost(): Host {
     randomBytes: (count) => randomFillSync(new Uint8Array(count)),
     endpoint,
     openUdp,
+    listenTcp,
+    localAddressFor,
+    nameService: () => readNameService(readFile, endpoint),
     openIcmp,
     interfaces,
     aead,
     hmacSha256,
+    digest,
     copyBytes,
     mapBytes,
     sumWeights,

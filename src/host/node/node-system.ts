@@ -1,5 +1,7 @@
 import { closeSync, openSync, readSync, readdirSync, writeSync } from 'node:fs';
 import { hostname } from 'node:os';
+import { findAccount } from '../accounts.ts';
+import { HostError } from '../host.ts';
 import {
   STDERR_PATIENCE_MS,
   STDIN_PATH,
@@ -53,13 +55,29 @@ function printError(text: string): void {
   }
 }
 
-function readFile(path: string, limitBytes: number): Uint8Array {
+function readWhole(path: string, limitBytes: number): Uint8Array {
   const descriptor = path === STDIN_PATH ? STDIN : openSync(path, 'r');
   try {
     return readToEnd((chunk) => patiently(() => readSync(descriptor, chunk), Infinity), limitBytes);
   } finally {
     if (descriptor !== STDIN) closeSync(descriptor);
   }
+}
+
+export const readFile: System['readFile'] = (path, limitBytes) =>
+  withHostErrors(() => readWhole(path, limitBytes));
+
+function dropPrivileges(user: string): void {
+  const { userId, groupId } = findAccount(readFile, user);
+  withHostErrors(() => {
+    process.setgroups!([]);
+    process.setgid!(groupId);
+    process.setuid!(userId);
+  });
+}
+
+function stations(): never {
+  throw new HostError('ENOSYS', 'only the router executable can list 802.11 stations');
 }
 
 export function createNodeSystem(): System {
@@ -69,7 +87,9 @@ export function createNodeSystem(): System {
     environment: (name) => process.env[name],
     hostName: hostname,
     userId: () => process.geteuid?.() ?? -1,
-    readFile: (path, limitBytes) => withHostErrors(() => readFile(path, limitBytes)),
+    dropPrivileges,
+    stations,
+    readFile,
     listDirectory: (path) => withHostErrors(() => readdirSync(path).sort()),
     print,
     printError,

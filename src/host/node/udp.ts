@@ -3,8 +3,8 @@ import type { Socket } from 'node:dgram';
 import { SocketAddress, isIP } from 'node:net';
 import { canonicalAddress, isIpv6, plainEndpoint, scopeOf } from '../endpoint.ts';
 import type { Endpoint, UdpOptions, UdpReceiver, UdpSocket } from '../host.ts';
-import { toHostError } from './errors.ts';
-import { requireInterface } from './interfaces.ts';
+import { toHostError, withHostErrors } from './errors.ts';
+import { ipv4AddressOf, requireInterface } from './interfaces.ts';
 
 /** Node queues without limit what the kernel will not take. Past this we drop, as a router does. */
 const SEND_QUEUE_LIMIT = 64;
@@ -24,11 +24,12 @@ export function endpoint(address: string, port: number): Endpoint {
   return plainEndpoint(canonical, port);
 }
 
-function bindNow({ address, port }: Endpoint): Socket {
+function bindNow({ address, port }: Endpoint, reuseAddr = false): Socket {
   const ipv6 = isIpv6(address);
   const socket = createSocket({
     type: ipv6 ? 'udp6' : 'udp4',
     ipv6Only: ipv6,
+    reuseAddr,
     // Node binds and sends in the look-up's callback, so answering at once makes both synchronous.
     lookup: (numeric, _options, answer) => answer(null, numeric, ipv6 ? 6 : 4),
   });
@@ -40,13 +41,38 @@ function bindNow({ address, port }: Endpoint): Socket {
     socket.close();
     throw toHostError(failure);
   }
-  if (ipv6) socket.setMulticastLoopback(false);
+  socket.setMulticastLoopback(false);
   return socket;
 }
 
-export function openUdp({ address, port }: UdpOptions, receive: UdpReceiver): UdpSocket {
-  const wanted = endpoint(address, port);
-  const socket = bindNow(wanted);
+/** Connecting a datagram socket makes the kernel choose a route, and sends nothing. */
+export function localAddressFor(remote: Endpoint): string | undefined {
+  let socket: Socket | undefined;
+  try {
+    socket = bindNow(plainEndpoint(isIpv6(remote.address) ? '::' : '0.0.0.0', 0));
+    socket.connect(remote.port || 1, remote.address);
+    // This throws unless the socket is connected.
+    socket.remoteAddress();
+    return socket.address().address;
+  } catch {
+    return undefined;
+  } finally {
+    socket?.close();
+  }
+}
+
+function membershipInterface(group: string, name: string): string {
+  requireInterface(name);
+  return isIP(group) === 4 ? ipv4AddressOf(name) : `::%${name}`;
+}
+
+export function openUdp(options: UdpOptions, receive: UdpReceiver): UdpSocket {
+  const wanted = endpoint(options.address, options.port);
+  const socket = bindNow(wanted, options.reuseAddress);
+  if (options.ttl) {
+    socket.setTTL(options.ttl);
+    socket.setMulticastTTL(options.ttl);
+  }
   let open = true;
 
   socket.on('message', (message, from) => {
@@ -64,9 +90,8 @@ export function openUdp({ address, port }: UdpOptions, receive: UdpReceiver): Ud
     },
 
     joinMulticast(group, interfaceName) {
-      requireInterface(interfaceName);
       try {
-        socket.addMembership(group, `::%${interfaceName}`);
+        socket.addMembership(group, membershipInterface(group, interfaceName));
       } catch (error) {
         const refusal = toHostError(error);
         if (refusal.code !== 'EADDRINUSE') throw refusal;
@@ -75,12 +100,14 @@ export function openUdp({ address, port }: UdpOptions, receive: UdpReceiver): Ud
 
     leaveMulticast(group, interfaceName) {
       try {
-        requireInterface(interfaceName);
-        socket.dropMembership(group, `::%${interfaceName}`);
+        socket.dropMembership(group, membershipInterface(group, interfaceName));
       } catch {
         // Not joined, or the interface has gone: there is nothing to leave.
       }
     },
+
+    setMulticastInterface: (interfaceName) =>
+      withHostErrors(() => socket.setMulticastInterface(ipv4AddressOf(interfaceName))),
 
     close() {
       if (open) socket.close();

@@ -10,7 +10,7 @@ import type {
 } from '../host.ts';
 import { native } from './native.ts';
 
-function interfaceIndex(name: string): number {
+export function interfaceIndex(name: string): number {
   const index = native.interfaceIndex(name);
   if (index === 0) throw new HostError('ENODEV', `no interface ${name}`);
   return index;
@@ -37,8 +37,13 @@ function setMembership(descriptor: number, group: string, index: number, join: b
   native.setMembership(descriptor, native.endpoint(group, 0, 0), index, join);
 }
 
-export function openUdp({ address, port }: UdpOptions, receive: UdpReceiver): UdpSocket {
-  const descriptor = native.openUdp(endpoint(address, port));
+export function localAddressFor({ address, port }: Endpoint): string | undefined {
+  return native.sourceTowards(endpoint(address, port))?.address;
+}
+
+export function openUdp(options: UdpOptions, receive: UdpReceiver): UdpSocket {
+  const { address, port, reuseAddress = false, ttl = 0 } = options;
+  const descriptor = native.openUdp(endpoint(address, port), reuseAddress, ttl);
   native.receiveDatagrams(descriptor, receive);
   let open = true;
   /** The interface index that each `group%interface` was joined on. */
@@ -70,6 +75,11 @@ export function openUdp({ address, port }: UdpOptions, receive: UdpReceiver): Ud
     },
 
     leaveMulticast,
+
+    setMulticastInterface(interfaceName) {
+      if (!open) throw new HostError('EINVAL', 'the socket is closed');
+      native.setMulticastInterface(descriptor, interfaceIndex(interfaceName));
+    },
 
     close() {
       if (open) native.close(descriptor);

@@ -1,10 +1,8 @@
 import { HostError } from '../host.ts';
 import type { Listener, ListenerEvents, Stream, StreamEvents } from '../system.ts';
-import { READABLE, native } from './native.ts';
+import { acceptConnections } from './acceptor.ts';
+import { native } from './native.ts';
 import { SocketStream } from './stream.ts';
-
-/** With no descriptor to spare, a waiting connection would keep the event loop spinning. */
-const ACCEPT_PAUSE_MS = 100;
 
 function hasCode(error: unknown, code: string): boolean {
   return error instanceof HostError && error.code === code;
@@ -50,27 +48,9 @@ function openListener(path: string): number {
 
 function serve(descriptor: number, path: string, events: ListenerEvents): Listener {
   let open = true;
-  const resume = (): void => native.watch(descriptor, READABLE, accept);
-  const pause = native.timer(resume);
-
-  const accept = (): void => {
-    let stream: SocketStream;
-    try {
-      stream = new SocketStream(native.accept(descriptor));
-    } catch {
-      native.unwatch(descriptor);
-      return pause.start(ACCEPT_PAUSE_MS);
-    }
-    try {
-      stream.start(events.onConnection(stream));
-    } catch (error) {
-      stream.abort();
-      throw error;
-    }
-  };
-
+  let stopAccepting: (() => void) | undefined;
   const cancelStart = soon(() => {
-    resume();
+    stopAccepting = acceptConnections(descriptor, (stream) => events.onConnection(stream));
     events.onReady();
   });
 
@@ -79,7 +59,7 @@ function serve(descriptor: number, path: string, events: ListenerEvents): Listen
       if (!open) return;
       open = false;
       cancelStart();
-      pause.stop();
+      stopAccepting?.();
       try {
         native.removeFile(path);
       } catch {

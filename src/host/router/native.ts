@@ -17,7 +17,7 @@ export interface InterfaceAddress {
 }
 
 type HostCalls =
-  'nowMs' | 'timer' | 'aead' | 'hmacSha256' | 'copyBytes' | 'mapBytes' | 'sumWeights';
+  'nowMs' | 'timer' | 'aead' | 'hmacSha256' | 'digest' | 'copyBytes' | 'mapBytes' | 'sumWeights';
 
 interface Native extends Pick<Host, HostCalls> {
   // errors.c
@@ -34,14 +34,24 @@ interface Native extends Pick<Host, HostCalls> {
   canonicalIp(ip: string): string | undefined;
   endpoint(ip: string, port: number, interfaceIndex: number): Endpoint;
 
-  // datagram.c
-  openUdp(local: Endpoint): number;
-  openIcmp(local: Endpoint): number;
+  // sockets.c
   localEndpoint(descriptor: number): Endpoint;
+  /** Undefined if the connection has been reset. */
+  remoteEndpoint(descriptor: number): Endpoint | undefined;
+  sourceTowards(remote: Endpoint): Endpoint | undefined;
+  /** 0 seconds turns keep-alive off. */
+  listenTcp(local: Endpoint, keepAliveSeconds: number): number;
+  openGenericNetlink(): number;
+
+  // datagram.c
+  /** A `ttl` of 0 leaves the system's own. */
+  openUdp(local: Endpoint, reuseAddress: boolean, ttl: number): number;
+  openIcmp(local: Endpoint): number;
   receiveDatagrams(descriptor: number, receive: UdpReceiver): void;
   /** False, with nothing sent, if the C layer did not make `to`. */
   sendDatagram(descriptor: number, packet: Uint8Array, length: number, to: Endpoint): boolean;
   setMembership(descriptor: number, group: Endpoint, interfaceIndex: number, join: boolean): void;
+  setMulticastInterface(descriptor: number, interfaceIndex: number): void;
 
   // interfaces.c
   ipv4Addresses(): InterfaceAddress[];
@@ -71,6 +81,10 @@ interface Native extends Pick<Host, HostCalls> {
   listenUnix(path: string): number;
   connectUnix(path: string): number;
   accept(listener: number): number;
+
+  // privileges.c
+  /** `capabilities` has a bit for each one to keep. */
+  becomeUser(userId: number, groupId: number, capabilities: number): void;
 
   // process.c
   arguments(): string[];

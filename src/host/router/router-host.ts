@@ -1,7 +1,10 @@
 import type { Host } from '../host.ts';
-import { endpoint, openIcmp, openUdp } from './datagrams.ts';
+import { readNameService } from '../name-service.ts';
+import { endpoint, localAddressFor, openIcmp, openUdp } from './datagrams.ts';
 import { interfaces } from './interfaces.ts';
 import { native } from './native.ts';
+import { readFile } from './read-file.ts';
+import { listenTcp } from './tcp.ts';
 
 /** The hot calls are the C functions themselves, with no frame of ours in between. */
 export function createRouterHost(): Host {
@@ -11,10 +14,14 @@ export function createRouterHost(): Host {
     randomBytes: (count) => native.fillRandom(new Uint8Array(count)),
     endpoint,
     openUdp,
+    listenTcp,
+    localAddressFor,
+    nameService: () => readNameService(readFile, endpoint),
     openIcmp,
     interfaces,
     aead: native.aead,
     hmacSha256: native.hmacSha256,
+    digest: native.digest,
     copyBytes: native.copyBytes,
     mapBytes: native.mapBytes,
     sumWeights: native.sumWeights,

@@ -1,8 +1,10 @@
+import { findAccount } from '../accounts.ts';
 import { STDERR_PATIENCE_MS, exitCodeAfterPrintFailure } from '../process-io.ts';
 import type { System } from '../system.ts';
 import { connectLocal, listenLocal } from './local-socket.ts';
 import { FOR_EVER, IN_BACKGROUND, READABLE, WOULD_BLOCK, WRITABLE, native } from './native.ts';
 import { readFile } from './read-file.ts';
+import { stations } from './stations.ts';
 
 const STDOUT = 1;
 const STDERR = 2;
@@ -10,6 +12,7 @@ const STDERR = 2;
 const SAFE_WRITE_BYTES = 4096;
 /** These three are the same on every CPU that Linux runs on. */
 const SIGNAL_NUMBERS = { SIGHUP: 1, SIGINT: 2, SIGTERM: 15 };
+const CAPABILITY_BITS = { CAP_NET_BIND_SERVICE: 1 << 10, CAP_NET_RAW: 1 << 13 };
 
 /** False if patience ran out. The descriptor is shared with others, so we leave it blocking. */
 function writeAll(descriptor: number, text: string, patienceMs: number): boolean {
@@ -55,6 +58,12 @@ const onSignal: System['onSignal'] = (signal, handler) => {
   });
 };
 
+const dropPrivileges: System['dropPrivileges'] = (user, keep) => {
+  const { userId, groupId } = findAccount(readFile, user);
+  const capabilities = keep.reduce((bits, name) => bits | CAPABILITY_BITS[name], 0);
+  native.becomeUser(userId, groupId, capabilities);
+};
+
 export function createRouterSystem(): System {
   return {
     kind: 'router',
@@ -62,6 +71,8 @@ export function createRouterSystem(): System {
     environment: native.environment,
     hostName: native.hostName,
     userId: native.userId,
+    dropPrivileges,
+    stations,
     readFile,
     listDirectory: (path) =>
       native
