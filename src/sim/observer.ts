@@ -13,6 +13,8 @@ export interface Observer {
 
   onTrace?(station: Station, event: TraceEvent): void;
   onBoot?(station: Station): void;
+  /** It is about to crash or to begin stopping. */
+  onLeaving?(station: Station): void;
   /** Its agent has gone, with everything that it had traced. */
   onExit?(station: Station): void;
   /** A mesh datagram is about to leave, with its body still in the clear. */

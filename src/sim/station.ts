@@ -77,6 +77,7 @@ export class Station {
   /** As SIGTERM does. */
   stop(): void {
     if (!this.agent || this.stopping) return;
+    this.noteLeaving();
     this.stopping = true;
     this.world.connectivity.noteFault([this]);
     this.agent.stop(() => this.crash());
@@ -84,6 +85,7 @@ export class Station {
 
   crash(): void {
     if (!this.agent) return;
+    if (!this.stopping) this.noteLeaving();
     this.router.crash();
     this.agent = undefined;
     this.stopping = false;
@@ -99,6 +101,10 @@ export class Station {
     this.world.connectivity.noteFault([this]);
   }
 
+  private noteLeaving(): void {
+    for (const observer of this.world.observers) observer.onLeaving?.(this);
+  }
+
   private settings(): Settings {
     const { talk, floorKey, encrypt } = this.world.scenario.agent;
     return {
@@ -111,6 +117,7 @@ export class Station {
         address: undefined,
         interfaces: [RADIO],
         peers: [],
+        rosterHash: 0,
       },
       talk,
       phone: {

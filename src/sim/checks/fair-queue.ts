@@ -66,8 +66,10 @@ export class FairQueue implements Observer {
   demandAllServed(): void {
     const { witnesses, verdicts } = this.evidence;
     for (const [user, { pushedMs, queuedMs }] of this.waits) {
-      const { stranded, movedMs } = witnesses.of(user);
-      if (queuedMs === undefined || (stranded && movedMs >= pushedMs)) continue;
+      // A place dies with the only router that knew of it, and then nobody can say so.
+      const diedWithRouter =
+        witnesses.mayHaveLostCall(user) && witnesses.of(user).movedMs >= pushedMs;
+      if (queuedMs === undefined || diedWithRouter) continue;
       const what = `${user.name} was queued at ${queuedMs / 1000} s, and heard no more`;
       verdicts.fail('fair-queue', what);
     }

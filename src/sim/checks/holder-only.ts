@@ -9,15 +9,10 @@ import type { Evidence } from './checks.ts';
 import { TONE_DELAY_MS } from './witnesses.ts';
 
 export class HolderOnly implements Observer {
-  private readonly pushedMs = new Map<User, number>();
   private readonly everGranted = new Set<string>();
 
   constructor(private readonly evidence: Evidence) {
     evidence.airtime.listeners.push((spurt) => this.judgeByPhone(spurt));
-  }
-
-  onKey(user: User, intent: 'push' | 'release'): void {
-    if (intent === 'push') this.pushedMs.set(user, this.evidence.world.clock.nowMs);
   }
 
   onTrace(_station: Station, event: TraceEvent): void {
@@ -43,9 +38,8 @@ export class HolderOnly implements Observer {
   private judgeByPhone({ first, last }: Spurt): void {
     const { speaker } = last;
     const { name, belief } = speaker;
-    const { reliable, releasedMs } = this.evidence.witnesses.of(speaker);
-    const pushedMs = this.pushedMs.get(speaker);
-    if (pushedMs === undefined) return this.judge(false, () => `${name} is on the air unasked`);
+    const { reliable, pushedMs, releasedMs } = this.evidence.witnesses.of(speaker);
+    if (pushedMs < 0) return this.judge(false, () => `${name} is on the air unasked`);
     if (!reliable || belief === 'talking') return;
     if (belief === 'idle') {
       const holds = last.atMs <= Math.max(releasedMs, pushedMs);

@@ -53,8 +53,8 @@ export class Recovery {
       // A phone that is still dialling has backed off too far to wait for.
       if (user.belief !== 'offline') {
         this.callsLost++;
-        const { stranded } = this.checks.witnesses.of(user);
-        this.judge(stranded, `${user.name} lost its call, though its router never failed it`);
+        const excused = this.checks.witnesses.mayHaveLostCall(user);
+        this.judge(excused, `${user.name} lost its call, though a copy of it survived`);
       }
       user.restartApp();
     }

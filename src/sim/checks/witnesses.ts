@@ -12,25 +12,35 @@ import type { World } from '../world.ts';
 /** A tone may wait this long behind others. */
 export const TONE_DELAY_MS = 1300;
 
+/** A router clears a call that has been silent for 45 s. */
+const ABSENCE_LIMIT_MS = 40_000;
+/** A call that has just begun, moved or asked for the floor may not have been copied yet. */
+const COPYING_MS = 1000;
+
 export interface Witness {
   /** What its user believes of the floor must be so. */
   reliable: boolean;
   /** When it last roamed, or its call began, ended or changed hands at any router. */
   movedMs: number;
-  /** It has been without its router while the mesh was in trouble, so its call may be lost. */
-  stranded: boolean;
+  /** When it was first without its router while the mesh was in trouble. */
+  strandedMs: number;
+  pushedMs: number;
   releasedMs: number;
 }
 
 export class Witnesses implements Observer {
   private readonly witnesses = new Map<User, Witness>();
+  private exits = 0;
+  /** Those whose router went down with, perhaps, the only copy of their call. */
+  private readonly uncopied = new Set<User>();
 
   constructor(private readonly world: World) {
     for (const user of world.users) {
       this.witnesses.set(user, {
         reliable: false,
         movedMs: 0,
-        stranded: false,
+        strandedMs: Infinity,
+        pushedMs: -Infinity,
         releasedMs: -Infinity,
       });
     }
@@ -40,8 +50,27 @@ export class Witnesses implements Observer {
     return this.witnesses.get(user)!;
   }
 
+  /** A call must outlive any one router, if that had neighbours to leave it with. */
+  mayHaveLostCall(user: User): boolean {
+    const { strandedMs } = this.of(user);
+    if (strandedMs === Infinity) return false;
+    const longAway = this.world.scenario.durationMs - strandedMs > ABSENCE_LIMIT_MS;
+    return longAway || this.exits > 1 || this.uncopied.has(user);
+  }
+
+  onLeaving(station: Station): void {
+    const { clock, connectivity, users } = this.world;
+    const { stations, settledMs } = connectivity.partOf(station)!;
+    this.exits++;
+    for (const user of users.filter(({ name }) => station.has(name, 'active'))) {
+      const { movedMs, pushedMs } = this.of(user);
+      const copiedMs = Math.max(settledMs, Math.max(movedMs, pushedMs) + COPYING_MS);
+      if (stations.length === 1 || clock.nowMs < copiedMs) this.uncopied.add(user);
+    }
+  }
+
   onKey(user: User, intent: 'push' | 'release'): void {
-    if (intent === 'release') this.of(user).releasedMs = this.world.clock.nowMs;
+    this.of(user)[intent === 'push' ? 'pushedMs' : 'releasedMs'] = this.world.clock.nowMs;
   }
 
   onTone(user: User, tone: ToneName): void {
@@ -56,8 +85,7 @@ export class Witnesses implements Observer {
   onRoam(user: User, from: Station): void {
     this.noteMoved(user);
     const { clock, connectivity } = this.world;
-    if (clock.nowMs < connectivity.togetherSinceMs(from, user.station))
-      this.of(user).stranded = true;
+    if (clock.nowMs < connectivity.togetherSinceMs(from, user.station)) this.strand(user);
   }
 
   onCallOver(user: User): void {
@@ -85,8 +113,13 @@ export class Witnesses implements Observer {
           station.has(user.name, 'active') &&
           connectivity.togetherSinceMs(station, user.station) <= clock.nowMs,
       );
-      if (clock.nowMs < settledMs || !servedFromAfar) this.of(user).stranded = true;
+      if (clock.nowMs < settledMs || !servedFromAfar) this.strand(user);
     }
+  }
+
+  private strand(user: User): void {
+    const witness = this.of(user);
+    witness.strandedMs = Math.min(witness.strandedMs, this.world.clock.nowMs);
   }
 
   private noteMoved(user: User): void {

@@ -8,8 +8,8 @@ const WARM_UP_SECONDS = 5;
 
 type Options = Readonly<Record<string, string | number>>;
 
-/** Something goes wrong, and perhaps is put right. */
-type Mishap = readonly [Options, Options?];
+/** Steps, evenly apart, by which something goes wrong and perhaps is put right. */
+type Mishap = readonly Options[];
 
 interface Cast {
   readonly random: Random;
@@ -45,8 +45,12 @@ function roam(cast: Cast, phone = anyPhone(cast)): Options {
   return { action: 'roam', phone, router: anyRouter(cast) };
 }
 
-function split({ random, routers }: Cast): Mishap {
-  return [{ action: 'split', router: `1..${random.between(1, routers - 1)}` }, { action: 'merge' }];
+function split({ random, routers }: Cast, ...meanwhile: Options[]): Mishap {
+  return [
+    { action: 'split', router: `1..${random.between(1, routers - 1)}` },
+    ...meanwhile,
+    { action: 'merge' },
+  ];
 }
 
 const MISHAPS: readonly ((cast: Cast) => Mishap)[] = [
@@ -58,6 +62,7 @@ const MISHAPS: readonly ((cast: Cast) => Mishap)[] = [
   (cast) => linkFault('one-way', anyLink(cast)),
   split,
   split,
+  (cast) => split(cast, roam(cast)),
   ({ random }) => [{ action: 'loss', loss: anyLoss(random) }],
   (cast) => [roam(cast)],
   (cast) => {
@@ -139,7 +144,7 @@ function events(cast: Cast, duration: number): Options[] {
   return timed.filter(({ at }) => at <= duration).sort((a, b) => a.at - b.at);
 }
 
-function section(type: string, options: Options): string {
+export function section(type: string, options: Options): string {
   const lines = Object.entries(options).map(([name, value]) => `\toption ${name} '${value}'\n`);
   return `config ${type}\n${lines.join('')}`;
 }

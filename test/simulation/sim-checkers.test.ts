@@ -1,0 +1,197 @@
+// Breaks the protocol on purpose, and expects the right checker to say so.
+import { test } from 'uvu';
+import * as assert from 'uvu/assert';
+import { PhoneCall } from '../../src/access/phone/call.ts';
+import { Playout } from '../../src/media/playout.ts';
+import { Damper } from '../../src/mesh/damper.ts';
+import { Arbiter } from '../../src/talk/arbiter.ts';
+import { Channel } from '../../src/talk/channel.ts';
+import { Controller } from '../../src/talk/controller.ts';
+import { Custody } from '../../src/talk/custody.ts';
+import { Ear } from '../../src/talk/ear.ts';
+import { Floors } from '../../src/talk/floors.ts';
+import { Resident } from '../../src/talk/resident.ts';
+import { Outcome } from '../../src/talk/wire.ts';
+import { event, section, simulate } from '../support/scenarios.ts';
+
+const CAST = [
+  section('mesh', { topology: 'line', routers: 3 }),
+  section('agent', { max_talk: 15 }),
+  ...['ann', 'bob', 'cat'].map((name, at) =>
+    section('phone', { name, group: 1, router: at + 1, packet_ms: 100, talk: 4 }),
+  ),
+];
+const QUEUE = [
+  event(8, 'push', { phone: 'ann' }),
+  event(9, 'push', { phone: 'bob' }),
+  event(10, 'push', { phone: 'cat' }),
+];
+const MERGE = [
+  event(5, 'split', { router: 1 }),
+  event(11, 'push', { phone: 'ann cat' }),
+  event(11.5, 'merge'),
+];
+const ROAM = [event(9, 'roam', { phone: 'ann', router: 2 })];
+
+function violations(events) {
+  const heading = section('scenario', { duration: 22, cipher: 'checksum' });
+  return simulate(heading, ...CAST, ...events).verdicts.violations;
+}
+
+/** Runs with one method replaced by `sabotage(original)`. */
+function expectBreach(events, [owner, method, sabotage], rule, words) {
+  const original = owner.prototype[method];
+  assert.type(original, 'function');
+  owner.prototype[method] = sabotage(original);
+  try {
+    const found = violations(events);
+    const what = found.find((violation) => violation.rule === rule)?.what ?? '';
+    assert.match(what, words, `expected ${rule} to break with ${words}: ${JSON.stringify(found)}`);
+  } finally {
+    owner.prototype[method] = original;
+  }
+}
+
+test('the scenarios pass while nothing is broken', () => {
+  for (const events of [QUEUE, MERGE, ROAM]) assert.equal(violations(events), []);
+});
+
+test('1: a router that forwards a waiting phone', () => {
+  const leak = (original) =>
+    function (packet) {
+      original.call(this, packet);
+      if (this.participant.floor !== 'queued' || packet.payloadType !== 0) return;
+      const transmit = (speech) =>
+        this.participant.channel.transmit({ ...speech, talker: 1, turn: 0 });
+      this.media.speak(packet, { speak: transmit });
+    };
+  expectBreach(QUEUE, [PhoneCall, 'onRtp', leak], 'holder-only', /bob, who has no turn/);
+});
+
+test('1: a router that ignores the release, and sincerely thinks that the turn goes on', () => {
+  expectBreach(
+    QUEUE,
+    [Resident, 'release', () => () => {}],
+    'holder-only',
+    /ann .* giving the floor up/,
+  );
+});
+
+test('1: a microphone that opens without a tone', () => {
+  const mute = (original) =>
+    function (floorEvent) {
+      if (floorEvent.kind !== 'granted') original.call(this, floorEvent);
+    };
+  expectBreach(QUEUE, [Resident, 'tell', mute], 'holder-only', /ann .* heard no grant/);
+});
+
+test('2: a listener that lets both talkers of a merge through', () => {
+  // The controller ends the overlap within a frame or two, unless its word is slow to act.
+  const { obeyAsTalker } = Resident.prototype;
+  Resident.prototype.obeyAsTalker = function (ruling, turn) {
+    if (turn.heldMs > 3000) obeyAsTalker.call(this, ruling, turn);
+  };
+  try {
+    assert.not(violations(MERGE).some(({ rule }) => rule === 'one-voice'));
+    expectBreach(MERGE, [Ear, 'admits', () => () => true], 'one-voice', /bob heard .* again/);
+  } finally {
+    Resident.prototype.obeyAsTalker = obeyAsTalker;
+  }
+});
+
+test('2: a frame with other audio mixed in', () => {
+  const mix = (original) =>
+    function (frame, ...rest) {
+      const buffer = frame.buffer.slice(frame.start, frame.end).fill(0x1f, 400);
+      return original.call(this, { ...frame, buffer, start: 0, end: buffer.length }, ...rest);
+    };
+  expectBreach(QUEUE, [Playout, 'speak', mix], 'one-voice', /mixed frame/);
+});
+
+test('3: controllers that never merge', () => {
+  expectBreach(
+    MERGE,
+    [Controller, 'giveWay', () => () => false],
+    'one-floor',
+    /router\d and router\d/,
+  );
+});
+
+test('3: nobody takes control', () => {
+  expectBreach(QUEUE, [Floors, 'takeControl', () => () => {}], 'one-floor', /by nobody/);
+});
+
+test('3: a controller that grants everyone', () => {
+  const grantAll = () =>
+    function (nowMs) {
+      for (const entry of this.queue()) this.seat(entry, ++this.lastTurn, nowMs);
+    };
+  expectBreach(QUEUE, [Arbiter, 'grantIfFree', grantAll], 'one-floor', /both talk/);
+});
+
+test('recovery: a link that never comes back', () => {
+  const holdForEver = () =>
+    function () {
+      return this.flaps > 0;
+    };
+  expectBreach(MERGE, [Damper, 'holds', holdForEver], 'recovery', /did not hear/);
+});
+
+test('4: a queue that serves the last first', () => {
+  const reverse = (original) =>
+    function () {
+      return original.call(this).reverse();
+    };
+  expectBreach(QUEUE, [Arbiter, 'queue', reverse], 'fair-queue', /cat was granted before bob/);
+});
+
+test('4: a place that is dropped without a word', () => {
+  const drop = (original) =>
+    function (ruling) {
+      original.call(this, ruling);
+      if (ruling.outcome === Outcome.OUTCOME_QUEUED && this.profile.user === 'cat') this.release();
+    };
+  expectBreach(QUEUE, [Resident, 'obey', drop], 'fair-queue', /cat was queued .* heard no more/);
+});
+
+test('4: a request that gets no answer', () => {
+  expectBreach(
+    QUEUE,
+    [Resident, 'ask', () => () => {}],
+    'fair-queue',
+    /ann pushed, and heard no answer/,
+  );
+});
+
+for (const [name, read] of Object.entries({
+  'Date.now': () => Date.now(),
+  Date: () => new Date().getTime(),
+  'performance.now': () => performance.now(),
+  'process.hrtime.bigint': () => Number(process.hrtime.bigint() / 1_000_000n),
+})) {
+  test(`5: a controller that reads ${name}`, () => {
+    expectBreach(QUEUE, [Controller, 'nowMs', () => read], 'no-wall-clock', `${name} was called`);
+  });
+}
+
+test('recovery: listeners that hear nothing', () => {
+  expectBreach(
+    QUEUE,
+    [Channel, 'deliver', () => () => {}],
+    'recovery',
+    /did not hear a fresh turn/,
+  );
+});
+
+test('recovery: a roam in a healthy mesh that loses the call', () => {
+  expectBreach(ROAM, [Custody, 'claim', () => () => {}], 'recovery', /ann lost its call/);
+});
+
+test('an exception in an agent fails the run', () => {
+  const explode = () => () => {
+    throw new Error('on purpose');
+  };
+  expectBreach(QUEUE, [Arbiter, 'seat', explode], 'no-exception', /on purpose/);
+});
+
+test.run();

@@ -1,0 +1,18 @@
+// Scenarios for `meshptt sim`, written in a test.
+import { readScenario } from '../../src/sim/scenario/read-scenario.ts';
+import { section } from '../../src/sim/scenario/generate.ts';
+import { Simulation } from '../../src/sim/simulation.ts';
+
+export { section };
+
+export function event(at, action, options = {}) {
+  return section('event', { at, action, ...options });
+}
+
+export function prepare(...sections) {
+  return new Simulation(readScenario('test', sections.join('\n')));
+}
+
+export function simulate(...sections) {
+  return prepare(...sections).run();
+}
