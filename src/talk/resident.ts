@@ -44,6 +44,8 @@ export class Resident implements Participant, Seat {
   private serial = 0;
   private channel: Channel | undefined;
   private missing = false;
+  /** Of a place or turn that ended while it was missing, until it has been told. Otherwise 0. */
+  private forfeitedTicket = 0;
   private closed = false;
   private readonly answerTimer: Timer;
 
@@ -107,6 +109,13 @@ export class Resident implements Participant, Seat {
     if (this.closed || missing === this.missing) return;
     this.missing = missing;
     this.world.onChanged(this);
+    if (!missing) this.tellForfeit();
+  }
+
+  /** It was missing at its last router, so it may not have heard what became of its request. */
+  catchUp(): void {
+    if (this.floor === 'talking') this.tell({ kind: 'granted' });
+    else this.tellForfeit();
   }
 
   close(): void {
@@ -132,6 +141,7 @@ export class Resident implements Participant, Seat {
     this.join(group);
     this.serial = serial;
     if (!this.channel) return;
+    if (standing !== Standing.STANDING_LIVE) this.forfeitedTicket = ticket;
     // Even an idle participant says so, in case its last router still has a request out.
     if (standing !== Standing.STANDING_LIVE) this.channel.noteRequest(this.request());
     else if (turn !== 0) {
@@ -168,7 +178,7 @@ export class Resident implements Participant, Seat {
       participant: this.id,
       move: this.move,
       serial: this.serial,
-      ticket: 'ticket' in state ? state.ticket : 0,
+      ticket: 'ticket' in state ? state.ticket : this.forfeitedTicket,
       turn: state.name === 'talking' ? state.turn.number : 0,
       heldMs: state.name === 'talking' ? state.turn.heldMs : 0,
       standing: state.name === 'idle' ? Standing.STANDING_RELEASED : Standing.STANDING_LIVE,
@@ -235,6 +245,14 @@ export class Resident implements Participant, Seat {
     this.tell({ kind: 'refused', reason });
   }
 
+  /** As a refusal: `lost` would block the floor key, which may be what brought it back. */
+  private tellForfeit(): void {
+    if (this.forfeitedTicket === 0) return;
+    this.forfeitedTicket = 0;
+    this.world.onChanged(this);
+    this.tell({ kind: 'refused', reason: 'no-answer' });
+  }
+
   private tell(event: FloorEvent): void {
     this.terminal?.onFloor(event);
   }
@@ -254,6 +272,8 @@ export class Resident implements Participant, Seat {
     if (this.state.name === 'talking') this.state.turn.end();
     if (state.name === 'asking') this.answerTimer.start(ANSWER_TIMEOUT_MS);
     else this.answerTimer.stop();
+    const unheard = this.missing && state.name === 'idle';
+    this.forfeitedTicket = unheard && 'ticket' in this.state ? this.state.ticket : 0;
     const from = this.state.name;
     this.state = state;
     this.world.context.trace.state(this.profile.user, this.group, 'Floor', from, state.name);

@@ -132,6 +132,7 @@ export class Talk implements Lobby {
   private takeIn({ listing, request, callState }: Dossier, move: number): void {
     const id = listing.participant;
     if (this.residents.has(id) || this.ended.has(id)) return;
+    const wasMissing = listing.missing || this.directory.get(id)?.listing.missing;
     const resident = this.settle(id, move, listing);
     if (!resident) return this.context.counters.add('roaming_full');
     resident.callState = callState.slice();
@@ -144,6 +145,7 @@ export class Talk implements Lobby {
       return resident.close();
     }
     resident.terminal = terminal;
+    if (wasMissing) resident.catchUp();
     this.context.counters.add('roaming_arrivals');
   }
 

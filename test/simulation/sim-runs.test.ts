@@ -1,0 +1,142 @@
+// Whole agents under random faults, and in the shipped scenarios.
+import { readFileSync } from 'node:fs';
+import { test } from 'uvu';
+import * as assert from 'uvu/assert';
+import { randomSimulation } from '../../src/sim/random-runs.ts';
+import { History } from '../../src/sim/report/history.ts';
+import { event, prepare, section, simulate } from '../support/scenarios.ts';
+
+const QUICK_SEEDS = Array.from({ length: 60 }, (_, index) => index + 1);
+
+const shipped = (name) =>
+  readFileSync(new URL(`../../scenarios/${name}.scenario`, import.meta.url), 'utf8');
+
+test('the quick seeds keep the invariants, and put each of them and every fault to the test', () => {
+  const judged = new Set();
+  const actions = new Set();
+  const roamers = new Set();
+  for (const seed of QUICK_SEEDS) {
+    const simulation = randomSimulation(seed);
+    simulation.world.observers.push({ onRoam: (user) => roamers.add(user.belief) });
+    const { verdicts, scenario } = simulation.run();
+    assert.equal(verdicts.violations, [], `meshptt sim --seed ${seed}`);
+    for (const rule of Object.keys(verdicts.judged)) judged.add(rule);
+    for (const { action } of scenario.events) actions.add(action.name);
+  }
+  const sorted = (set) => [...set].sort().join(' ');
+  assert.is(sorted(judged), 'fair-queue holder-only one-floor one-voice recovery');
+  assert.is(
+    sorted(actions),
+    'clock-jump crash cut dial hang-up heal loss merge one-way restart roam split stop',
+  );
+  for (const belief of ['idle', 'queued', 'talking']) assert.ok(roamers.has(belief), belief);
+});
+
+test('a seed gives the same run, whatever the wall clock does', () => {
+  const fingerprint = (seed) => randomSimulation(seed).run().statistics.fingerprint;
+  const first = fingerprint(7);
+  assert.is.not(fingerprint(8), first);
+
+  const originals = [Date.now, performance.now];
+  let leaps = 0;
+  Date.now = performance.now = () => (++leaps % 2) * 1e12;
+  try {
+    assert.is(fingerprint(7), first);
+  } finally {
+    [Date.now, performance.now] = originals;
+  }
+});
+
+test("the paper's mesh has a controller on each side of the split, and one again after it", () => {
+  // The cipher and short packets would only make it slow.
+  const text = shipped('paper')
+    .replace('config scenario\n', "$&option cipher 'checksum'\n")
+    .replace('config phone\n', "$&option packet_ms '100'\n");
+  const simulation = prepare(text);
+  const history = new History(simulation.world);
+  simulation.world.observers.push(history);
+  const { world, verdicts, recovery } = simulation.run();
+  assert.equal([world.stations.length, world.users.length, world.groups.size], [14, 40, 10]);
+  assert.equal(verdicts.violations, []);
+  assert.is(recovery.callsLost, 0);
+
+  const west = ({ id }) => [1, 2, 6, 7, 11, 12].includes(id);
+  for (const [group, users] of world.groups) {
+    const spans = (kind) =>
+      history.spans.filter((span) => span.kind === kind && span.group === group);
+    const controllersAt = (atMs) =>
+      spans('controller').filter(({ fromMs, toMs = Infinity }) => fromMs <= atMs && atMs < toMs)
+        .length;
+    const sides = new Set(users.map(({ station }) => west(station))).size;
+    assert.equal(
+      [25_000, 45_000, 75_000, 105_000].map(controllersAt),
+      [1, sides, 1, 1],
+      `group ${group}`,
+    );
+    assert.ok(spans('talking').some(({ fromMs }) => fromMs > 90_000 && fromMs < 120_000));
+  }
+  assert.is(history.spans.filter(({ kind }) => kind === 'down').length, 1);
+});
+
+test('the roaming talker keeps the floor, and the queue moves on after it', () => {
+  const simulation = prepare(shipped('roaming'));
+  const history = new History(simulation.world);
+  simulation.world.observers.push(history);
+  assert.equal(simulation.run().verdicts.violations, []);
+  const turns = history.spans.filter(({ kind, fromMs }) => kind === 'talking' && fromMs < 30_000);
+  const places = turns.map(({ user, station }) => `${user}@${station.id}`);
+  assert.equal(places, ['walker@1', 'walker@2', 'base@4']);
+});
+
+test('the figures match what the links allow', () => {
+  const { statistics } = simulate(
+    section('scenario', { duration: 50, recovery: 0 }),
+    section('mesh', { topology: 'line', routers: 2, delay_ms: 20 }),
+    section('phone', { name: 'ann', group: 1, router: 1 }),
+    section('phone', { name: 'bob', group: 1, router: 2, talk: 30 }),
+    // This makes router 1 the controller.
+    event(0, 'hang-up', { phone: 'bob' }),
+    event(5, 'dial', { phone: 'bob' }),
+    event(10, 'push', { phone: 'bob' }),
+    event(11, 'loss', { loss: '10%' }),
+  );
+  // There and back over the mesh link, and over the phone's own 1 ms.
+  assert.equal(statistics.grantDelaysMs.direct, [42]);
+  assert.ok(Math.abs(statistics.speechMs.due - 30_000) <= 20);
+  const lost = 1 - statistics.speechMs.heard / statistics.speechMs.due;
+  assert.ok(lost > 0.07 && lost < 0.13, `lost ${lost}`);
+});
+
+/** What a silent phone hears if its turn comes at 12 s, just after it has left router 1. */
+function tonesOfAbsentee(...events) {
+  const simulation = prepare(
+    section('scenario', { duration: 25, recovery: 0 }),
+    section('mesh', { topology: 'line', routers: 3 }),
+    section('agent', { silence_release: 3 }),
+    section('phone', { name: 'ann', group: 1, router: 1, talk: 4 }),
+    section('phone', { name: 'bob', group: 1, router: 1, silent: 1, talk: 2 }),
+    event(8, 'push', { phone: 'ann' }),
+    event(9, 'push', { phone: 'bob' }),
+    event(11.9, 'roam', { phone: 'bob', router: 3 }),
+    ...events,
+  );
+  const tones = [];
+  simulation.world.observers.push({
+    onTone: (user, tone) => user.name === 'bob' && tones.push(tone),
+  });
+  assert.equal(simulation.run().verdicts.violations, []);
+  return tones;
+}
+
+test('a silent phone that is granted while it roams hears so at its new router', () => {
+  assert.equal(tonesOfAbsentee(), ['joined', 'queued', 'granted']);
+});
+
+test('a phone whose turn came and went while it was out of reach is told, wherever it turns up', () => {
+  for (const router of [1, 2]) {
+    const events = [event(5, 'crash', { router: 3 }), event(17, 'roam', { phone: 'bob', router })];
+    assert.equal(tonesOfAbsentee(...events), ['joined', 'queued', 'refused']);
+  }
+});
+
+test.run();
