@@ -4,3 +4,11 @@ SEEDS ?= 10000
 
 sim-random: dist/meshptt.js
 	node dist/meshptt.js sim --random $(SEEDS)
+
+.PHONY: sim-docs
+
+# Needs Chromium, for the picture.
+sim-docs: dist/meshptt.js
+	node dist/meshptt.js sim paper --timeline docs/simulator/paper.html
+	chromium --headless --no-sandbox --disable-background-networking --hide-scrollbars \
+		--window-size=1280,1060 --screenshot=docs/simulator/paper.png docs/simulator/paper.html

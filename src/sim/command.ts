@@ -12,7 +12,7 @@ import { runSeeds, serveSeeds, WORKER_VARIABLE } from './random-runs.ts';
 import { History } from './report/history.ts';
 import { OutputFile } from './report/output-file.ts';
 import { Progress } from './report/progress.ts';
-import { describeViolation, figures, headline, verdictRows } from './report/summary.ts';
+import { describeViolation, figures, headline, seconds, verdictRows } from './report/summary.ts';
 import { timelinePage } from './report/timeline.ts';
 import { generateScenario } from './scenario/generate.ts';
 import { loadScenarioText } from './scenario/load.ts';
@@ -107,12 +107,10 @@ function runOne(invocation: Invocation): void {
   const finishFiles = attachFiles(invocation, simulation);
   const progress = new Progress(system);
   simulation.onProgress = () => {
-    const [done, all] = [simulation.world.clock.nowMs, scenario.durationMs].map((ms) =>
-      Math.floor(ms / 1000),
-    );
-    progress.update(
-      done! > all! ? `${done} s simulated, recovering` : `${done} of ${all} s simulated`,
-    );
+    const { nowMs } = simulation.world.clock;
+    const rest =
+      nowMs > scenario.durationMs ? ', recovering' : ` of ${seconds(scenario.durationMs)}`;
+    progress.update(`simulated ${seconds(nowMs)}${rest}`);
   };
   simulation.run();
   progress.clear();

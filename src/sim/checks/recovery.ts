@@ -104,13 +104,15 @@ export class Recovery {
     const names = (users: Set<User>): string => [...users].map(({ name }) => name).join(', ');
     this.judge(ungranted.size === 0, `a fresh request by ${names(ungranted)} was not granted`);
     this.judge(deaf.size === 0, `${names(deaf)} did not hear a fresh turn`);
-    for (const { group } of talkers) {
-      const { length } = world.stations.filter((station) => station.controlledGroups.has(group));
-      // One may be handing over to another just now.
-      const isAlone = (): boolean =>
-        world.stations.filter((station) => station.controlledGroups.has(group)).length === 1;
-      this.judge(this.wait(isAlone, ANSWER_LIMIT_MS), `group ${group} has ${length} controllers`);
-    }
+    for (const { group } of talkers) this.demandOneController(group);
+  }
+
+  /** Waits a little, as one may be handing over to another just now. */
+  private demandOneController(group: number): void {
+    const { stations } = this.checks.world;
+    const count = (): number => stations.filter((each) => each.controlledGroups.has(group)).length;
+    const holds = this.wait(() => count() === 1, ANSWER_LIMIT_MS);
+    this.judge(holds, `group ${group} has ${count()} controllers`);
   }
 
   private judge(holds: boolean, breach: string): void {
