@@ -5,6 +5,10 @@ export function isIpv6(address: string): boolean {
   return address.includes(':');
 }
 
+export function isLoopback(address: string): boolean {
+  return address.startsWith('127.') || address === '::1';
+}
+
 /** Builds an Endpoint from an address that is already in canonical form. For hosts. */
 export function plainEndpoint(address: string, port: number): Endpoint {
   const key = isIpv6(address) ? `[${address}]:${port}` : `${address}:${port}`;

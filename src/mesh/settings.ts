@@ -11,6 +11,8 @@ export interface MeshSettings {
   readonly interfaces: readonly string[];
   /** Numeric addresses. */
   readonly peers: readonly { readonly address: string; readonly port: number }[];
+  /** A keyed hash of the `user` and `group` sections, as a uint32. 0 without a key. */
+  readonly rosterHash: number;
 }
 
 export const NODE_NAME_LIMIT_BYTES = 63;

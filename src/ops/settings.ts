@@ -1,4 +1,5 @@
 import type { PhoneSettings } from '../access/phone/settings.ts';
+import type { TrunkSettings } from '../access/trunk/settings.ts';
 import type { MeshSettings } from '../mesh/settings.ts';
 import type { TalkSettings } from '../talk/settings.ts';
 
@@ -7,4 +8,5 @@ export interface Settings {
   readonly mesh: MeshSettings;
   readonly talk: TalkSettings;
   readonly phone: PhoneSettings;
+  readonly trunk?: TrunkSettings;
 }

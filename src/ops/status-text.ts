@@ -1,10 +1,17 @@
 /** `meshptt status` for people. */
+import type { TrunkStatus } from '../access/trunk/status.ts';
 import type { Status } from './status.ts';
 import { columns, counted, harmless } from './text.ts';
 
 function table(title: string, header: string[], rows: string[][]): string[] {
   if (rows.length === 0) return ['', `${title}: none`];
   return ['', title, ...columns([header, ...rows])];
+}
+
+function trunkLine(trunk: TrunkStatus, router: (id: number) => string): string {
+  const { account, state, holder, calls } = trunk;
+  const elsewhere = state === 'standby' && holder !== null ? `, held by ${router(holder)}` : '';
+  return harmless(`Trunk ${account}: ${state}${elsewhere}, ${counted(calls, 'call')}`);
 }
 
 export function statusText(status: Status): string {
@@ -34,6 +41,7 @@ export function statusText(status: Status): string {
     harmless(`${node.name} (node ${node.id}): ${totals}`),
     ...alerts.map((alert) => harmless(`ALERT: ${alert.user} at ${router(alert.node)}`)),
     ...warnings.map((warning) => harmless(`Warning: ${warning}`)),
+    ...(status.trunk ? [trunkLine(status.trunk, router)] : []),
     ...table(
       'Routers',
       ['NAME', 'NODE', 'LINK'],

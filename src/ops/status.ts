@@ -1,3 +1,5 @@
+import type { TrunkStatus } from '../access/trunk/status.ts';
+
 /** What `meshptt status --json` prints. Scripts depend on these names: add, never rename. */
 export interface Status {
   readonly node: NodeStatus;
@@ -9,6 +11,8 @@ export interface Status {
   /** The groups that this router serves or controls. */
   readonly groups: readonly GroupStatus[];
   readonly alerts: readonly { readonly user: string; readonly node: number }[];
+  /** Only on a router with a `trunk` section. */
+  readonly trunk?: TrunkStatus;
   /** What an operator should put right, such as a missing key. */
   readonly warnings: readonly string[];
   readonly counters: Readonly<Record<string, number>>;

@@ -49,7 +49,11 @@ export function isMergedRequest(dialog: Dialog, request: SipRequest): boolean {
 }
 
 /** Section 12.2.1.1. Takes the dialog's next sequence number. */
-export function requestInDialog(dialog: Dialog, method: string): OutgoingRequest {
+export function requestInDialog(
+  dialog: Dialog,
+  method: string,
+  extra: readonly Header[] = [],
+): OutgoingRequest {
   let uri = dialog.remoteTarget;
   let routes = dialog.routeSet;
   const firstHop = parseAddress(routes[0] ?? '');
@@ -65,6 +69,7 @@ export function requestInDialog(dialog: Dialog, method: string): OutgoingRequest
     ['To', `<${dialog.remoteUri}>${remoteTag}`],
     ['Call-ID', dialog.callId],
     ['CSeq', `${++dialog.localSequence} ${method}`],
+    ...extra,
   ];
   return { method, uri, user: parseUri(dialog.remoteUri)?.user ?? '', headers };
 }

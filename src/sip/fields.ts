@@ -1,4 +1,5 @@
 /** The values of SIP header fields (RFC 3261 section 25). Each parser returns undefined for nonsense. */
+import { decodeUtf8, fromHex } from '../common/bytes.ts';
 
 /** Names are in lower case. A parameter without a value has the empty string. */
 export type Parameters = ReadonlyMap<string, string>;
@@ -52,7 +53,7 @@ export function splitOutsideQuotes(text: string, separator: string): string[] {
   return [...parts, text.slice(start).trim()];
 }
 
-function parseParameters(parts: readonly string[]): Parameters {
+export function parseParameters(parts: readonly string[]): Parameters {
   const parameters = new Map<string, string>();
   for (const part of parts) {
     const [name = '', ...value] = part.split('=');
@@ -61,7 +62,9 @@ function parseParameters(parts: readonly string[]): Parameters {
   return parameters;
 }
 
-function parseHostPort(text: string): { host: string; port: number | undefined } | undefined {
+export function parseHostPort(
+  text: string,
+): { host: string; port: number | undefined } | undefined {
   const match = /^(?:\[([\w:.%-]+)\]|([\w.-]+))(?: ?: ?(\d{1,5}))?$/.exec(text);
   if (!match) return undefined;
   const port = match[3] === undefined ? undefined : Number(match[3]);
@@ -69,12 +72,19 @@ function parseHostPort(text: string): { host: string; port: number | undefined }
   return { host: (match[1] ?? match[2]!).toLowerCase(), port };
 }
 
-function unescapeUser(user: string): string {
-  try {
-    return decodeURIComponent(user);
-  } catch {
-    return user;
-  }
+/** An escape that is not UTF-8 spoils only itself. */
+export function unescapeUser(user: string): string {
+  return user.replace(/(?:%[0-9a-f]{2})+/gi, (run) => decodeUtf8(fromHex(run.replaceAll('%', ''))));
+}
+
+export function quote(text: string): string {
+  return `"${text.replace(/["\\]/g, '\\$&')}"`;
+}
+
+/** A value that is not in quotes is left as it is. */
+export function unquote(text: string): string {
+  const isQuoted = text.length >= 2 && text.startsWith('"') && text.endsWith('"');
+  return isQuoted ? text.slice(1, -1).replace(/\\(.)/gs, '$1') : text;
 }
 
 export function parseUri(text: string): Uri | undefined {

@@ -64,6 +64,7 @@ export interface Reply {
 export const REASON_PHRASES = {
   200: 'OK',
   400: 'Bad Request',
+  401: 'Unauthorized',
   403: 'Forbidden',
   404: 'Not Found',
   405: 'Method Not Allowed',
@@ -71,8 +72,10 @@ export const REASON_PHRASES = {
   415: 'Unsupported Media Type',
   416: 'Unsupported URI Scheme',
   420: 'Bad Extension',
+  422: 'Session Interval Too Small',
   481: 'Call/Transaction Does Not Exist',
   482: 'Loop Detected',
+  486: 'Busy Here',
   488: 'Not Acceptable Here',
   491: 'Request Pending',
   500: 'Server Internal Error',

@@ -1,4 +1,4 @@
-/** Reads one SIP message from a datagram: liberal in form, strict in what the stack relies on. */
+/** Reads one SIP message from a datagram or a frame: liberal in form, strict in what we rely on. */
 import { decodeUtf8 } from '../common/bytes.ts';
 import { parseAddress, parseCSeq, parseUri, parseVia, type Via } from './fields.ts';
 import { Headers } from './message.ts';
@@ -6,6 +6,7 @@ import type { Message, Reply, SipRequest, SipResponse } from './message.ts';
 
 export const MESSAGE_LIMIT_BYTES = 16384;
 export const HEADER_LIMIT = 128;
+export const TOO_LARGE: Reply = { status: 513, warning: `More than ${MESSAGE_LIMIT_BYTES} bytes` };
 
 export type Parsed =
   | { readonly kind: 'request'; readonly request: SipRequest }
@@ -114,8 +115,11 @@ function readRequest(requestLine: RegExpExecArray, message: Message | Reply): Si
   return uri ? { ...message, uri } : badRequest('Malformed Request-URI');
 }
 
-/** Nothing in the result refers to `datagram`, which the caller may reuse. */
-export function parseMessage(datagram: Uint8Array): Parsed {
+/**
+ * Nothing in the result refers to `datagram`, which the caller may reuse. `knownFault` is one that
+ * the transport has found.
+ */
+export function parseMessage(datagram: Uint8Array, knownFault?: Reply): Parsed {
   const start = datagram.findIndex((byte) => byte > SPACE);
   if (start < 0) return { kind: 'keep-alive' };
   const bytes = datagram.subarray(start, start + MESSAGE_LIMIT_BYTES);
@@ -126,8 +130,8 @@ export function parseMessage(datagram: Uint8Array): Parsed {
 
   const message: Message | Reply =
     datagram.length > MESSAGE_LIMIT_BYTES
-      ? { status: 513, warning: `More than ${MESSAGE_LIMIT_BYTES} bytes` }
-      : (fault ?? readMessage(headers, via, bytes.subarray(bodyAt)));
+      ? TOO_LARGE
+      : (knownFault ?? fault ?? readMessage(headers, via, bytes.subarray(bodyAt)));
   const statusLine = STATUS_LINE.exec(startLine);
   if (statusLine && !('status' in message)) {
     return { kind: 'response', response: { ...message, status: Number(statusLine[1]) } };

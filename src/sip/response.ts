@@ -14,6 +14,7 @@ const MISCELLANEOUS_WARNING = 399;
 
 /** Always the sender's own address, whatever its Via says, so that nobody can aim us at another. */
 export function responseFlow(host: Host, via: Via, { transport, remote }: Flow): Flow {
+  if (transport.protocol === 'TCP') return { transport, remote };
   const port = via.parameters.has('rport') ? remote.port : (via.port ?? DEFAULT_SIP_PORT);
   return { transport, remote: host.endpoint(remote.address, port) };
 }

@@ -33,6 +33,8 @@ export interface OutgoingRequest {
 
 /** The transaction user of RFC 3261. */
 export interface SipUser {
+  /** Asked of each new request but ACK. If so, it is refused at the least cost. */
+  isTooFrequent(request: SipRequest, flow: Flow): boolean;
   /** Any new request but ACK and CANCEL. */
   onRequest(incoming: IncomingRequest): void;
   /** The ACK of a 2xx, which belongs to a dialog and may come more than once. */
@@ -61,8 +63,8 @@ export class SipStack {
     this.tagPrefix = this.randomHex(4);
   }
 
-  receive(bytes: Uint8Array, flow: Flow): void {
-    const parsed = parseMessage(bytes);
+  receive(bytes: Uint8Array, flow: Flow, fault?: Reply): void {
+    const parsed = parseMessage(bytes, fault);
     switch (parsed.kind) {
       case 'keep-alive':
         return;
@@ -95,7 +97,8 @@ export class SipStack {
     const key = `${method} ${branch}`;
     const send = (): void => this.send(user, bytes, flow);
     const forget = (): void => void this.clients.delete(key);
-    const transaction = new ClientTransaction(this.context.host, send, onOutcome, forget);
+    const { host } = this.context;
+    const transaction = new ClientTransaction(host, send, protocol === 'TCP', onOutcome, forget);
     this.clients.set(key, transaction);
     return transaction;
   }
@@ -116,12 +119,10 @@ export class SipStack {
     if (request.method === 'ACK') return this.receiveAck(request, flow);
     const known = this.servers.get(serverKey(request, request.method, flow));
     if (known) return known.onRepeatedRequest();
-    if (!this.makeRoom(request)) {
-      this.context.counters.add('sip_transaction_limit');
-      const headers: Header[] = [['Retry-After', String(T4_MS / 1000)]];
-      const warning = 'Too many requests';
-      return this.refuseStatelessly(request, flow, { status: 503, headers, warning });
+    if (this.user.isTooFrequent(request, flow)) {
+      return this.refuseAsBusy(request, flow, 'sip_rate_limit');
     }
+    if (!this.makeRoom(request)) return this.refuseAsBusy(request, flow, 'sip_transaction_limit');
     if (request.method === 'CANCEL') return this.receiveCancel(request, flow);
     const localTag = request.toTag || this.newTag();
     const respond = (reply: Reply): ServerTransaction =>
@@ -137,7 +138,7 @@ export class SipStack {
   private receiveAck(ack: SipRequest, flow: Flow): void {
     const invite = this.servers.get(serverKey(ack, 'INVITE', flow));
     if (invite && invite.status >= 300) invite.acknowledge();
-    else this.user.onAck(ack, flow);
+    else if (ack.toTag !== this.tagPrefix) this.user.onAck(ack, flow);
   }
 
   /** Every INVITE is answered at once, so a CANCEL always comes too late to matter (section 9.2). */
@@ -170,10 +171,18 @@ export class SipStack {
     const { user } = request.from.uri;
     const send = (): void => this.send(user, bytes, back);
     const forget = (): void => void this.servers.delete(key);
-    const isInvite = request.method === 'INVITE';
-    const transaction = new ServerTransaction(host, tag, reply.status, isInvite, send, forget);
+    // Section 13.3.1.4: a 2xx is repeated even over TCP, since a later hop may be UDP.
+    const mayBeLost = flow.transport.protocol === 'UDP' || reply.status < 300;
+    const repeat = request.method === 'INVITE' && mayBeLost;
+    const transaction = new ServerTransaction(host, tag, reply.status, repeat, send, forget);
     this.servers.set(key, transaction);
     return transaction;
+  }
+
+  private refuseAsBusy(request: SipRequest, flow: Flow, counter: string): void {
+    this.context.counters.add(counter);
+    const headers: Header[] = [['Retry-After', String(T4_MS / 1000)]];
+    this.refuseStatelessly(request, flow, { status: 503, headers, warning: 'Too many requests' });
   }
 
   private refuseStatelessly(request: Answerable, flow: Flow, reply: Reply): void {

@@ -1,4 +1,4 @@
-/** SIP transactions over UDP (RFC 3261 section 17, as corrected by RFC 6026). */
+/** SIP transactions (RFC 3261 section 17, as corrected by RFC 6026). */
 import type { Host, Timer } from '../host/host.ts';
 import type { SipResponse } from './message.ts';
 
@@ -68,7 +68,7 @@ export class ServerTransaction {
     /** The To tag of the response. */
     readonly tag: string,
     readonly status: number,
-    isInvite: boolean,
+    untilAcknowledged: boolean,
     private sendResponse: (() => void) | undefined,
     private readonly onTerminated: () => void,
   ) {
@@ -77,7 +77,7 @@ export class ServerTransaction {
       this.terminate();
       this.onUnacknowledged?.();
     });
-    this.retransmitter.start(isInvite ? sendResponse : undefined);
+    this.retransmitter.start(untilAcknowledged ? sendResponse : undefined);
     sendResponse?.();
   }
 
@@ -108,6 +108,7 @@ export class ClientTransaction {
   constructor(
     host: Host,
     sendRequest: () => void,
+    isReliable: boolean,
     private readonly onOutcome: Outcome,
     private readonly onTerminated: () => void,
   ) {
@@ -115,7 +116,7 @@ export class ClientTransaction {
       this.terminate();
       onOutcome(undefined);
     });
-    this.retransmitter.start(sendRequest);
+    this.retransmitter.start(isReliable ? undefined : sendRequest);
     sendRequest();
   }
 

@@ -1,7 +1,7 @@
 /** One call's audio stream, in both directions. */
 import type { Context } from '../../common/context.ts';
 import type { Endpoint, Timer } from '../../host/host.ts';
-import { isAudible, SAMPLES_PER_MS, type G711 } from '../../media/g711.ts';
+import { isAudible, PCMU, SAMPLES_PER_MS, type G711 } from '../../media/g711.ts';
 import { Playout, type TonePriority } from '../../media/playout.ts';
 import { RTCP_INTERVAL_MS, writeReceiverReport, writeSenderReport } from '../../media/rtcp.ts';
 import type { RtpPacket } from '../../media/rtp.ts';
@@ -16,8 +16,11 @@ import type { PortSet } from './ports.ts';
 /** RFC 3389. Some phones send it in pauses without asking. */
 const COMFORT_NOISE = 13;
 
+const SILENCE_MS = 20;
+const SILENCE = new Uint8Array(SILENCE_MS * SAMPLES_PER_MS).fill(0xff);
+
 export class CallMedia {
-  /** Always at the address that the phone's SIP comes from. Undefined until it has sent SDP. */
+  /** Undefined until the other party has sent SDP. */
   rtpPeer: Endpoint | undefined;
   rtcpPeer: Endpoint | undefined;
   /** Whether RTP has come from `rtpPeer`. */
@@ -28,6 +31,7 @@ export class CallMedia {
   private readonly playout: Playout;
   private readonly reportTimer: Timer;
   private reportedPackets = 0;
+  private keptAlivePackets = 0;
   private readonly speech: Speech = {
     codec: 0,
     timestamp: 0,
@@ -41,7 +45,7 @@ export class CallMedia {
     private readonly context: Context,
     private readonly transcoders: ReadonlyMap<string, Transcoder>,
     private readonly ports: PortSet,
-    private readonly address: string,
+    private readonly addressFor: (plan: AudioPlan) => string | undefined,
     private plan: AudioPlan,
   ) {
     const { host } = context;
@@ -53,8 +57,9 @@ export class CallMedia {
   }
 
   follow(plan: AudioPlan): void {
+    const address = this.addressFor(plan);
     const peerAt = (port: number): Endpoint | undefined =>
-      port === 0 ? undefined : this.context.host.endpoint(this.address, port);
+      port === 0 || !address ? undefined : this.context.host.endpoint(address, port);
     if (plan.rtpPort !== this.plan.rtpPort) this.peerProven = false;
     this.plan = plan;
     this.rtpPeer = peerAt(plan.rtpPort);
@@ -77,6 +82,16 @@ export class CallMedia {
         : writeSenderReport(sender, cname, nowMs, this.playout.timestampAt(nowMs));
     this.reportedPackets = sender.packetCount;
     this.ports.rtcp.send(report, report.length, this.rtcpPeer);
+  }
+
+  /** Sends a moment of silence, unless RTP has gone out since the last time (RFC 6263). */
+  keepAlive(): void {
+    const { sender } = this.playout;
+    if (this.plan.receives && sender.packetCount === this.keptAlivePackets) {
+      const frame = { talker: 0, turn: sender.packetCount, timestamp: 0, buffer: SILENCE };
+      this.playout.speak({ ...frame, start: 0, end: SILENCE.length }, PCMU, SILENCE_MS);
+    }
+    this.keptAlivePackets = sender.packetCount;
   }
 
   playTone(name: ToneName, priority: TonePriority): void {

@@ -4,19 +4,25 @@ import type { Endpoint, Host } from '../../host/host.ts';
 import type { Press } from '../../media/key-events.ts';
 import type { Dialog } from '../../sip/dialog.ts';
 import type { AudioPlan, LocalSession } from '../../sip/sdp.ts';
+import type { SessionInterval } from '../../sip/session-timer.ts';
 import { HIGHEST_GROUP } from '../../talk/settings.ts';
+import type { Identity } from '../accounts/authenticator.ts';
 import { CODECS } from './codecs.ts';
+import type { InfoState } from './info-keys.ts';
 import type { KeypadState } from './keypad.ts';
 
-export interface CallState extends KeypadState {
+export interface CallState extends KeypadState, InfoState {
   readonly dialog: Dialog;
   /** The highest CSeq that we may use without telling the other routers. */
   reservedSequence: number;
+  readonly identity: Identity;
   source: Endpoint;
+  overTcp: boolean;
   readonly service: Endpoint;
   readonly serviceRtpPort: number;
   audio: AudioPlan;
   session: LocalSession;
+  interval: SessionInterval;
   inviteSequence: number;
   awaitingAnswer: boolean;
   confirmed: boolean;
@@ -61,7 +67,11 @@ function readCallState(host: Host, wire: meshptt.phone.CallState): CallState | u
   const session = wire.session as meshptt.phone.Session | null;
   const source = wire.source as meshptt.phone.Place | null;
   const service = wire.service as meshptt.phone.Place | null;
-  if (!dialog || !audio || !session || !source || !service) return undefined;
+  const identity = wire.identity as meshptt.phone.Identity | null;
+  const interval = wire.interval as meshptt.phone.SessionInterval | null;
+  if (!dialog || !audio || !session || !identity || !interval || !source || !service) {
+    return undefined;
+  }
   const ports = [source.port, service.port, audio.rtpPort, audio.rtcpPort];
   if (ports.some((port) => port > 65535) || wire.dialledGroup > HIGHEST_GROUP) return undefined;
   if (audio.payloadType > 127 || !CODECS.some(({ name }) => name === audio.codec)) return undefined;
@@ -70,6 +80,10 @@ function readCallState(host: Host, wire: meshptt.phone.CallState): CallState | u
     dialog: readDialog(dialog),
     reservedSequence: dialog.localSequence,
     source: host.endpoint(source.address, source.port),
+    overTcp: wire.overTcp,
+    identity,
+    interval,
+    infoSequences: wire.infoSequences,
     service: host.endpoint(service.address, service.port),
     serviceRtpPort: wire.serviceRtpPort,
     audio: { codec, payloadType, eventTypes, address, rtpPort, rtcpPort, sends, receives },

@@ -1,35 +1,43 @@
 /** One phone's call: where its keys and voice meet the talk room. */
-import { clipUtf8 } from '../../common/bytes.ts';
 import type { Context } from '../../common/context.ts';
 import { KEY_EVENT_BYTES, KeyDetector } from '../../media/key-events.ts';
 import type { RtpPacket } from '../../media/rtp.ts';
 import type { Transcoder } from '../../media/transcoder.ts';
 import type { VoiceFrame } from '../../mesh/voice-frame.ts';
 import { nextHop, requestInDialog } from '../../sip/dialog.ts';
-import { parseUri } from '../../sip/fields.ts';
+import type { Header } from '../../sip/message.ts';
 import type { AudioPlan } from '../../sip/sdp.ts';
+import { SessionTimer } from '../../sip/session-timer.ts';
 import type { SipStack } from '../../sip/stack.ts';
 import type { ClientTransaction, Outcome, ServerTransaction } from '../../sip/transactions.ts';
-import { USER_LIMIT_BYTES } from '../../talk/participant.ts';
+import type { Flow } from '../../sip/transport.ts';
 import type { FloorEvent, Participant, Profile, Terminal } from '../../talk/participant.ts';
 import { dialogAlias, mediaAlias } from './aliases.ts';
 import { CallMedia } from './call-media.ts';
 import { encodeCallState, type CallState } from './call-state.ts';
 import type { CallTable } from './call-table.ts';
+import type { Entrance } from './entrance.ts';
+import type { Farewells } from './farewells.ts';
+import { InfoKeys } from './info-keys.ts';
 import { Keypad, type Command } from './keypad.ts';
 import type { Pinger } from './pinger.ts';
-import type { Ports, PortSet } from './ports.ts';
+import type { PortPool, PortSet } from './ports.ts';
 import { Presence } from './presence.ts';
 
 /** CSeq numbers are reserved this many at a time, so that an OPTIONS seldom changes the state. */
 export const SEQUENCE_STEP = 100;
 
-/** What all of a router's calls share. */
+/** How a key reached us. */
+export type KeyMethod = 'event' | 'info' | 'tone';
+
+/** What the calls of one switchboard share. */
 export interface Exchange {
   readonly context: Context;
+  readonly entrance: Entrance;
   readonly stack: SipStack;
-  readonly ports: Ports;
+  readonly ports: PortPool;
   readonly calls: CallTable;
+  readonly farewells: Farewells;
   readonly pinger: Pinger;
   readonly transcoders: ReadonlyMap<string, Transcoder>;
   floorKey: string;
@@ -41,6 +49,11 @@ export class PhoneCall implements Terminal {
   readonly user: string;
   readonly media: CallMedia;
   readonly presence: Presence;
+  readonly infoKeys: InfoKeys;
+  readonly sessionTimer: SessionTimer;
+  /** While it is set, keys go here and mean nothing else. The trunk takes its PIN so. */
+  divertKeys: ((key: string) => void) | undefined;
+  onConfirmed: (() => void) | undefined;
   /** Our 200 to an INVITE, while it is being repeated. */
   unacknowledged: ServerTransaction | undefined;
 
@@ -55,18 +68,29 @@ export class PhoneCall implements Terminal {
     readonly state: CallState,
     readonly ports: PortSet,
   ) {
-    const { context, transcoders, pinger } = exchange;
+    const { context, transcoders, pinger, entrance } = exchange;
     const { address } = state.source;
-    this.user = clipUtf8(parseUri(state.dialog.remoteUri)?.user || address, USER_LIMIT_BYTES);
-    this.media = new CallMedia(context, transcoders, ports, address, state.audio);
+    this.user = state.identity.user;
+    const addressFor = (plan: AudioPlan): string | undefined =>
+      entrance.mediaAddress(state.source, plan);
+    this.media = new CallMedia(context, transcoders, ports, addressFor, state.audio);
     this.detector = new KeyDetector(state.presses);
     this.keypad = new Keypad(context.host, state, (command) => this.onKeypad(command));
+    this.infoKeys = new InfoKeys(context.host, state, state.dialog.remoteSequence, (key) =>
+      this.pressKey(key, 'info'),
+    );
+    this.sessionTimer = new SessionTimer(context.host, {
+      refresh: (headers) => this.refreshSession(headers),
+      onExpired: () => this.onGone('did not refresh its session', !this.presence.missing),
+    });
     this.presence = new Presence(context.host, pinger, address, {
       holdsPlace: () => this.participant.floor !== 'idle',
+      canBeAsked: () => this.isConnected,
       probe: (onOutcome) => this.request('OPTIONS', onOutcome),
       setMissing: (missing) => this.participant.setMissing(missing),
       onUnresponsive: () => this.takeFloorAway(),
-      onGone: (reason, stillHere) => (stillHere ? this.hangUp(reason) : this.end(reason)),
+      onGone: (reason, stillHere) => this.onGone(reason, stillHere),
+      onForgotten: () => this.end('no longer knows the call'),
     });
   }
 
@@ -78,12 +102,24 @@ export class PhoneCall implements Terminal {
     return { user: this.user, address: this.state.source.address, aliases };
   }
 
+  /** Ours. */
+  get contact(): Header {
+    const transport = this.state.overTcp ? ';transport=tcp' : '';
+    return ['Contact', `<sip:ptt@${this.ports.sip.local.key}${transport}>`];
+  }
+
+  /** False while a phone that uses TCP has no connection to this router. */
+  get isConnected(): boolean {
+    return !this.state.overTcp || this.ports.tcp?.isConnected(this.state.source) === true;
+  }
+
   begin(participant: Participant, how: 'called' | 'moved here'): void {
     this.participant = participant;
     this.exchange.ports.retain(this.ports);
     // A phone that is found here may have made a newer call here meanwhile.
     this.exchange.calls.add(this, how === 'called' ? 'newest' : 'oldest');
     this.log(how);
+    if (how === 'moved here') this.sessionTimer.takeOver(this.state.interval);
     if (this.state.confirmed) this.activate();
     else this.enter('answered');
   }
@@ -95,6 +131,32 @@ export class PhoneCall implements Terminal {
     this.activate();
     if (this.state.dialledGroup !== 0) this.join(this.state.dialledGroup);
     this.share();
+    this.onConfirmed?.();
+  }
+
+  /** A request of the call has come. Ours go back over the connection that the phone last used. */
+  onHeardOver(flow: Flow): void {
+    this.presence.onHeard();
+    const isNew = flow.transport.protocol === 'TCP' && flow.remote.key !== this.state.source.key;
+    if (!isNew) return;
+    this.moveTo(flow);
+    this.share();
+  }
+
+  /** The port and the transport may change, but never the address. The caller shares the change. */
+  moveTo({ transport, remote }: Flow): void {
+    if (remote.address !== this.state.source.address) return;
+    this.state.source = remote;
+    this.state.overTcp = transport.protocol === 'TCP';
+  }
+
+  /** Every key comes through here, once for each method that it was sent by. */
+  pressKey(key: string, method: KeyMethod): void {
+    if (this.isOver) return;
+    // An INFO may overtake the ACK, and shows as well as that does that our answer arrived.
+    if (method === 'info') this.confirm();
+    if (this.divertKeys) this.divertKeys(key);
+    else this.keypad.press(key, this.exchange.floorKey);
   }
 
   /** The caller shares the change. */
@@ -141,7 +203,15 @@ export class PhoneCall implements Terminal {
   }
 
   hangUp(reason: string): void {
+    if (this.isOver) return;
     this.request('BYE', () => {});
+    this.end(reason);
+  }
+
+  /** Ends a call with no BYE yet, since the phone may be going on at a router that is out of touch. */
+  abandon(reason: string): void {
+    const { rtpPeer, rtcpPeer } = this.media;
+    this.exchange.farewells.owe([rtpPeer, rtcpPeer], () => this.request('BYE', () => {}));
     this.end(reason);
   }
 
@@ -158,6 +228,8 @@ export class PhoneCall implements Terminal {
     this.media.stop();
     this.presence.stop();
     this.keypad.stop();
+    this.infoKeys.stop();
+    this.sessionTimer.stop();
     this.enter(phase);
     this.exchange.calls.remove(this);
     this.exchange.ports.release(this.ports);
@@ -179,7 +251,8 @@ export class PhoneCall implements Terminal {
       return this.exchange.context.counters.add('rtp_malformed');
     }
     const key = this.detector.detect(packet);
-    if (key !== undefined) this.keypad.press(key, this.exchange.floorKey);
+    if (key === undefined) this.keypad.hold();
+    else this.pressKey(key, 'event');
   }
 
   private onKeypad(command: Command | undefined): void {
@@ -209,15 +282,40 @@ export class PhoneCall implements Terminal {
     this.onFloor({ kind: 'lost', reason: 'silence' });
   }
 
-  private request(method: string, onOutcome: Outcome): ClientTransaction {
+  private onGone(reason: string, stillHere: boolean): void {
+    if (stillHere || !this.exchange.entrance.roams) this.hangUp(reason);
+    else this.abandon(reason);
+  }
+
+  private refreshSession(headers: readonly Header[]): void {
+    this.request('UPDATE', (response) => this.presence.onOutcome(response), [
+      this.contact,
+      ...headers,
+    ]);
+  }
+
+  private request(
+    method: string,
+    onOutcome: Outcome,
+    headers?: readonly Header[],
+  ): ClientTransaction {
     const { state, exchange } = this;
-    const request = requestInDialog(state.dialog, method);
+    const request = requestInDialog(state.dialog, method, headers);
     if (state.dialog.localSequence > state.reservedSequence) {
       state.reservedSequence += SEQUENCE_STEP;
       this.share();
     }
-    const remote = nextHop(exchange.context.host, state.dialog, state.source);
-    return exchange.stack.request(request, { transport: this.ports.sip, remote }, onOutcome);
+    return exchange.stack.request(request, this.flow(), onOutcome);
+  }
+
+  /** With its connection gone, UDP is worth a try: most phones listen on both at one port. */
+  private flow(): Flow {
+    const { state, ports } = this;
+    if (ports.tcp && state.overTcp && this.isConnected) {
+      return { transport: ports.tcp, remote: state.source };
+    }
+    const remote = nextHop(this.exchange.context.host, state.dialog, state.source);
+    return { transport: ports.sip, remote };
   }
 
   private enter(phase: Phase): void {

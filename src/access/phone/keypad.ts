@@ -49,6 +49,11 @@ export class Keypad {
     this.onChange(command);
   }
 
+  /** The last key is still down. A slow typist's time runs from when it comes up. */
+  hold(): void {
+    if (this.numberTimer.running) this.numberTimer.start(NUMBER_TIMEOUT_MS);
+  }
+
   blockFloorKey(): void {
     this.state.floorKeyBlocked = true;
     this.blockTimer.start(FLOOR_KEY_BLOCK_MS);

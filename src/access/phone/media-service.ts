@@ -3,7 +3,7 @@ import type { Endpoint } from '../../host/host.ts';
 import { isValidRtcp } from '../../media/rtcp.ts';
 import { classifyMedia, RtpPacket } from '../../media/rtp.ts';
 import { mediaAlias } from './aliases.ts';
-import type { Arrivals, Replay } from './arrivals.ts';
+import type { Replay } from './arrivals.ts';
 import type { Exchange, PhoneCall } from './call.ts';
 
 /** Speech that waited longer for its call would only delay the speech behind it. */
@@ -12,10 +12,7 @@ const STALE_SPEECH_MS = 200;
 export class MediaService {
   private readonly rtp = new RtpPacket();
 
-  constructor(
-    private readonly exchange: Exchange,
-    private readonly arrivals: Arrivals,
-  ) {}
+  constructor(private readonly exchange: Exchange) {}
 
   /** Hot. */
   receive(packet: Uint8Array, length: number, from: Endpoint, ageMs: number): void {
@@ -40,7 +37,7 @@ export class MediaService {
     if (!call) {
       if (this.claim('rtp', packet, length, from)) return;
       call = this.followNat(from, rtp.payloadType);
-      if (!call) return this.drop('rtp_unknown_source');
+      if (!call) return this.dropStranger('rtp_unknown_source', from);
     }
     if (ageMs > STALE_SPEECH_MS && !call.state.audio.eventTypes.includes(rtp.payloadType)) {
       return this.drop('roaming_packet_dropped');
@@ -52,11 +49,13 @@ export class MediaService {
     if (!isValidRtcp(packet, length)) return this.drop('rtcp_malformed');
     const call = this.exchange.calls.withRtcpPeer(from);
     if (call) call.presence.onHeard();
-    else if (!this.claim('rtcp', packet, length, from)) this.drop('rtcp_unknown_source');
+    else if (!this.claim('rtcp', packet, length, from)) {
+      this.dropStranger('rtcp_unknown_source', from);
+    }
   }
 
   private claim(kind: 'rtp' | 'rtcp', packet: Uint8Array, length: number, from: Endpoint): boolean {
-    return this.arrivals.claim(mediaAlias(kind, from), from, (): Replay => {
+    return this.exchange.entrance.claim(mediaAlias(kind, from), from, (): Replay => {
       const copy = new Uint8Array(packet.subarray(0, length));
       return (ageMs) => this.receive(copy, length, from, ageMs);
     });
@@ -67,6 +66,7 @@ export class MediaService {
    * that, unless there is any doubt whose packet it is.
    */
   private followNat(from: Endpoint, payloadType: number): PhoneCall | undefined {
+    if (!this.exchange.entrance.followsNat) return undefined;
     const candidates = this.exchange.calls
       .at(from.address)
       .filter(({ media, state: { audio } }) => {
@@ -79,6 +79,11 @@ export class MediaService {
     call.setAudio({ ...call.state.audio, address: from.address, rtpPort: from.port });
     call.share();
     return call;
+  }
+
+  private dropStranger(reason: string, from: Endpoint): void {
+    this.drop(reason);
+    this.exchange.farewells.onHeard(from);
   }
 
   private drop(reason: string): void {

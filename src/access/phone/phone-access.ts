@@ -1,28 +1,27 @@
 /** The way in for SIP phones. docs/phones.md describes it from the phone's side. */
 import type { Context } from '../../common/context.ts';
-import type { Endpoint } from '../../host/host.ts';
-import { SipStack } from '../../sip/stack.ts';
-import type { Flow } from '../../sip/transport.ts';
 import type { Lobby, Participant, Terminal } from '../../talk/participant.ts';
+import { Authenticator } from '../accounts/authenticator.ts';
+import { Registrar } from '../accounts/registrar.ts';
+import { NO_ACCOUNTS } from '../accounts/settings.ts';
 import { Arrivals } from './arrivals.ts';
 import { decodeCallState } from './call-state.ts';
-import { CallTable } from './call-table.ts';
-import { PhoneCall, type Exchange } from './call.ts';
-import { makeTranscoders } from './codecs.ts';
-import { MediaService } from './media-service.ts';
+import { PhoneCall } from './call.ts';
+import { PhoneEntrance } from './phone-entrance.ts';
 import { Pinger } from './pinger.ts';
 import { Ports } from './ports.ts';
 import { Search } from './search.ts';
 import type { PhoneSettings } from './settings.ts';
-import { SipService } from './sip-service.ts';
-
-const FAULT_LOG_LIMIT = 10;
+import { Switchboard } from './switchboard.ts';
 
 export class PhoneAccess {
-  private readonly exchange: Exchange;
+  readonly authenticator: Authenticator;
+  readonly registrar: Registrar;
+
+  private readonly switchboard: Switchboard<Ports>;
+  private readonly pinger: Pinger;
   private readonly arrivals: Arrivals;
   private readonly search: Search;
-  private readonly media: MediaService;
   private closed = false;
 
   /** Throws a SetupError, leaving nothing open, if the address or a port cannot be had. */
@@ -31,26 +30,18 @@ export class PhoneAccess {
     settings: PhoneSettings,
     lobby: Lobby,
   ) {
-    const { host } = context;
-    const ports = new Ports(host, settings, {
-      onSip: (message, flow) => this.onSip(message, flow),
-      onMedia: (packet, length, from) => this.onMedia(packet, length, from),
-    });
-    const stack = new SipStack(context, {
-      onRequest: (incoming) => sip.onRequest(incoming),
-      onAck: (ack, flow) => sip.onAck(ack, flow),
-      onStrayResponse: (response, flow) => sip.onStrayResponse(response, flow),
-    });
-    const pinger = new Pinger(host, (address) => this.onEcho(address));
-    const calls = new CallTable();
-    const transcoders = makeTranscoders(host);
-    const { floorKey } = settings;
-    this.exchange = { context, stack, ports, calls, pinger, transcoders, floorKey };
+    this.authenticator = new Authenticator(context, settings.accounts ?? NO_ACCOUNTS);
+    this.registrar = new Registrar(context);
+    this.pinger = new Pinger(context.host, (address) => this.onEcho(address));
     this.arrivals = new Arrivals(context, lobby);
-    this.search = new Search(host, lobby, pinger);
-    this.media = new MediaService(this.exchange, this.arrivals);
-    const sip: SipService = new SipService(this.exchange, lobby, this.arrivals);
-
+    this.search = new Search(context.host, lobby, this.pinger);
+    this.switchboard = new Switchboard(
+      context,
+      settings,
+      new PhoneEntrance(lobby, this.arrivals, this.authenticator, this.registrar),
+      this.pinger,
+      (receivers) => new Ports(context, settings, receivers),
+    );
     lobby.setReception({
       resume: (participant, callState) => this.resume(participant, callState),
       onSoughtChanged: () => this.search.refresh(),
@@ -63,47 +54,42 @@ export class PhoneAccess {
    * changes nothing, if the new ones cannot be had.
    */
   reconfigure(settings: PhoneSettings): void {
-    this.exchange.ports.reconfigure(settings);
-    this.exchange.floorKey = settings.floorKey;
+    this.switchboard.ports.reconfigure(settings);
+    this.switchboard.reconfigure(settings);
+    this.authenticator.reconfigure(settings.accounts ?? NO_ACCOUNTS);
     this.bindPinger();
   }
 
   warnings(): string[] {
-    const { warning } = this.exchange.pinger;
+    const { warning } = this.pinger;
     return warning === undefined ? [] : [warning];
   }
 
   /** With `hangUp` each phone gets one BYE. Without, its call is left for a neighbour to carry on. */
   close({ hangUp }: { hangUp: boolean }): void {
-    const { calls, stack, pinger, ports } = this.exchange;
     this.closed = true;
-    for (const call of calls.all()) {
-      if (hangUp) call.hangUp('the agent is stopping');
-      else call.dispose('moved');
-    }
+    this.switchboard.close(hangUp ? 'the agent is stopping' : undefined);
     this.arrivals.stop();
     this.search.stop();
-    stack.close();
-    pinger.close();
-    ports.close();
+    this.pinger.close();
   }
 
   private bindPinger(): void {
-    const { pinger, ports } = this.exchange;
-    pinger.bind(ports.current.sip.local.address);
+    this.pinger.bind(this.switchboard.ports.current.sip.local.address);
     this.search.refresh();
   }
 
   private resume(participant: Participant, callState: Uint8Array): Terminal | undefined {
-    if (this.closed) return undefined;
-    const { ports, calls } = this.exchange;
+    // A call through the trunk shares no state.
+    if (this.closed || callState.length === 0) return undefined;
+    const { ports, exchange } = this.switchboard;
     const state = decodeCallState(this.context.host, callState);
-    if (!state || calls.withTag(state.dialog.localTag)) {
+    if (!state || exchange.calls.withTag(state.dialog.localTag)) {
       this.context.counters.add('roaming_bad_state');
       return undefined;
     }
     const called = ports.find(state.service.address, state.service.port, state.serviceRtpPort);
-    const call = new PhoneCall(this.exchange, state, called ?? ports.current);
+    const call = new PhoneCall(exchange, state, called ?? ports.current);
     call.begin(participant, 'moved here');
     // Nobody repeats the 200 any more, so a lost ACK would never be made good.
     this.arrivals.onResumed(participant.id, () => call.confirm());
@@ -111,32 +97,7 @@ export class PhoneAccess {
   }
 
   private onEcho(address: string): void {
-    for (const call of this.exchange.calls.at(address)) call.presence.onEcho();
+    for (const call of this.switchboard.exchange.calls.at(address)) call.presence.onEcho();
     this.search.onEcho(address);
-  }
-
-  private onSip(message: Uint8Array, flow: Flow): void {
-    try {
-      this.exchange.stack.receive(message, flow);
-    } catch (error) {
-      this.onFault(error, flow.remote);
-    }
-  }
-
-  /** Hot. */
-  private onMedia(packet: Uint8Array, length: number, from: Endpoint): void {
-    try {
-      this.media.receive(packet, length, from, 0);
-    } catch (error) {
-      this.onFault(error, from);
-    }
-  }
-
-  /** A bug of ours that a packet ran into. The other calls go on. */
-  private onFault(error: unknown, from: Endpoint): void {
-    const { counters, log } = this.context;
-    counters.add('phone_internal_error');
-    if (counters.get('phone_internal_error') > FAULT_LOG_LIMIT) return;
-    log.warn(`internal error on a packet from ${from.key}: ${String(error)}`);
   }
 }

@@ -3,7 +3,7 @@
  *
  *   0  type    1  code    2..3  checksum    4..5  identifier    6..7  sequence number
  */
-import { isIpv6 } from '../../host/endpoint.ts';
+import { isIpv6, isLoopback } from '../../host/endpoint.ts';
 import { HostError, type Host, type IcmpSocket } from '../../host/host.ts';
 import { readUint16 } from '../../media/rtp.ts';
 
@@ -36,7 +36,7 @@ export class Pinger {
   bind(serviceAddress: string): void {
     this.close();
     // On loopback every agent would get an answer for every phone.
-    if (serviceAddress.startsWith('127.') || serviceAddress === '::1') return;
+    if (isLoopback(serviceAddress)) return;
     if (isIpv6(serviceAddress)) {
       this.warning = `pings need an IPv4 service address, so ${CONSEQUENCE}`;
       return;

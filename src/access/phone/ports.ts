@@ -1,35 +1,41 @@
 /** The sockets that phones reach. After a change of config, old ones stay open for their calls. */
-import { SetupError } from '../../common/context.ts';
+import { SetupError, type Context } from '../../common/context.ts';
 import { HostError } from '../../host/host.ts';
-import type { Endpoint, Host, Timer, UdpReceiver, UdpSocket } from '../../host/host.ts';
+import type { Endpoint, Timer, UdpReceiver, UdpSocket } from '../../host/host.ts';
+import { TcpTransport, type TcpUser } from '../../sip/tcp-transport.ts';
 import { TRANSACTION_TIMEOUT_MS } from '../../sip/transactions.ts';
-import type { Flow, Transport } from '../../sip/transport.ts';
+import { udpTransport, type Transport } from '../../sip/transport.ts';
 import type { PhoneSettings } from './settings.ts';
 
 export interface PortSet {
+  /** Over UDP. */
   readonly sip: Transport;
+  readonly tcp?: TcpTransport;
   readonly rtp: UdpSocket;
   readonly rtcp: UdpSocket;
 }
 
-export interface Receivers {
-  onSip(message: Uint8Array, flow: Flow): void;
+export interface PortPool {
+  /** For new calls. */
+  readonly current: PortSet;
+  /** Each call holds its set from beginning to end. */
+  retain(set: PortSet): void;
+  release(set: PortSet): void;
+  isOurs(endpoint: Endpoint): boolean;
+  close(): void;
+}
+
+export interface Receivers extends TcpUser {
   /** Both media ports: their packets are told apart by content. */
   readonly onMedia: UdpReceiver;
 }
 
-type Use = 'SIP' | 'RTP' | 'RTCP';
+type Use = 'SIP' | 'SIP over TCP' | 'RTP' | 'RTCP';
 
 const ANY_ADDRESS = ['0.0.0.0', '::'];
 
-function udpTransport(socket: UdpSocket): Transport {
-  const send = (message: Uint8Array, to: Endpoint): void =>
-    socket.send(message, message.length, to);
-  return { protocol: 'UDP', local: socket.local, send };
-}
-
 function explain(error: HostError, use: Use, address: string, port: number): string {
-  const option = use === 'SIP' ? 'sip_port' : 'rtp_port';
+  const option = use.startsWith('SIP') ? 'sip_port' : 'rtp_port';
   switch (error.code) {
     case 'EADDRINUSE':
       return `${use} port ${port} on ${address} is in use: stop what uses it, or change ${option}`;
@@ -42,21 +48,21 @@ function explain(error: HostError, use: Use, address: string, port: number): str
   }
 }
 
-export class Ports {
-  /** For new calls. */
+export class Ports implements PortPool {
   current: PortSet;
 
   private readonly sockets = new Map<string, { socket: UdpSocket; isSip: boolean }>();
+  private readonly listeners = new Map<string, TcpTransport>();
   /** The sets that are open, each with its number of calls. */
   private readonly calls = new Map<PortSet, number>();
   private readonly sweepTimer: Timer;
 
   constructor(
-    private readonly host: Host,
+    private readonly context: Context,
     settings: PhoneSettings,
     private readonly receivers: Receivers,
   ) {
-    this.sweepTimer = host.timer(() => this.sweep());
+    this.sweepTimer = context.host.timer(() => this.sweep());
     this.current = this.open(settings);
   }
 
@@ -104,7 +110,8 @@ export class Ports {
     try {
       const sip = udpTransport(this.socket('SIP', serviceAddress, sipPort));
       const rtp = this.socket('RTP', serviceAddress, rtpPort);
-      const set = { sip, rtp, rtcp: this.socket('RTCP', serviceAddress, rtp.local.port + 1) };
+      const rtcp = this.socket('RTCP', serviceAddress, rtp.local.port + 1);
+      const set = { sip, tcp: this.listener(sip.local), rtp, rtcp };
       this.calls.set(set, 0);
       return set;
     } catch (error) {
@@ -116,16 +123,31 @@ export class Ports {
   private socket(use: Use, address: string, port: number): UdpSocket {
     const isSip = use === 'SIP';
     try {
-      const open = this.sockets.get(this.host.endpoint(address, port).key);
+      const open = this.sockets.get(this.context.host.endpoint(address, port).key);
       if (open?.isSip === isSip) return open.socket;
       const onSip: UdpReceiver = (packet, length, remote) =>
         this.receivers.onSip(packet.subarray(0, length), { transport, remote });
-      const socket = this.host.openUdp({ address, port }, isSip ? onSip : this.receivers.onMedia);
+      const socket = this.context.host.openUdp(
+        { address, port },
+        isSip ? onSip : this.receivers.onMedia,
+      );
       const transport = udpTransport(socket);
       this.sockets.set(socket.local.key, { socket, isSip });
       return socket;
     } catch (error) {
       throw error instanceof HostError ? new SetupError(explain(error, use, address, port)) : error;
+    }
+  }
+
+  private listener(local: Endpoint): TcpTransport {
+    try {
+      const tcp =
+        this.listeners.get(local.key) ?? new TcpTransport(this.context, local, this.receivers);
+      this.listeners.set(local.key, tcp);
+      return tcp;
+    } catch (error) {
+      if (!(error instanceof HostError)) throw error;
+      throw new SetupError(explain(error, 'SIP over TCP', local.address, local.port));
     }
   }
 
@@ -142,6 +164,8 @@ export class Ports {
       if (used.some(({ local }) => local.key === key)) continue;
       socket.close();
       this.sockets.delete(key);
+      this.listeners.get(key)?.close();
+      this.listeners.delete(key);
     }
   }
 }

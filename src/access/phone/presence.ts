@@ -4,6 +4,7 @@
  * whether its app is still in the call.
  */
 import type { Host, Timer } from '../../host/host.ts';
+import type { SipResponse } from '../../sip/message.ts';
 import type { ClientTransaction, Outcome } from '../../sip/transactions.ts';
 import type { Pinger } from './pinger.ts';
 
@@ -19,6 +20,12 @@ const FLOOR_PROBE_AFTER_MS = 2000;
 const FLOOR_RELEASE_AFTER_MS = 6000;
 const CALL_PROBE_AFTER_MS = 15_000;
 const CALL_CLEAR_AFTER_MS = 45_000;
+/** For a phone that is here but has lost its TCP connection, so that we cannot ask its app. */
+const UNASKED_CLEAR_AFTER_MS = 4 * 3600_000;
+
+/** With no echo either for this long, it is out of range, and has some minutes to walk back. */
+const ABSENT_AFTER_MS = 4 * SLOW_CHECK_MS;
+export const ABSENT_CLEAR_AFTER_MS = 300_000;
 
 /** RFC 3261 section 12.2.1.2. */
 const DIALOG_GONE_STATUSES = [408, 481];
@@ -26,12 +33,16 @@ const DIALOG_GONE_STATUSES = [408, 481];
 export interface Watched {
   /** Whether it has the floor, or waits for it. */
   holdsPlace(): boolean;
+  /** Whether a probe can be expected to reach its app. */
+  canBeAsked(): boolean;
   probe(onOutcome: Outcome): ClientTransaction;
   setMissing(missing: boolean): void;
   /** Too silent to keep others waiting. */
   onUnresponsive(): void;
   /** `stillHere`: its address answers pings, so it has certainly not moved to another router. */
   onGone(reason: string, stillHere: boolean): void;
+  /** It has said that it knows no such call. */
+  onForgotten(): void;
 }
 
 export class Presence {
@@ -47,6 +58,9 @@ export class Presence {
   private unansweredPings = 0;
   private sincePingMs = 0;
   private echoedSinceHeard = false;
+  private sinceEchoMs = 0;
+  /** The part of the silence for which it has been in range. */
+  private ignoredMs = 0;
   private falseAlarms = 0;
   private probe: ClientTransaction | undefined;
 
@@ -77,10 +91,18 @@ export class Presence {
     this.pinger.ping(this.address);
   }
 
+  /** Of any request of ours within the call. */
+  onOutcome(response: SipResponse | undefined): void {
+    if (!response) return;
+    if (DIALOG_GONE_STATUSES.includes(response.status)) this.watched.onForgotten();
+    else this.onHeard();
+  }
+
   onEcho(): void {
     this.unansweredPings = 0;
     this.falseAlarms = 0;
     this.echoedSinceHeard = true;
+    this.sinceEchoMs = 0;
     this.setMissing(false);
   }
 
@@ -107,9 +129,9 @@ export class Presence {
     const busy = this.activeSinceCheck || this.watched.holdsPlace();
     this.activeSinceCheck = false;
     if (this.heardSinceCheck) this.reassure();
-    else this.silentMs += elapsedMs;
+    else this.countSilence(elapsedMs);
 
-    if (this.silentMs >= CALL_CLEAR_AFTER_MS) {
+    if (this.hasGone()) {
       const stillHere = this.echoedSinceHeard && this.unansweredPings <= 1;
       return this.watched.onGone('stopped answering', stillHere);
     }
@@ -118,9 +140,23 @@ export class Presence {
     this.wait(busy || doubtful ? FAST_CHECK_MS : SLOW_CHECK_MS);
   }
 
+  private countSilence(elapsedMs: number): void {
+    this.silentMs += elapsedMs;
+    if (this.pinger.available) this.sinceEchoMs += elapsedMs;
+    this.ignoredMs = this.sinceEchoMs < ABSENT_AFTER_MS ? this.ignoredMs + elapsedMs : 0;
+  }
+
+  private hasGone(): boolean {
+    if (this.sinceEchoMs >= ABSENT_CLEAR_AFTER_MS) return true;
+    const onlyPings = this.pinger.available && !this.watched.canBeAsked();
+    return this.ignoredMs >= (onlyPings ? UNASKED_CLEAR_AFTER_MS : CALL_CLEAR_AFTER_MS);
+  }
+
   private reassure(): void {
     this.heardSinceCheck = false;
     this.silentMs = 0;
+    this.ignoredMs = 0;
+    this.sinceEchoMs = 0;
     this.unansweredPings = 0;
     this.echoedSinceHeard = false;
     this.probe?.terminate();
@@ -132,7 +168,10 @@ export class Presence {
     const holdsPlace = this.watched.holdsPlace();
     const probeAfterMs = holdsPlace ? FLOOR_PROBE_AFTER_MS : CALL_PROBE_AFTER_MS;
     if (!this.probe && (this.missing || this.silentMs >= probeAfterMs)) this.sendProbe();
-    if (holdsPlace && this.silentMs >= FLOOR_RELEASE_AFTER_MS) this.watched.onUnresponsive();
+    const isPresent = !this.watched.canBeAsked() && this.echoedSinceHeard && !this.missing;
+    if (holdsPlace && !isPresent && this.silentMs >= FLOOR_RELEASE_AFTER_MS) {
+      this.watched.onUnresponsive();
+    }
   }
 
   private ping(elapsedMs: number): void {
@@ -149,12 +188,7 @@ export class Presence {
   private sendProbe(): void {
     this.probe = this.watched.probe((response) => {
       this.probe = undefined;
-      if (!response) return;
-      if (DIALOG_GONE_STATUSES.includes(response.status)) {
-        this.watched.onGone('no longer knows the call', false);
-      } else {
-        this.onHeard();
-      }
+      this.onOutcome(response);
     });
   }
 

@@ -44,7 +44,10 @@ export class Search {
   refresh(): void {
     const nowMs = this.host.nowMs();
     const known = new Map(this.quarries.map((quarry) => [quarry.absentee.id, quarry]));
-    const sought = this.pinger.available ? this.lobby.sought() : [];
+    // A caller on the trunk has no address in the mesh.
+    const sought = this.pinger.available
+      ? this.lobby.sought().filter(({ profile }) => profile.address !== '')
+      : [];
     this.quarries = sought.map((absentee) => {
       const dueMs = nowMs + (absentee.nearby ? 0 : DISTANT_DELAY_MS);
       return { sinceMs: nowMs, dueMs, ...known.get(absentee.id), absentee };

@@ -1,7 +1,16 @@
-export interface PhoneSettings {
+import type { AccountSettings } from '../accounts/settings.ts';
+
+/** What holds for every call, whether from a phone or through the trunk. */
+export interface CallSettings {
+  readonly floorKey: string;
+}
+
+export interface PhoneSettings extends CallSettings {
   readonly serviceAddress: string;
+  /** UDP and TCP. */
   readonly sipPort: number;
   /** RTCP uses the next port. */
   readonly rtpPort: number;
-  readonly floorKey: string;
+  /** Without them, anyone gets in under any name. */
+  readonly accounts?: AccountSettings;
 }

@@ -1,46 +1,65 @@
-/** Answers phones' SIP requests: the user agent server. */
+/** Answers SIP requests: the user agent server. */
 import { randomId } from '../../common/random.ts';
-import type { Endpoint } from '../../host/host.ts';
+import { isLoopback } from '../../host/endpoint.ts';
+import { contentOf } from '../../sip/body.ts';
 import { acceptDialog, contactOf, isInDialog, isMergedRequest } from '../../sip/dialog.ts';
+import { INFO_KEY_TYPES, parseInfoKey } from '../../sip/info-key.ts';
 import { capabilities, inspectRequest, sdpOf } from '../../sip/inspection.ts';
 import type { Header, Reply, SipRequest, SipResponse } from '../../sip/message.ts';
-import { answerOffer, makeOffer, readAnswer, SDP_TYPE, type AudioPlan } from '../../sip/sdp.ts';
+import { RateLimit, type Rate } from '../../sip/rate-limit.ts';
+import { SDP_TYPE } from '../../sip/sdp.ts';
+import { intervalHeaders, NO_INTERVAL } from '../../sip/session-timer.ts';
 import type { IncomingRequest, SipUser } from '../../sip/stack.ts';
 import type { Flow } from '../../sip/transport.ts';
-import { CALL_STATE_LIMIT_BYTES, type Lobby } from '../../talk/participant.ts';
 import { dialogAlias } from './aliases.ts';
-import type { Arrivals } from './arrivals.ts';
-import { encodeCallState, NO_AUDIO, type CallState } from './call-state.ts';
+import { NO_AUDIO, type CallState } from './call-state.ts';
 import { PhoneCall, SEQUENCE_STEP, type Exchange } from './call.ts';
-import { CODECS } from './codecs.ts';
-import { lookUp } from './dial-plan.ts';
+import type { Admission } from './entrance.ts';
+import { negotiate, planInAck } from './negotiation.ts';
 import type { PortSet } from './ports.ts';
 
-const METHODS = ['INVITE', 'ACK', 'BYE', 'CANCEL', 'OPTIONS'];
+/** Too slow for one address to fill the transaction table. */
+export const REQUESTS_FROM_ADDRESS: Rate = { burst: 500, intervalMs: 4 };
+export const REQUESTS_IN_CALL: Rate = { burst: 200, intervalMs: 20 };
+/** Half of a router's places. Loopback is exempt, being the router's own software. */
+export const CALLS_PER_ADDRESS = 256;
+
+const CALL_METHODS = ['INVITE', 'ACK', 'BYE', 'CANCEL', 'OPTIONS', 'INFO', 'UPDATE'];
+const ONLY_IN_DIALOG = ['BYE', 'INFO', 'UPDATE'];
 /** For this long after starting, we may not yet have heard of a call that is up. */
 const STARTING_MS = 8000;
-/** Leaves room for keys, and for the answer to our offer. */
-const SIGNALLED_STATE_LIMIT_BYTES = CALL_STATE_LIMIT_BYTES - 1000;
 
-const CAPABLE: Reply = { status: 200, headers: capabilities(METHODS) };
-const NOT_FOUND: Reply = { status: 404, warning: 'Call ptt, or a group from 1 to 65535' };
+const OUT_OF_ORDER: Reply = { status: 500, warning: 'CSeq is out of order' };
 
 export class SipService implements SipUser {
   private readonly startedMs: number;
+  private readonly methods: readonly string[];
+  private readonly addressRate: RateLimit;
+  private readonly callRate: RateLimit;
 
-  constructor(
-    private readonly exchange: Exchange,
-    private readonly lobby: Lobby,
-    private readonly arrivals: Arrivals,
-  ) {
-    this.startedMs = exchange.context.host.nowMs();
+  constructor(private readonly exchange: Exchange) {
+    const { host } = exchange.context;
+    this.startedMs = host.nowMs();
+    this.methods = [...CALL_METHODS, ...exchange.entrance.extraMethods];
+    this.addressRate = new RateLimit(host, REQUESTS_FROM_ADDRESS);
+    this.callRate = new RateLimit(host, REQUESTS_IN_CALL);
+  }
+
+  /** A call has an allowance of its own, which no flood from its address can use up. */
+  isTooFrequent(request: SipRequest, flow: Flow): boolean {
+    const call = this.callOf(request);
+    if (!call || !this.isFromParty(call, flow)) return !this.addressRate.take(flow.remote.address);
+    return request.method !== 'BYE' && !this.callRate.take(request.toTag);
   }
 
   onRequest(incoming: IncomingRequest): void {
     const { request } = incoming;
-    if (request.toTag !== '') return this.onRequestInDialog(incoming);
-    const reply = inspectRequest(request, METHODS) ?? this.serve(incoming);
-    if (reply) this.respond(incoming, reply);
+    // Some phones repeat our tag when they refresh a registration, which is no dialog.
+    const inDialog = request.toTag !== '' && request.method !== 'REGISTER';
+    const reply = inDialog ? this.onRequestInDialog(incoming) : this.serve(incoming);
+    if (!reply) return;
+    if (reply.status >= 400 && reply.status !== 401) this.count('sip_refused');
+    incoming.respond(reply);
   }
 
   onAck(ack: SipRequest, flow: Flow): void {
@@ -50,14 +69,14 @@ export class SipService implements SipUser {
       return;
     }
     const { state } = call;
-    if (flow.remote.address !== state.source.address) return this.count('sip_wrong_source');
-    call.presence.onHeard();
+    if (!this.isFromParty(call, flow)) return this.count('sip_wrong_source');
+    call.onHeardOver(flow);
     if (ack.sequence !== state.inviteSequence) return;
     call.unacknowledged?.acknowledge();
     call.unacknowledged = undefined;
     if (state.awaitingAnswer) {
-      const plan = readAnswer(sdpOf(ack) ?? '', CODECS, state.session);
-      if (!plan || this.checkPeer(plan, state)) return call.hangUp('no usable SDP in its ACK');
+      const plan = planInAck(this.exchange, ack, state);
+      if (!plan) return call.hangUp('no usable SDP in its ACK');
       state.awaitingAnswer = false;
       call.setAudio(plan);
       call.share();
@@ -68,82 +87,113 @@ export class SipService implements SipUser {
   /** The answer to another router's OPTIONS shows where the phone is now. */
   onStrayResponse({ fromTag }: SipResponse, { remote }: Flow): void {
     if (this.exchange.calls.withTag(fromTag)) return;
-    const claimed = this.arrivals.claim(dialogAlias(fromTag), remote, () => () => {});
+    const claimed = this.exchange.entrance.claim(dialogAlias(fromTag), remote, () => () => {});
     if (!claimed) this.count('sip_stray_response');
   }
 
-  /** Returns the reply, unless it has sent one. */
+  /** Like those below, returns the reply unless it has sent one. */
   private serve(incoming: IncomingRequest): Reply | undefined {
-    const { method, uri } = incoming.request;
-    if (method === 'BYE') return { status: 481 };
-    const destination = lookUp(uri.user);
-    // An OPTIONS with no user asks about the server itself.
-    if (method === 'OPTIONS' && (destination || uri.user === '')) return CAPABLE;
-    return destination ? this.answer(incoming, destination.group) : NOT_FOUND;
+    const { request } = incoming;
+    const refusal = inspectRequest(request, this.methods);
+    if (refusal) return refusal;
+    if (ONLY_IN_DIALOG.includes(request.method)) return { status: 481 };
+    if (request.method === 'INVITE') return this.answer(incoming);
+    const reply = this.exchange.entrance.serve(incoming) ?? this.capable();
+    if (request.method === 'REGISTER' && reply.status === 200) this.reconnect(incoming);
+    return reply;
   }
 
-  private onRequestInDialog(incoming: IncomingRequest): void {
+  /** After a roam, a phone's first words on its new connection are usually a REGISTER. */
+  private reconnect({ request, flow }: IncomingRequest): void {
+    for (const call of this.exchange.calls.at(flow.remote.address)) {
+      const isSameUser = call.user === request.to.uri.user;
+      if (isSameUser && !call.isConnected) call.onHeardOver(flow);
+    }
+  }
+
+  private onRequestInDialog(incoming: IncomingRequest): Reply | undefined {
     const { request, flow } = incoming;
     const call = this.callOf(request);
     if (!call) return this.onUnknownDialog(incoming);
-    const { dialog, source } = call.state;
-    if (flow.remote.address !== source.address) {
+    if (!this.isFromParty(call, flow)) {
       this.count('sip_wrong_source');
-      return this.respond(incoming, {
-        status: 403,
-        warning: 'The call belongs to another address',
-      });
+      return { status: 403, warning: 'The call belongs to another address' };
     }
-    call.presence.onHeard();
+    call.onHeardOver(flow);
+    const { dialog } = call.state;
     // An equal number is a repeat of a request that another router answered.
-    if (request.sequence < dialog.remoteSequence) {
-      return this.respond(incoming, { status: 500, warning: 'CSeq is out of order' });
-    }
-    dialog.remoteSequence = request.sequence;
-    const reply = inspectRequest(request, METHODS) ?? this.serveInDialog(incoming, call);
-    if (reply) this.respond(incoming, reply);
+    const isLate = request.sequence < dialog.remoteSequence;
+    if (isLate && request.method !== 'INFO') return OUT_OF_ORDER;
+    dialog.remoteSequence = Math.max(dialog.remoteSequence, request.sequence);
+    const refusal = inspectRequest(request, this.methods);
+    if (!refusal && request.method === 'INFO') return this.takeInfo(request, call);
+    call.infoKeys.note(request.sequence);
+    return refusal ?? this.serveInDialog(incoming, call);
   }
 
   private serveInDialog(incoming: IncomingRequest, call: PhoneCall): Reply | undefined {
     switch (incoming.request.method) {
       case 'INVITE':
+      case 'UPDATE':
         return this.renegotiate(incoming, call);
       case 'BYE':
-        this.respond(incoming, { status: 200 });
+        incoming.respond({ status: 200 });
         call.end('hung up');
         return undefined;
       default:
-        return CAPABLE;
+        return this.capable();
     }
   }
 
+  /** An INFO without a body is a keep-alive. */
+  private takeInfo(info: SipRequest, call: PhoneCall): Reply {
+    if (call.infoKeys.isTooOld(info.sequence)) return OUT_OF_ORDER;
+    const content = contentOf(info, INFO_KEY_TYPES);
+    const key = content && parseInfoKey(content);
+    call.infoKeys.note(info.sequence, key);
+    if (key !== undefined || info.body.length === 0) return { status: 200 };
+    if (content) return { status: 400, warning: 'No key in the body' };
+    return { status: 415, headers: [['Accept', INFO_KEY_TYPES.join(', ')]] };
+  }
+
   /** 481 ends a call, so it is sent only when no other router can be serving this one. */
-  private onUnknownDialog(incoming: IncomingRequest): void {
+  private onUnknownDialog(incoming: IncomingRequest): undefined {
     const { request, flow } = incoming;
     const { context, stack } = this.exchange;
     if (this.claim(request, flow)) return;
     this.count('sip_unknown_dialog');
     const starting = context.host.nowMs() - this.startedMs < STARTING_MS;
-    if (!starting || !stack.isTagOfAnotherRun(request.toTag)) incoming.respond({ status: 481 });
+    // Over TCP the phone would not ask again.
+    const canWait = starting && flow.transport.protocol === 'UDP';
+    if (!canWait || !stack.isTagOfAnotherRun(request.toTag)) incoming.respond({ status: 481 });
   }
 
   private claim(request: SipRequest, flow: Flow): boolean {
     const replay = (): void => this.exchange.stack.receiveRequest(request, flow);
-    return this.arrivals.claim(dialogAlias(request.toTag), flow.remote, () => replay);
+    return this.exchange.entrance.claim(dialogAlias(request.toTag), flow.remote, () => replay);
   }
 
-  private answer(incoming: IncomingRequest, dialledGroup: number): Reply | undefined {
+  private answer(incoming: IncomingRequest): Reply | undefined {
     const { request, flow } = incoming;
-    const merged = this.exchange.calls
-      .at(flow.remote.address)
-      .some(({ state }) => isMergedRequest(state.dialog, request));
+    const { calls, entrance } = this.exchange;
+    const { address } = flow.remote;
+    const neighbours = calls.at(address);
+    const merged = neighbours.some(({ state }) => isMergedRequest(state.dialog, request));
     if (merged) return { status: 482 };
+    const admission = entrance.screen(incoming);
+    if ('status' in admission) return admission;
 
     const ports = this.exchange.ports.current;
-    const state = this.negotiate(request, this.newState(incoming, ports, dialledGroup), ports);
+    const state = negotiate(
+      this.exchange,
+      request,
+      this.newState(incoming, ports, admission),
+      ports,
+    );
     if ('status' in state) return state;
     const call = new PhoneCall(this.exchange, state, ports);
-    const participant = this.lobby.admit(call.profile, call);
+    const isCrowded = neighbours.length >= CALLS_PER_ADDRESS && !isLoopback(address);
+    const participant = isCrowded ? undefined : entrance.admit(call);
     if (!participant) {
       this.count('sip_call_limit');
       return { status: 503, headers: [['Retry-After', '30']], warning: 'Too many calls' };
@@ -153,90 +203,73 @@ export class SipService implements SipUser {
     return undefined;
   }
 
-  private newState(incoming: IncomingRequest, ports: PortSet, dialledGroup: number): CallState {
+  private newState(incoming: IncomingRequest, ports: PortSet, admission: Admission): CallState {
     const { request, flow, localTag } = incoming;
     return {
       dialog: acceptDialog(request, localTag, flow.remote),
       reservedSequence: SEQUENCE_STEP,
+      identity: admission.identity,
       source: flow.remote,
+      overTcp: flow.transport.protocol === 'TCP',
       service: ports.sip.local,
       serviceRtpPort: ports.rtp.local.port,
       audio: NO_AUDIO,
       session: { id: randomId(this.exchange.context.host), version: 0, text: '' },
+      interval: NO_INTERVAL,
       inviteSequence: request.sequence,
       awaitingAnswer: false,
       confirmed: false,
-      dialledGroup,
+      dialledGroup: admission.group,
       presses: [],
+      infoSequences: [],
       typed: '',
       floorKeyBlocked: false,
     };
   }
 
-  /** A refused re-INVITE leaves the call as it was (RFC 3261 section 14.2). */
+  /** A refusal leaves the call as it was (RFC 3261 section 14.2, RFC 3311 section 5.2). */
   private renegotiate(incoming: IncomingRequest, call: PhoneCall): Reply | undefined {
     const { request, flow } = incoming;
     const { state } = call;
-    if (state.awaitingAnswer && call.unacknowledged) return { status: 491 };
+    const isInvite = request.method === 'INVITE';
+    const changesMedia = isInvite || sdpOf(request) !== undefined;
+    if (changesMedia && state.awaitingAnswer && call.unacknowledged) return { status: 491 };
     const remoteTarget = contactOf(request) ?? state.dialog.remoteTarget;
-    const refreshed = { ...state, source: flow.remote, dialog: { ...state.dialog, remoteTarget } };
-    const next = this.negotiate(request, refreshed, call.ports);
+    const refreshed = { ...state, dialog: { ...state.dialog, remoteTarget } };
+    const next = negotiate(this.exchange, request, refreshed, call.ports);
     if ('status' in next) return next;
     state.dialog.remoteTarget = remoteTarget;
-    state.source = next.source;
     state.session = next.session;
+    state.interval = next.interval;
     state.awaitingAnswer = next.awaitingAnswer;
-    state.inviteSequence = request.sequence;
-    call.setAudio(next.audio);
-    this.accept(incoming, call);
+    if (isInvite) state.inviteSequence = request.sequence;
+    call.moveTo(flow);
+    if (changesMedia) call.setAudio(next.audio);
+    this.accept(incoming, call, changesMedia);
     return undefined;
   }
 
-  /** The state that accepting this INVITE would lead to. */
-  private negotiate(invite: SipRequest, state: CallState, ports: PortSet): CallState | Reply {
-    const offer = sdpOf(invite);
-    const next = { ...state, awaitingAnswer: offer === undefined };
-    if (offer === undefined) {
-      next.session = makeOffer(CODECS, ports.rtp.local, state.session);
-    } else {
-      const answer = answerOffer(offer, CODECS, ports.rtp.local, state.session);
-      if ('status' in answer) return answer;
-      const refusal = this.checkPeer(answer.plan, state);
-      if (refusal) return refusal;
-      next.audio = answer.plan;
-      next.session = answer.session;
-    }
-    const fits = encodeCallState(next).length <= SIGNALLED_STATE_LIMIT_BYTES;
-    return fits ? next : { status: 513, warning: 'Addresses and routes are too long' };
-  }
-
-  /** Where phones share an address, none may name the port of the agent or of a live neighbour. */
-  private checkPeer(plan: AudioPlan, { source, dialog }: CallState): Reply | undefined {
-    const { context, calls, ports } = this.exchange;
-    const peerAt = (port: number): Endpoint => context.host.endpoint(source.address, port);
-    const owner = calls.withRtpPeer(peerAt(plan.rtpPort));
-    const taken =
-      owner !== undefined &&
-      owner.state.dialog.localTag !== dialog.localTag &&
-      owner.state.source.key !== source.key &&
-      owner.presence.isLively;
-    const ours = ports.isOurs(peerAt(plan.rtpPort));
-    return taken || ours ? { status: 488, warning: 'That media port is in use' } : undefined;
-  }
-
-  private accept(incoming: IncomingRequest, call: PhoneCall): void {
-    const routes = incoming.request.headers.all('record-route');
+  private accept(incoming: IncomingRequest, call: PhoneCall, withSdp = true): void {
+    const { request } = incoming;
     const headers: Header[] = [
-      ...routes.map((route): Header => ['Record-Route', route]),
-      ['Contact', `<sip:ptt@${call.ports.sip.local.key}>`],
-      ...capabilities(METHODS),
+      ...request.headers.all('record-route').map((route): Header => ['Record-Route', route]),
+      call.contact,
+      ...capabilities(this.methods),
+      ...intervalHeaders(call.state.interval),
     ];
-    const content = { type: SDP_TYPE, text: call.state.session.text };
+    const content = withSdp ? { type: SDP_TYPE, text: call.state.session.text } : undefined;
+    call.sessionTimer.start(call.state.interval);
     call.share();
+    const transaction = incoming.respond({ status: 200, headers, content });
+    if (request.method !== 'INVITE') return;
     call.unacknowledged?.acknowledge();
-    call.unacknowledged = incoming.respond({ status: 200, headers, content });
-    call.unacknowledged.onUnacknowledged = () =>
-      call.presence.missing ? call.end('sent no ACK') : call.hangUp('sent no ACK');
+    call.unacknowledged = transaction;
+    transaction.onUnacknowledged = () =>
+      call.presence.missing ? call.abandon('sent no ACK') : call.hangUp('sent no ACK');
+  }
+
+  private capable(): Reply {
+    return { status: 200, headers: capabilities(this.methods) };
   }
 
   private callOf(request: SipRequest): PhoneCall | undefined {
@@ -244,9 +277,8 @@ export class SipService implements SipUser {
     return call && isInDialog(call.state.dialog, request) ? call : undefined;
   }
 
-  private respond(incoming: IncomingRequest, reply: Reply): void {
-    if (reply.status >= 400) this.count('sip_refused');
-    incoming.respond(reply);
+  private isFromParty(call: PhoneCall, { remote }: Flow): boolean {
+    return this.exchange.entrance.speaksFor(remote.address, call.state.source);
   }
 
   private count(name: string): void {

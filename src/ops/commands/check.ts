@@ -5,9 +5,27 @@ import type { Command } from '../command.ts';
 import { ConfigLoader } from '../config/config.ts';
 import type { Config } from '../config/config.ts';
 import { ConfigError } from '../config/problem.ts';
+import type { Settings } from '../settings.ts';
 import { columns, harmless } from '../text.ts';
 
 const PROBLEMS_SHOWN = 20;
+
+function accessSummary({ phone: { accounts }, trunk }: Settings): string[][] {
+  const rows: string[][] = [];
+  if (accounts && (accounts.users.length > 0 || accounts.requireAuth)) {
+    const { users, requireAuth } = accounts;
+    const guarded = users.filter(({ password }) => password !== undefined).length;
+    const others = requireAuth ? 'nobody else gets in' : 'guests get in too';
+    rows.push(['users', `${users.length}, ${guarded} with a password; ${others}`]);
+  }
+  if (trunk) {
+    rows.push([
+      'trunk',
+      `${trunk.user} at ${trunk.registrar.host}, up to ${trunk.callLimit} calls`,
+    ]);
+  }
+  return rows;
+}
 
 /** What the agent would run with, so that a config that is valid but wrong shows too. */
 function summary({ settings, groupLabels, controlSocket }: Config): string[][] {
@@ -30,6 +48,7 @@ function summary({ settings, groupLabels, controlSocket }: Config): string[][] {
     ['interfaces', mesh.interfaces.join(', ') || 'none'],
     ['peers', peers.join(', ') || 'none'],
     ['phones', `sip:ptt@${service}, RTP port ${phone.rtpPort}, floor key ${phone.floorKey}`],
+    ...accessSummary(settings),
     ['talk', `${rules(0)}, silence_release ${talk.silenceReleaseMs / 1000} s`],
     ...groups,
     ['control', controlSocket],

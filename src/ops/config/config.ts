@@ -1,6 +1,6 @@
 /** From `--config` and `--set` to what the agent runs with. */
 import { clipUtf8 } from '../../common/bytes.ts';
-import { HostError } from '../../host/host.ts';
+import { HostError, type Host } from '../../host/host.ts';
 import type { System } from '../../host/system.ts';
 import { NODE_NAME_LIMIT_BYTES } from '../../mesh/settings.ts';
 import { QUEUE_LIMIT } from '../../talk/settings.ts';
@@ -9,6 +9,7 @@ import { optionValue } from '../command.ts';
 import type { Invocation } from '../command.ts';
 import type { Settings } from '../settings.ts';
 import { harmless } from '../text.ts';
+import { hashRoster, toAccountSettings, toTrunkSettings } from './access.ts';
 import { findConflicts } from './conflicts.ts';
 import { decodeFile } from './encoding.ts';
 import { deriveNodeId, toNodeId } from './node-id.ts';
@@ -93,6 +94,9 @@ export class ConfigLoader {
     this.hadSections = hasSections;
 
     const agent = sections.agent[0]!.options;
+    if (agent.require_auth && sections.user.every(({ options }) => !options.password)) {
+      notes.push('require_auth is on but no user has a password, so no phone can get in');
+    }
     const nodeId = agent.node_id ?? (this.derivedNodeId ??= this.deriveNodeId(agent, notes));
     const name = agent.name ?? clipUtf8(system.hostName(), NODE_NAME_LIMIT_BYTES);
     const labels = sections.group.flatMap(({ options: { number, label } }) =>
@@ -100,7 +104,7 @@ export class ConfigLoader {
     );
     return {
       file: parsed && this.file,
-      settings: toSettings(sections, nodeId, name),
+      settings: toSettings(this.invocation.host, sections, nodeId, name),
       controlSocket: agent.control_socket ?? defaultControlSocket(system),
       groupLabels: new Map(labels),
       notes,
@@ -119,18 +123,20 @@ export class ConfigLoader {
   }
 }
 
-function toSettings(sections: Sections, nodeId: number, name: string): Settings {
+function toSettings(host: Host, sections: Sections, nodeId: number, name: string): Settings {
   const agent = sections.agent[0]!.options;
+  const keys = [agent.key, agent.second_key].filter((key) => key !== undefined);
   return {
     mesh: {
       nodeId,
       name,
-      keys: [agent.key, agent.second_key].filter((key) => key !== undefined),
+      keys,
       encrypt: agent.encrypt,
       port: agent.mesh_port,
       address: agent.mesh_address,
       interfaces: agent.mesh_interface,
       peers: agent.peer.map(({ address, port }) => ({ address, port: port ?? agent.mesh_port })),
+      rosterHash: hashRoster(host, sections, agent.key),
     },
     talk: toTalkSettings(sections),
     phone: {
@@ -138,7 +144,9 @@ function toSettings(sections: Sections, nodeId: number, name: string): Settings 
       sipPort: agent.sip_port,
       rtpPort: agent.rtp_port,
       floorKey: agent.floor_key,
+      accounts: toAccountSettings(sections, keys),
     },
+    trunk: toTrunkSettings(sections),
   };
 }
 

@@ -1,10 +1,17 @@
 /** Options that are each valid, but not together. */
+import { foldName } from '../../access/accounts/roster.ts';
 import { isIpv6 } from '../../host/endpoint.ts';
 import type { Section, Sections } from './sections.ts';
 
 export function findConflicts(sections: Sections): string[] {
   const agent = sections.agent[0]!;
-  return [...portConflicts(agent), ...meshConflicts(agent), ...repeatedGroups(sections.group)];
+  return [
+    ...portConflicts(agent),
+    ...meshConflicts(agent),
+    ...repeatedGroups(sections.group),
+    ...userConflicts(sections.user),
+    ...sections.trunk.flatMap(trunkConflicts),
+  ];
 }
 
 function portConflicts({ options, placeOf }: Section<'agent'>): string[] {
@@ -57,4 +64,35 @@ function repeatedGroups(groups: readonly Section<'group'>[]): string[] {
     const problem = `option number: group ${number} already has a section, at ${earlier}`;
     return [`${placeOf('number')}: ${problem}; merge the two, or change the number`];
   });
+}
+
+/** A phone may give a user's number for its name, so no two users may share either. */
+function userConflicts(users: readonly Section<'user'>[]): string[] {
+  const problems: string[] = [];
+  const owners = new Map<string, Section<'user'>>();
+  for (const user of users) {
+    const { options, placeOf } = user;
+    if (options.priority > 0 && options.password === undefined) {
+      const remedy = 'add option password, or anyone could take the name';
+      problems.push(
+        `${placeOf('priority')}: option priority is above 0 with no password; ${remedy}`,
+      );
+    }
+    for (const option of ['name', 'number'] as const) {
+      const value = options[option];
+      if (value === undefined) continue;
+      const owner = owners.get(foldName(value)) ?? user;
+      owners.set(foldName(value), owner);
+      if (owner === user) continue;
+      const problem = `option ${option}: ${value} already means the user at ${owner.placeOf('name')}`;
+      problems.push(`${placeOf(option)}: ${problem}; change one of them`);
+    }
+  }
+  return problems;
+}
+
+function trunkConflicts({ options: { sip_port, rtp_port }, placeOf }: Section<'trunk'>): string[] {
+  if (rtp_port === undefined || (sip_port !== rtp_port && sip_port !== rtp_port + 1)) return [];
+  const pair = 'options sip_port and rtp_port (RTCP takes the port after it)';
+  return [`${placeOf('sip_port')}: ${pair} both need port ${sip_port}; change one of them`];
 }

@@ -1,6 +1,9 @@
 /** Every section and option of the config. Sites depend on these names: add, never rename. */
+import { USER_LIMIT } from '../../access/accounts/settings.ts';
 import { INTERFACE_LIMIT, NODE_NAME_LIMIT_BYTES, PEER_LIMIT } from '../../mesh/settings.ts';
+import { DIGEST_ALGORITHMS } from '../../sip/digest.ts';
 import { HIGHEST_GROUP, QUEUE_LIMIT } from '../../talk/settings.ts';
+import * as sip from './sip-values.ts';
 import * as values from './values.ts';
 import type { ValueType } from './values.ts';
 
@@ -36,6 +39,8 @@ export const SCHEMA = {
       service_address: { type: values.ownAddress, default: '127.0.0.1' },
       sip_port: { type: values.port(), default: 5060 },
       rtp_port: { type: values.port(65534), default: 16384 },
+      require_auth: { type: values.flag, default: false },
+      digest: { type: sip.digest, default: DIGEST_ALGORITHMS },
       max_talk: { type: values.seconds(1), default: 60 },
       silence_release: { type: values.seconds(0), default: 10 },
       floor_key: { type: values.floorKey, default: '5' },
@@ -49,6 +54,32 @@ export const SCHEMA = {
       label: { type: values.plainText(64) },
       max_talk: { type: values.seconds(1) },
       queue: { type: values.wholeNumber(0, QUEUE_LIMIT), default: QUEUE_LIMIT },
+    },
+  },
+  user: {
+    limit: USER_LIMIT,
+    options: {
+      name: { type: sip.userName, required: true },
+      number: { type: sip.userNumber },
+      password: { type: sip.password },
+      priority: { type: values.wholeNumber(0, 255), default: 0 },
+    },
+  },
+  trunk: {
+    limit: 1,
+    options: {
+      registrar: { type: sip.server, required: true },
+      proxy: { type: sip.server },
+      user: { type: sip.trunkUser, required: true },
+      auth_user: { type: values.plainText(128) },
+      password: { type: sip.password, required: true },
+      pin: { type: sip.pin, required: true },
+      provider_address: { type: sip.network, listLimit: 64 },
+      address: { type: values.ownAddress },
+      sip_port: { type: values.port() },
+      rtp_port: { type: values.port(65534) },
+      expires: { type: values.seconds(30), default: 120 },
+      max_calls: { type: values.wholeNumber(1, 128), default: 16 },
     },
   },
 } as const satisfies Record<string, SectionRule>;

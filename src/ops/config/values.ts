@@ -90,7 +90,7 @@ function isIpv6Address(text: string): boolean {
 }
 
 /** One machine's address: not a wildcard or multicast, and with its interface if link-local. */
-function parseUnicast(text: string): string | undefined {
+export function parseUnicast(text: string): string | undefined {
   if (!isIpv6(text)) {
     const first = parseInt(text, 10);
     return isIpv4Address(text) && first > 0 && first < 224 ? text : undefined;

@@ -137,7 +137,9 @@ test('a vanished talker soon loses the floor, and later its call, with no BYE', 
   network.tap = ({ bytes }) => assert.not.match(Buffer.from(bytes).toString(), /^BYE/);
   clock.run(7000);
   assert.equal([seat.floor, seat.closed, seat.missing], ['idle', false, [true]]);
-  clock.run(45000);
+  clock.run(280_000);
+  assert.not.ok(seat.closed);
+  clock.run(20_000);
   assert.ok(seat.closed);
   clock.run(32000);
   assert.is(context.host.runningTimers.size, 0);

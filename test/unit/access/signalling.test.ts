@@ -32,7 +32,11 @@ test('each wrong request gets its own error, and makes no call', () => {
   const invite = (options) => phone.message('INVITE', { body: phone.sdp(), ...options });
   const cases = [
     ...['nobody', '0', '65536'].map((target) => [invite({ target }), 404]),
-    [phone.message('PUBLISH'), 405, 'Allow: INVITE, ACK, BYE, CANCEL, OPTIONS'],
+    [
+      phone.message('PUBLISH'),
+      405,
+      'Allow: INVITE, ACK, BYE, CANCEL, OPTIONS, INFO, UPDATE, REGISTER',
+    ],
     [invite({ headers: ['Accept: text/plain'] }), 406],
     [invite().replace('application/sdp', 'text/plain'), 415, 'Accept: application/sdp'],
     [invite().replace('sip:', 'tel:'), 416],
@@ -176,14 +180,16 @@ test('our requests follow the route set, loose or strict', () => {
 });
 
 test('a flood of requests is refused past the limit, while a call goes on', () => {
-  const { phone, addPhone } = makeCall();
-  const other = addPhone();
+  const { phone, addPhone, counters } = makeCall();
+  const crowd = Array.from({ length: 8 }, addPhone);
   phone.clock.run(32000);
   for (let count = 0; count < TRANSACTION_LIMIT; count++) {
+    const other = crowd[count % crowd.length];
     other.sendFrom(other.sipSocket, other.message('OPTIONS'), 5060);
   }
   phone.clock.run(5);
-  assert.is(statusOf(other.request('OPTIONS')), 503);
+  assert.is(statusOf(addPhone().request('OPTIONS')), 503);
+  assert.is(counters.get('sip_transaction_limit'), 1);
   assert.is(statusOf(phone.request('BYE')), 200);
 });
 

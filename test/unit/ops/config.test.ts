@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
+import { NO_ACCOUNTS } from '../../../src/access/accounts/settings.ts';
 import { createNodeHost } from '../../../src/host/node/node-host.ts';
 import { ConfigLoader, findControlSocket } from '../../../src/ops/config/config.ts';
 import { SCHEMA } from '../../../src/ops/config/schema.ts';
@@ -59,11 +60,12 @@ function problemsOf(text, set) {
 
 test('every option reaches the settings', () => {
   const { settings, groupLabels, controlSocket } = load(SAMPLE);
+  const keys = [KEY, SECOND_KEY].map((key) => new Uint8Array(Buffer.from(key, 'hex')));
   assert.equal(settings, {
     mesh: {
       nodeId: 4294967295,
       name: 'Gîte 🏔',
-      keys: [KEY, SECOND_KEY].map((key) => new Uint8Array(Buffer.from(key, 'hex'))),
+      keys,
       encrypt: false,
       port: 6699,
       address: undefined,
@@ -72,6 +74,8 @@ test('every option reaches the settings', () => {
         { address: '198.51.100.7', port: 6699 },
         { address: 'fe80::1%Mesh0', port: 7 },
       ],
+      // Routers of different releases compare it, so it must never change.
+      rosterHash: 4077059140,
     },
     talk: {
       defaultRules: { maxTalkMs: 45000, queueLimit: 64 },
@@ -81,7 +85,14 @@ test('every option reaches the settings', () => {
       ]),
       silenceReleaseMs: 0,
     },
-    phone: { serviceAddress: '192.0.2.1', sipPort: 5070, rtpPort: 20000, floorKey: '4' },
+    phone: {
+      serviceAddress: '192.0.2.1',
+      sipPort: 5070,
+      rtpPort: 20000,
+      floorKey: '4',
+      accounts: { ...NO_ACCOUNTS, keys },
+    },
+    trunk: undefined,
   });
   assert.equal(groupLabels, new Map([[12, 'Search team']]));
   assert.is(controlSocket, '/tmp/x.sock');
@@ -98,6 +109,7 @@ test('without the default file there are defaults, until a file has been seen', 
     sipPort: 5060,
     rtpPort: 16384,
     floorKey: '5',
+    accounts: NO_ACCOUNTS,
   });
 
   files['/etc/config/meshptt'] = SAMPLE;

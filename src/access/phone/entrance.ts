@@ -1,0 +1,37 @@
+/** What differs between the ways in that take SIP calls: phones on the mesh, and the trunk. */
+import type { Endpoint } from '../../host/host.ts';
+import type { Reply } from '../../sip/message.ts';
+import type { AudioPlan } from '../../sip/sdp.ts';
+import type { IncomingRequest } from '../../sip/stack.ts';
+import type { Participant } from '../../talk/participant.ts';
+import type { Identity } from '../accounts/authenticator.ts';
+import type { Replay } from './arrivals.ts';
+import type { PhoneCall } from './call.ts';
+
+export interface Admission {
+  readonly identity: Identity;
+  /** Joined once the call is up; 0 for none. */
+  readonly group: number;
+}
+
+export interface Entrance {
+  /** The methods that `serve` takes besides OPTIONS. */
+  readonly extraMethods: readonly string[];
+  /** Answers a request outside any call, other than INVITE. Undefined: a plain 200 to OPTIONS. */
+  serve(incoming: IncomingRequest): Reply | undefined;
+  /** Decides on a new INVITE, before its offer is looked at. */
+  screen(incoming: IncomingRequest): Admission | Reply;
+  /** Undefined if there is no room. */
+  admit(call: PhoneCall): Participant | undefined;
+
+  /** Whether a request from `address` may act on a call that came from `source`. */
+  speaksFor(address: string, source: Endpoint): boolean;
+  /** The one address that a call's media goes to and is taken from; undefined to refuse the plan. */
+  mediaAddress(source: Endpoint, plan: AudioPlan): string | undefined;
+  /** Whether a first RTP packet may correct the port of a party that is behind a NAT. */
+  readonly followsNat: boolean;
+  /** Whether a call may go on at another router. */
+  readonly roams: boolean;
+  /** For a packet of no call here. True if another router had its call, which is now on its way. */
+  claim(alias: string, from: Endpoint, keep: () => Replay): boolean;
+}

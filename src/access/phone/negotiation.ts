@@ -1,0 +1,74 @@
+/** What an INVITE, an UPDATE or the answer in an ACK would make of a call. */
+import type { Endpoint } from '../../host/host.ts';
+import { sdpOf } from '../../sip/inspection.ts';
+import type { Reply, SipRequest } from '../../sip/message.ts';
+import { answerOffer, makeOffer, readAnswer, type AudioPlan } from '../../sip/sdp.ts';
+import { agreeInterval } from '../../sip/session-timer.ts';
+import { CALL_STATE_LIMIT_BYTES } from '../../talk/participant.ts';
+import { encodeCallState, type CallState } from './call-state.ts';
+import type { Exchange } from './call.ts';
+import { CODECS } from './codecs.ts';
+import type { PortSet } from './ports.ts';
+
+/** Leaves room for keys, and for the answer to our offer. */
+const SIGNALLED_STATE_LIMIT_BYTES = CALL_STATE_LIMIT_BYTES - 1000;
+
+/** The state that accepting this INVITE or UPDATE would lead to. `state` is not changed. */
+export function negotiate(
+  exchange: Exchange,
+  request: SipRequest,
+  state: CallState,
+  ports: PortSet,
+): CallState | Reply {
+  const interval = agreeInterval(request.headers);
+  if ('status' in interval) return interval;
+  const offer = sdpOf(request);
+  const next = { ...state, interval };
+  if (offer !== undefined) {
+    const answer = answerOffer(offer, CODECS, ports.rtp.local, state.session);
+    if ('status' in answer) return answer;
+    const refusal = checkPeer(exchange, answer.plan, state);
+    if (refusal) return refusal;
+    next.audio = answer.plan;
+    next.session = answer.session;
+    next.awaitingAnswer = false;
+  } else if (request.method === 'INVITE') {
+    next.session = makeOffer(CODECS, ports.rtp.local, state.session);
+    next.awaitingAnswer = true;
+  }
+  const fits = encodeCallState(next).length <= SIGNALLED_STATE_LIMIT_BYTES;
+  return fits ? next : { status: 513, warning: 'Addresses and routes are too long' };
+}
+
+/** Undefined if the ACK has no answer to our offer that we can use. */
+export function planInAck(
+  exchange: Exchange,
+  ack: SipRequest,
+  state: CallState,
+): AudioPlan | undefined {
+  const plan = readAnswer(sdpOf(ack) ?? '', CODECS, state.session);
+  return plan && !checkPeer(exchange, plan, state) ? plan : undefined;
+}
+
+/** Where phones share an address, none may name the port of the agent or of a live neighbour. */
+function checkPeer(exchange: Exchange, plan: AudioPlan, state: CallState): Reply | undefined {
+  const { context, calls, ports, entrance } = exchange;
+  const { source, dialog } = state;
+  const address = entrance.mediaAddress(source, plan);
+  if (address === undefined) return { status: 488, warning: 'Unusable media address' };
+  const peerAt = (port: number): Endpoint => context.host.endpoint(address, port);
+  const owner = calls.withRtpPeer(peerAt(plan.rtpPort));
+  const taken =
+    owner !== undefined &&
+    owner.state.dialog.localTag !== dialog.localTag &&
+    owner.presence.isLively &&
+    !isSamePhone(owner.state, state);
+  const ours = ports.isOurs(peerAt(plan.rtpPort));
+  return taken || ours ? { status: 488, warning: 'That media port is in use' } : undefined;
+}
+
+/** A phone that restarts calls from its old UDP port, or under its old name on a new connection. */
+function isSamePhone(old: CallState, fresh: CallState): boolean {
+  if (old.source.key === fresh.source.key) return true;
+  return fresh.overTcp && old.identity.user === fresh.identity.user;
+}

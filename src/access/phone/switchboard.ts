@@ -1,0 +1,97 @@
+/** The calls on one set of SIP and media ports, and all that serves them. */
+import type { Context } from '../../common/context.ts';
+import type { Endpoint } from '../../host/host.ts';
+import { SipStack } from '../../sip/stack.ts';
+import type { Flow } from '../../sip/transport.ts';
+import { CallTable } from './call-table.ts';
+import type { Exchange } from './call.ts';
+import { makeTranscoders } from './codecs.ts';
+import type { Entrance } from './entrance.ts';
+import { Farewells } from './farewells.ts';
+import { MediaService } from './media-service.ts';
+import type { Pinger } from './pinger.ts';
+import type { PortPool, Receivers } from './ports.ts';
+import type { CallSettings } from './settings.ts';
+import { SipService } from './sip-service.ts';
+
+const FAULT_LOG_LIMIT = 10;
+
+export class Switchboard<Pool extends PortPool> {
+  readonly ports: Pool;
+  readonly exchange: Exchange;
+  private readonly media: MediaService;
+
+  /** Throws whatever `openPorts` throws. */
+  constructor(
+    private readonly context: Context,
+    settings: CallSettings,
+    entrance: Entrance,
+    pinger: Pinger,
+    openPorts: (receivers: Receivers) => Pool,
+  ) {
+    const calls = new CallTable();
+    this.ports = openPorts({
+      onSip: (message, flow, fault) => {
+        try {
+          stack.receive(message, flow, fault);
+        } catch (error) {
+          this.onFault(error, flow.remote);
+        }
+      },
+      onMedia: (packet, length, from) => this.onMedia(packet, length, from),
+      carriesCall: ({ address, key }) =>
+        calls.at(address).some((it) => it.state.source.key === key),
+    });
+    const stack: SipStack = new SipStack(context, {
+      isTooFrequent: (request, flow: Flow) => sip.isTooFrequent(request, flow),
+      onRequest: (incoming) => sip.onRequest(incoming),
+      onAck: (ack, flow) => sip.onAck(ack, flow),
+      onStrayResponse: (response, flow) => sip.onStrayResponse(response, flow),
+    });
+    this.exchange = {
+      context,
+      entrance,
+      stack,
+      ports: this.ports,
+      calls,
+      farewells: new Farewells(),
+      pinger,
+      transcoders: makeTranscoders(context.host),
+      floorKey: settings.floorKey,
+    };
+    this.media = new MediaService(this.exchange);
+    const sip: SipService = new SipService(this.exchange);
+  }
+
+  reconfigure(settings: CallSettings): void {
+    this.exchange.floorKey = settings.floorKey;
+  }
+
+  /** With a reason each call gets one BYE. Without, it is left for a neighbour to carry on. */
+  close(hangUpReason: string | undefined): void {
+    const { calls, stack } = this.exchange;
+    for (const call of calls.all()) {
+      if (hangUpReason === undefined) call.dispose('moved');
+      else call.hangUp(hangUpReason);
+    }
+    stack.close();
+    this.ports.close();
+  }
+
+  /** Hot. */
+  private onMedia(packet: Uint8Array, length: number, from: Endpoint): void {
+    try {
+      this.media.receive(packet, length, from, 0);
+    } catch (error) {
+      this.onFault(error, from);
+    }
+  }
+
+  /** A bug of ours that a packet ran into. The other calls go on. */
+  private onFault(error: unknown, from: Endpoint): void {
+    const { counters, log } = this.context;
+    counters.add('phone_internal_error');
+    if (counters.get('phone_internal_error') > FAULT_LOG_LIMIT) return;
+    log.warn(`internal error on a packet from ${from.key}: ${String(error)}`);
+  }
+}
