@@ -11,4 +11,5 @@ sim-random: dist/meshptt.js
 sim-docs: dist/meshptt.js
 	node dist/meshptt.js sim paper --timeline docs/simulator/paper.html
 	chromium --headless --no-sandbox --disable-background-networking --hide-scrollbars \
+		--host-resolver-rules='MAP * ~NOTFOUND' --log-level=3 \
 		--window-size=1280,1060 --screenshot=docs/simulator/paper.png docs/simulator/paper.html
