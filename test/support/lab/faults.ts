@@ -175,7 +175,7 @@ export function halvesRejoin({ trial, command }) {
     const settledMs = [toldMs];
     for (const listener of listeners) {
       const speakers = listener.speakersSince(mendedMs);
-      assert.ok(speakers.length <= 2, `${listener.user}'s talker changed more than once`);
+      assert.ok(speakers.length <= 2, `${listener.user} heard speakers ${speakers.join(', ')}`);
       assert.equal(speakers.at(-1), winner.speaker, `${listener.user} hears the wrong talker`);
       settledMs.push(listener.framesFrom(winner, mendedMs)[0].atMs);
     }

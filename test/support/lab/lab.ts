@@ -152,10 +152,9 @@ class Lab {
     const handset = { address: `192.0.2.${host}`, port: `handset${host}`, router };
     this.handsets.push(handset);
     [handset.namespace] = await this.addNamespaces([handset.port]);
-    await this.#air.ip(
-      `link add ${handset.port} type veth peer name wlan0 netns ${handset.namespace.name}`,
-      `link set ${handset.port} master cell-${router} up`,
-    );
+    const peer = `name wlan0 netns ${handset.namespace.name}`;
+    await this.#air.promptIp(`link add ${handset.port} up type veth peer ${peer}`);
+    await this.move(handset, router);
     await handset.namespace.ip(
       'link set lo up',
       `address add ${handset.address}/24 dev wlan0`,
@@ -166,24 +165,34 @@ class Lab {
 
   /** Carries a handset to another router's cell. */
   async move(handset, router) {
-    await this.#air.ip(`link set ${handset.port} master cell-${router}`);
+    await this.#air.promptIp(`link set ${handset.port} master cell-${router}`);
     handset.router = router;
   }
 
+  #addGate(from, to) {
+    const hook = `{ type filter hook ingress device "to-${from}" priority 0; }`;
+    const commands = `add table netdev gates; add chain netdev gates from-${from} ${hook}`;
+    return this.routers[to].namespace.promptNft(commands);
+  }
+
+  #closeGate(from, to) {
+    return this.routers[to].namespace.promptNft(`add rule netdev gates from-${from} drop`);
+  }
+
   /** Drops what arrives over a link in one direction. The sender gets no error. */
-  block(from, to) {
-    return this.routers[to].namespace.nft(`table netdev cut-${from} {
-      chain arrivals { type filter hook ingress device "to-${from}" priority 0; policy drop; }
-    }`);
+  async block(from, to) {
+    await this.#addGate(from, to);
+    await this.#closeGate(from, to);
   }
 
   unblock(from, to) {
-    return this.routers[to].namespace.nft(`delete table netdev cut-${from}`);
+    return this.routers[to].namespace.promptNft(`flush chain netdev gates from-${from}`);
   }
 
   /** Cuts a link as distance would: the carrier stays up, and nothing gets through. */
   async cut(one, other) {
-    await Promise.all([this.block(one, other), this.block(other, one)]);
+    await Promise.all([this.#addGate(one, other), this.#addGate(other, one)]);
+    await Promise.all([this.#closeGate(one, other), this.#closeGate(other, one)]);
   }
 
   async mend(one, other) {

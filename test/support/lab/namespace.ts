@@ -1,5 +1,6 @@
 // A network namespace, and the programs that run in it. Neither outlives this process.
 import { execFile, spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
 import { closeSync, openSync, readFileSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 // For its signal handlers, which turn Ctrl-C into an 'exit' event.
@@ -60,8 +61,38 @@ class Program {
   }
 }
 
+/**
+ * An `ip` or `nft` that stays running. Starting one can take a second on a busy machine, which
+ * would blur the moment of a fault.
+ */
+class Console {
+  #last = Promise.resolve();
+
+  /** The program prints `answer` for `query`, and so shows that it has done all before that. */
+  constructor(program, query, answer) {
+    Object.assign(this, { program, query, answer });
+  }
+
+  run(command) {
+    return (this.#last = this.#last.then(() => this.#exchange(command)));
+  }
+
+  async #exchange(command) {
+    const { program } = this;
+    const from = program.log.length;
+    program.type(`${command}\n${this.query}`);
+    while (!program.ended && !this.answer.test(program.log.slice(from))) {
+      await Promise.race([once(program.child.stdout, 'data'), program.exited]);
+    }
+    const printed = program.log.slice(from);
+    if (program.ended || /Error/.test(printed)) throw new Error(`${command}: ${printed}`);
+  }
+}
+
 export class Namespace {
   programs = [];
+  #ipConsole;
+  #nftConsole;
 
   /** Makes a namespace for each label, with no link to anything. */
   static async create(labels) {
@@ -127,6 +158,18 @@ export class Namespace {
 
   nft(rules) {
     return this.run(['nft', '-f', '-'], `${rules}\n`);
+  }
+
+  /** One `ip` command. After the first, each takes effect without delay. */
+  promptIp(command) {
+    this.#ipConsole ??= new Console(this.start(['ip', '-batch', '-']), 'link show lo', /loopback/);
+    return this.#ipConsole.run(command);
+  }
+
+  /** One line for `nft`. After the first, each takes effect without delay. */
+  promptNft(command) {
+    this.#nftConsole ??= new Console(this.start(['nft', '-i']), 'list tables', /^table /m);
+    return this.#nftConsole.run(command);
   }
 
   /** `path` is below /proc/sys/net. */
