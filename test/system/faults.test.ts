@@ -31,6 +31,10 @@ for (const mover of ['talker', 'listener']) {
   }
 }
 
+// Trial 0 moves as soon as the talker is heard, while the key that asked is still being sent.
+test('a key that is pressed across a roam counts once', () =>
+  faults.roam({ trial: 0, mover: 'talker', killOld: false }));
+
 /** Checks that the first thing that the phone sends at its new router is the answer to a ping. */
 async function watch(lab, { handset }) {
   const capture = await startCapture(lab, lab.routers.b, 'access', `ip src ${handset.address}`);
