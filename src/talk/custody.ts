@@ -7,7 +7,7 @@ import { Service } from '../mesh/post.ts';
 import { Archive, tenureOf, type Dossier } from './archive.ts';
 import type { Directory, DirectoryEntry } from './directory.ts';
 import { CALL_STATE_LIMIT_BYTES } from './participant.ts';
-import type { Resident } from './resident.ts';
+import { awaitsWord, type Resident } from './resident.ts';
 import { CustodyMessage, supersedes, type WireDossier } from './wire.ts';
 
 const FETCH_LIMIT = 64;
@@ -54,7 +54,12 @@ export class Custody {
   /** Keeps what we knew of a participant that has been taken over, in case it comes back. */
   remember(resident: Resident): void {
     const dossier = this.dossierOf(resident);
-    if (dossier) this.file(dossier, true);
+    if (!dossier) return;
+    this.file(dossier, true);
+    // Across a split, the router that took over may have gone by a copy from before this request.
+    const heir = this.directory.get(resident.id)?.node;
+    if (heir === undefined || !awaitsWord(dossier.request)) return;
+    this.mesh.post.send(heir, Service.custody, this.encode(`to ${heir}`, { copy: dossier }));
   }
 
   claim(participant: number): void {
@@ -126,6 +131,7 @@ export class Custody {
     const entry = this.directory.get(participant);
     const outdated = entry !== undefined && supersedes(entry, tenureOf(copy));
     this.file(copy, outdated);
+    if (outdated) this.events.residents().get(participant)?.learnOf(copy.request);
     if (!outdated && this.fetches.has(participant)) this.takeOver(copy);
   }
 

@@ -112,10 +112,17 @@ export class Resident implements Participant, Seat {
     if (!missing) this.tellForfeit();
   }
 
-  /** It was missing at its last router, so it may not have heard what became of its request. */
+  /** It, or its last router, was out of reach, so it may not know where it stands. */
   catchUp(): void {
     if (this.floor === 'talking') this.tell({ kind: 'granted' });
     else this.tellForfeit();
+  }
+
+  /** From a router that it has left. If the request is news to us, it is over, and we say so. */
+  learnOf(request: Request): void {
+    if (this.floor !== 'idle' || request.serial <= this.serial || !awaitsWord(request)) return;
+    this.serial = request.serial;
+    this.refuse('no-answer');
   }
 
   close(): void {
@@ -283,6 +290,11 @@ export class Resident implements Participant, Seat {
     if (this.channel) this.world.floors.exit(this.channel, this);
     this.channel = undefined;
   }
+}
+
+/** Whether the user still thinks that they have, or wait for, the floor. */
+export function awaitsWord({ standing, ticket }: Request): boolean {
+  return standing === Standing.STANDING_LIVE || ticket !== 0;
 }
 
 function clipProfile({ user, address, aliases }: Profile): Profile {

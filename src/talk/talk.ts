@@ -129,7 +129,7 @@ export class Talk implements Lobby {
     return resident;
   }
 
-  private takeIn({ listing, request, callState }: Dossier, move: number): void {
+  private takeIn({ node, listing, request, callState }: Dossier, move: number): void {
     const id = listing.participant;
     if (this.residents.has(id) || this.ended.has(id)) return;
     const wasMissing = listing.missing || this.directory.get(id)?.listing.missing;
@@ -145,7 +145,8 @@ export class Talk implements Lobby {
       return resident.close();
     }
     resident.terminal = terminal;
-    if (wasMissing) resident.catchUp();
+    const copyMayBeOld = node === this.mesh.id || !this.mesh.isReachable(node);
+    if (wasMissing || copyMayBeOld) resident.catchUp();
     this.context.counters.add('roaming_arrivals');
   }
 

@@ -7,6 +7,8 @@ import { History } from '../../src/sim/report/history.ts';
 import { event, prepare, section, simulate } from '../support/scenarios.ts';
 
 const QUICK_SEEDS = Array.from({ length: 60 }, (_, index) => index + 1);
+/** Each of these once found a fault. */
+const REGRESSION_SEEDS = [670];
 
 const shipped = (name) =>
   readFileSync(new URL(`../../scenarios/${name}.scenario`, import.meta.url), 'utf8');
@@ -15,7 +17,7 @@ test('the quick seeds keep the invariants, and put each of them and every fault 
   const judged = new Set();
   const actions = new Set();
   const roamers = new Set();
-  for (const seed of QUICK_SEEDS) {
+  for (const seed of [...QUICK_SEEDS, ...REGRESSION_SEEDS]) {
     const simulation = randomSimulation(seed);
     simulation.world.observers.push({ onRoam: (user) => roamers.add(user.belief) });
     const { verdicts, scenario } = simulation.run();
@@ -107,6 +109,15 @@ test('the figures match what the links allow', () => {
   assert.ok(lost > 0.07 && lost < 0.13, `lost ${lost}`);
 });
 
+function tonesOfBob(simulation) {
+  const tones = [];
+  simulation.world.observers.push({
+    onTone: (user, tone) => user.name === 'bob' && tones.push(tone),
+  });
+  assert.equal(simulation.run().verdicts.violations, []);
+  return tones;
+}
+
 /** What a silent phone hears if its turn comes at 12 s, just after it has left router 1. */
 function tonesOfAbsentee(...events) {
   const simulation = prepare(
@@ -120,12 +131,7 @@ function tonesOfAbsentee(...events) {
     event(11.9, 'roam', { phone: 'bob', router: 3 }),
     ...events,
   );
-  const tones = [];
-  simulation.world.observers.push({
-    onTone: (user, tone) => user.name === 'bob' && tones.push(tone),
-  });
-  assert.equal(simulation.run().verdicts.violations, []);
-  return tones;
+  return tonesOfBob(simulation);
 }
 
 test('a silent phone that is granted while it roams hears so at its new router', () => {
@@ -137,6 +143,30 @@ test('a phone whose turn came and went while it was out of reach is told, wherev
     const events = [event(5, 'crash', { router: 3 }), event(17, 'roam', { phone: 'bob', router })];
     assert.equal(tonesOfAbsentee(...events), ['joined', 'queued', 'refused']);
   }
+});
+
+/** Bob's tones if he crosses a split at 11 s, to a router whose copy of his call is from 6 s. */
+function tonesAcrossSplit(...events) {
+  const simulation = prepare(
+    section('scenario', { duration: 16, recovery: 0 }),
+    section('mesh', { topology: 'line', routers: 2 }),
+    section('phone', { name: 'ann', group: 1, router: 1, talk: 10 }),
+    section('phone', { name: 'bob', group: 1, router: 1, talk: 10 }),
+    event(6, 'split', { router: 1 }),
+    event(11, 'roam', { phone: 'bob', router: 2 }),
+    ...events,
+  );
+  return tonesOfBob(simulation);
+}
+
+test('a place that was taken in a split and left behind is refused at the merge', () => {
+  const pushes = [event(8, 'push', { phone: 'ann' }), event(9, 'push', { phone: 'bob' })];
+  assert.equal(tonesAcrossSplit(...pushes, event(12, 'merge')), ['joined', 'queued', 'refused']);
+});
+
+test('a turn that an old copy brings back does not open the microphone without a tone', () => {
+  const turn = [event(5, 'push', { phone: 'bob' }), event(8, 'release', { phone: 'bob' })];
+  assert.equal(tonesAcrossSplit(...turn), ['joined', 'granted', 'granted']);
 });
 
 test.run();
