@@ -8,8 +8,9 @@ const SUMMED_BYTES = 48;
 export function checksumAead(key: Uint8Array): Aead {
   const checksum = (packet: Uint8Array, end: number): number => {
     let sum = key[0]! + end;
-    for (let at = 0; at < Math.min(end, SUMMED_BYTES); at++)
+    for (let at = 0; at < Math.min(end, SUMMED_BYTES); at++) {
       sum = (sum * 31 + packet[at]!) & 0xffff;
+    }
     return sum;
   };
   return {

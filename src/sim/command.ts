@@ -156,8 +156,9 @@ function attachFiles(invocation: Invocation, simulation: Simulation): () => stri
 
 function runMany(invocation: Invocation): void {
   const { system, operands } = invocation;
-  if (operands.length > 0)
+  if (operands.length > 0) {
     throw new UsageError('--random makes its own scenarios; leave out the file');
+  }
   refuse(invocation, [...OUTPUTS, 'print-scenario'], '--random; run one seed with --seed N');
   const first = numberOption(invocation, 'seed', values.seed) ?? 1;
   const count = numberOption(invocation, 'random', wholeNumber(1, 2 ** 32 - first))!;

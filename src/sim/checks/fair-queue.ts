@@ -54,8 +54,9 @@ export class FairQueue implements Observer {
       return;
     }
     this.waits.delete(user);
-    if (tone === 'granted' && witnesses.of(user).movedMs < wait.pushedMs)
+    if (tone === 'granted' && witnesses.of(user).movedMs < wait.pushedMs) {
       this.judgeOrder(user, wait);
+    }
   }
 
   onCallOver(user: User): void {

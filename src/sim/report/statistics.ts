@@ -71,14 +71,16 @@ export class Statistics implements Observer {
     traffic.datagrams++;
     traffic.bytes += length + HEADER_BYTES;
     let hash = this.fingerprint ^ this.world.clock.nowMs ^ (station.id << 20);
-    for (let at = 0; at < Math.min(length, FINGERPRINTED_BYTES); at++)
+    for (let at = 0; at < Math.min(length, FINGERPRINTED_BYTES); at++) {
       hash = Math.imul(hash ^ packet[at]!, 0x01000193);
+    }
     this.fingerprint = hash;
   }
 
   onTrace(_station: Station, event: TraceEvent): void {
-    if (event.kind !== 'state' || event.machine !== 'Controller' || event.from !== 'retired')
+    if (event.kind !== 'state' || event.machine !== 'Controller' || event.from !== 'retired') {
       return;
+    }
     if (this.controlledGroups.has(event.call)) this.takeovers++;
     this.controlledGroups.add(event.call);
   }

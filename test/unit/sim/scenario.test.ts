@@ -80,8 +80,9 @@ test('mistakes name the line and the remedy', () => {
 });
 
 test('every generated scenario is valid', () => {
-  for (let seed = 0; seed < 500; seed++)
+  for (let seed = 0; seed < 500; seed++) {
     assert.is(readScenario('f', generateScenario(seed)).seed, seed);
+  }
 });
 
 test.run();
