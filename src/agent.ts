@@ -1,5 +1,6 @@
 /** Wires the rooms together. */
 import { PhoneAccess } from './access/phone/phone-access.ts';
+import { Trunk } from './access/trunk/trunk.ts';
 import type { Context } from './common/context.ts';
 import { Mesh } from './mesh/mesh.ts';
 import { gatherStatus } from './ops/gather-status.ts';
@@ -12,6 +13,7 @@ export class Agent implements Service {
   readonly mesh: Mesh;
   readonly talk: Talk;
   readonly phones: PhoneAccess;
+  readonly trunk: Trunk;
 
   /** Throws a SetupError, leaving nothing open, if a port or address cannot be had. */
   constructor(
@@ -26,11 +28,19 @@ export class Agent implements Service {
       this.mesh.close();
       throw error;
     }
+    const surroundings = {
+      mesh: this.mesh,
+      mayHaveNeighbours: settings.mesh.keys.length > 0,
+      lobby: this.talk,
+      isUserName: (name: string) => this.phones.authenticator.roster.find(name) !== undefined,
+    };
+    this.trunk = new Trunk(context, surroundings, settings.trunk, settings.phone);
   }
 
   status(): Status {
-    const warnings = [...this.mesh.warnings(), ...this.phones.warnings()];
-    return gatherStatus(this.mesh, this.talk, warnings, this.context.counters);
+    const warnings = [...this.mesh.warnings(), ...this.phones.warnings(), ...this.trunk.warnings()];
+    const status = gatherStatus(this.mesh, this.talk, warnings, this.context.counters);
+    return { ...status, trunk: this.trunk.status() };
   }
 
   reconfigure(settings: Settings): void {
@@ -42,16 +52,22 @@ export class Agent implements Service {
       throw error;
     }
     this.talk.reconfigure(settings.talk);
+    this.trunk.reconfigure(settings.trunk, settings.phone);
     this.settings = settings;
   }
 
   stop(onStopped: () => void): void {
     // Neighbours keep the calls for us, or for whichever router the phones move to.
     const hangUp = this.mesh.neighbours().length === 0;
-    this.talk.stop(() => {
+    let roomsLeft = 2;
+    const onRoomStopped = (): void => {
+      if (--roomsLeft > 0) return;
       this.mesh.close();
       onStopped();
-    });
+    };
+    // The trunk goes first, so that its callers, who cannot roam, are not left listed.
+    this.trunk.stop(onRoomStopped);
+    this.talk.stop(onRoomStopped);
     this.phones.close({ hangUp });
   }
 }
