@@ -4,6 +4,7 @@ import * as assert from 'uvu/assert';
 import { PhoneCall } from '../../src/access/phone/call.ts';
 import { Playout } from '../../src/media/playout.ts';
 import { Damper } from '../../src/mesh/damper.ts';
+import { Codec } from '../../src/mesh/voice-frame.ts';
 import { Arbiter } from '../../src/talk/arbiter.ts';
 import { Channel } from '../../src/talk/channel.ts';
 import { Controller } from '../../src/talk/controller.ts';
@@ -61,9 +62,9 @@ test('1: a router that forwards a waiting phone', () => {
     function (packet) {
       original.call(this, packet);
       if (this.participant.floor !== 'queued' || packet.payloadType !== 0) return;
-      const transmit = (speech) =>
-        this.participant.channel.transmit({ ...speech, talker: 1, turn: 0 });
-      this.media.speak(packet, { speak: transmit });
+      const { buffer, start, end, timestamp } = packet;
+      const speech = { codec: Codec.pcmu, durationMs: 100, buffer, start, end, timestamp };
+      this.participant.channel.transmit({ ...speech, talker: this.participant.id, turn: 0 });
     };
   expectBreach(QUEUE, [PhoneCall, 'onRtp', leak], 'holder-only', /bob, who has no turn/);
 });
