@@ -32,10 +32,11 @@ $(ARCHITECTURES:%=runtime-%): runtime-%:
 
 # Node's optional addons, which `npm ci --ignore-scripts` leaves unbuilt.
 RAW_SOCKET := node_modules/raw-socket/build/Release/raw.node
-addons: $(RAW_SOCKET)
+NODE_OPUS := node_modules/node-opus/build/Release/node-opus.node
+addons: $(RAW_SOCKET) $(NODE_OPUS)
 
 # Given the headers that come with Node, node-gyp has nothing to download.
-$(RAW_SOCKET): | $(INSTALLED)
+$(RAW_SOCKET) $(NODE_OPUS): | $(INSTALLED)
 	scripts/need-debian.sh g++ python3
 	npm_config_nodedir="$$(node --print 'path.resolve(process.execPath, "../..")')" \
-		npm rebuild raw-socket
+		JOBS=max npm rebuild $(word 2,$(subst /, ,$@))

@@ -26,6 +26,16 @@ bool to_bytes(JSContext *js, JSValueConst value, struct bytes *bytes) {
     return true;
 }
 
+bool to_samples(JSContext *js, JSValueConst value, struct samples *samples) {
+    struct bytes bytes;
+    if (!to_bytes(js, value, &bytes))
+        return false;
+    if ((uintptr_t)bytes.data % sizeof(int16_t) != 0)
+        return out_of_range(js);
+    *samples = (struct samples){(int16_t *)bytes.data, bytes.length / sizeof(int16_t)};
+    return true;
+}
+
 bool to_sized_bytes(JSContext *js, JSValueConst value, size_t length, struct bytes *bytes) {
     return to_bytes(js, value, bytes) && (bytes->length == length || out_of_range(js));
 }

@@ -11,6 +11,14 @@ struct bytes {
     size_t length;
 };
 
+struct samples {
+    int16_t *data;
+    size_t count;
+};
+
+/* The memory of an Int16Array. */
+bool to_samples(JSContext *js, JSValueConst value, struct samples *samples);
+
 /* The memory of a typed array. */
 bool to_bytes(JSContext *js, JSValueConst value, struct bytes *bytes);
 

@@ -6,4 +6,7 @@
 /* Reads the clock. From the first call on, clock_now_ms stands still until the next. */
 int64_t clock_tick(void);
 
+/* As clock_tick, counting the time since the last reading as spent waiting. */
+void clock_wake(void);
+
 int64_t clock_now_ms(void);

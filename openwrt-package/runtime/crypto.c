@@ -59,15 +59,12 @@ NATIVE_FUNCTION(new_aead) {
     struct bytes key;
     if (!to_sized_bytes(js, argv[0], KEY_BYTES, &key))
         return JS_EXCEPTION;
-    mbedtls_chachapoly_context *cipher = js_malloc(js, sizeof *cipher);
-    JSValue object = cipher ? JS_NewObjectClass(js, aead_class) : JS_EXCEPTION;
-    if (JS_IsException(object)) {
-        js_free(js, cipher);
+    void *cipher;
+    JSValue object = native_object(js, aead_class, sizeof(mbedtls_chachapoly_context), &cipher);
+    if (JS_IsException(object))
         return object;
-    }
     mbedtls_chachapoly_init(cipher);
     mbedtls_chachapoly_setkey(cipher, key.data);
-    JS_SetOpaque(object, cipher);
     return object;
 }
 

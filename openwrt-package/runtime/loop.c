@@ -108,7 +108,7 @@ void loop_run(JSContext *js) {
         int count = epoll_wait(epoll, events, EVENTS_PER_TURN, timers_wait_ms());
         if (count < 0 && errno != EINTR)
             fail("epoll_wait");
-        clock_tick();
+        clock_wake();
         for (int i = 0; i < count; i++) {
             int descriptor = events[i].data.fd;
             if (is_watched(descriptor))

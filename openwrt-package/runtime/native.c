@@ -7,6 +7,16 @@ JSValueConst native_class(JSContext *js, JSClassID *id, const JSClassDef *defini
     return prototype;
 }
 
+JSValue native_object(JSContext *js, JSClassID id, size_t size, void **state) {
+    *state = js_malloc(js, size);
+    JSValue object = *state ? JS_NewObjectClass(js, id) : JS_EXCEPTION;
+    if (JS_IsException(object))
+        js_free(js, *state);
+    else
+        JS_SetOpaque(object, *state);
+    return object;
+}
+
 void native_install(JSContext *js) {
     JSValue native = JS_NewObject(js);
     clock_install(js, native);
@@ -18,9 +28,12 @@ void native_install(JSContext *js) {
     interfaces_install(js, native);
     kernels_install(js, native);
     loop_install(js, native);
+    opus_codec_install(js, native);
     privileges_install(js, native);
     process_install(js, native);
+    sample_kernels_install(js, native);
     sockets_install(js, native);
+    srtp_ciphers_install(js, native);
     timers_install(js, native);
     unix_socket_install(js, native);
     utf8_install(js, native);

@@ -23,6 +23,9 @@
 /* Registers a class and gives back its prototype, which the context owns. */
 JSValueConst native_class(JSContext *js, JSClassID *id, const JSClassDef *definition);
 
+/* An object of a class, with `size` bytes of state that its finalizer must free. */
+JSValue native_object(JSContext *js, JSClassID id, size_t size, void **state);
+
 /* Makes the global `native`. */
 void native_install(JSContext *js);
 
@@ -36,9 +39,12 @@ void files_install(JSContext *js, JSValueConst native);
 void interfaces_install(JSContext *js, JSValueConst native);
 void kernels_install(JSContext *js, JSValueConst native);
 void loop_install(JSContext *js, JSValueConst native);
+void opus_codec_install(JSContext *js, JSValueConst native);
 void privileges_install(JSContext *js, JSValueConst native);
 void process_install(JSContext *js, JSValueConst native);
+void sample_kernels_install(JSContext *js, JSValueConst native);
 void sockets_install(JSContext *js, JSValueConst native);
+void srtp_ciphers_install(JSContext *js, JSValueConst native);
 void timers_install(JSContext *js, JSValueConst native);
 void unix_socket_install(JSContext *js, JSValueConst native);
 void utf8_install(JSContext *js, JSValueConst native);

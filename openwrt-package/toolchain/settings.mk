@@ -13,7 +13,7 @@ MESHPTT_CACHE ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/meshptt
 CACHE := $(abspath $(MESHPTT_CACHE))
 
 # Each has a file of its name in libraries/.
-LIBRARIES := quickjs mbedtls
+LIBRARIES := quickjs mbedtls opus
 ifeq ($(TARGET),sanitized)
 TARGET_FLAGS := $($(TARGET)_TARGET)
 else

@@ -1,3 +1,5 @@
+import type { AudioHost } from './audio.ts';
+
 /**
  * The one door between protocol code and the world. Three hosts stand behind it: the router
  * executable, Node and the simulator.
@@ -5,9 +7,12 @@
  * Calls marked "hot" run for every voice frame. The router host allocates nothing in them, which
  * is why they take a buffer and offsets instead of slices.
  */
-export interface Host {
+export interface Host extends AudioHost {
   /** Whole milliseconds since the host started. Never the wall clock. Hot. */
   nowMs(): number;
+
+  /** How much of `nowMs` was not spent waiting for work. Right only while a timer is running. */
+  busyMs(): number;
 
   /** Makes a stopped timer. A running timer keeps the process alive. */
   timer(onExpiry: () => void): Timer;
@@ -43,6 +48,11 @@ export interface Host {
   aead(key: Uint8Array): Aead;
 
   hmacSha256(key: Uint8Array, data: Uint8Array): Uint8Array;
+
+  /** AES-128 in counter mode, under a 16-byte key. */
+  aesCtr(key: Uint8Array): CounterCipher;
+
+  hmacSha1(key: Uint8Array): Signer;
 
   digest(algorithm: DigestAlgorithm, data: Uint8Array): Uint8Array;
 
@@ -186,6 +196,16 @@ export interface Aead {
   seal(packet: Uint8Array, nonceAt: number, clearEnd: number, end: number, tagAt: number): void;
   /** False if the tag is wrong; the encrypted part then holds nothing usable. Hot. */
   open(packet: Uint8Array, nonceAt: number, clearEnd: number, end: number, tagAt: number): boolean;
+}
+
+export interface CounterCipher {
+  /** XORs `packet[start, end)` with the keystream from the 16-byte `counter` on. Hot. */
+  apply(counter: Uint8Array, packet: Uint8Array, start: number, end: number): void;
+}
+
+export interface Signer {
+  /** Puts the 20-byte MAC of `source[start, end)` in `target[at...]`. They may overlap. Hot. */
+  sign(source: Uint8Array, start: number, end: number, target: Uint8Array, at: number): void;
 }
 
 /** A refusal by the operating system. `code` is its errno name, such as `EADDRINUSE`. */

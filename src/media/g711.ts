@@ -15,9 +15,13 @@ export interface G711 {
   readonly name: 'PCMU' | 'PCMA';
   /** RFC 3551. */
   readonly payloadType: number;
+  /** Of its RTP clock. */
+  readonly ticksPerMs: number;
   /** From a 16-bit sample. */
   encode(sample: number): number;
   decode(code: number): number;
+  /** Each code's sample. */
+  readonly levels: Int16Array;
   /** The size of each code's sample. */
   readonly magnitudes: Uint16Array;
   /** This law's code for each code of the other. */
@@ -59,8 +63,10 @@ const CODES = Array.from({ length: 256 }, (_, code) => code);
 export const PCMU: G711 = {
   name: 'PCMU',
   payloadType: 0,
+  ticksPerMs: SAMPLES_PER_MS,
   encode: encodeMuLaw,
   decode: decodeMuLaw,
+  levels: Int16Array.from(CODES, decodeMuLaw),
   magnitudes: Uint16Array.from(CODES, (code) => Math.abs(decodeMuLaw(code))),
   fromOtherLaw: Uint8Array.from(CODES, (code) => encodeMuLaw(decodeALaw(code))),
 };
@@ -68,11 +74,20 @@ export const PCMU: G711 = {
 export const PCMA: G711 = {
   name: 'PCMA',
   payloadType: 8,
+  ticksPerMs: SAMPLES_PER_MS,
   encode: encodeALaw,
   decode: decodeALaw,
+  levels: Int16Array.from(CODES, decodeALaw),
   magnitudes: Uint16Array.from(CODES, (code) => Math.abs(decodeALaw(code))),
   fromOtherLaw: Uint8Array.from(CODES, (code) => encodeALaw(decodeMuLaw(code))),
 };
+
+let muLawTable: Uint8Array | undefined;
+
+/** The table for `Host.compressSamples`. Made at first use, which most routers never come to. */
+export function muLawCodes(): Uint8Array {
+  return (muLawTable ??= new Uint8Array(8192).map((_, top) => encodeMuLaw((top << 19) >> 16)));
+}
 
 /** Whether `audio[start, end)` is louder than background noise. Hot. */
 export function isAudible(

@@ -1,8 +1,8 @@
 import { randomBelow, randomId } from '../common/random.ts';
 import type { Host, Timer } from '../host/host.ts';
-import { SAMPLES_PER_MS, type G711 } from './g711.ts';
+import type { AudioCodec } from './opus.ts';
 import { RTP_HEADER_BYTES, RtpSender } from './rtp.ts';
-import { notePacket, TONE_FRAME_MS, TONE_FRAME_SAMPLES, TONES, type ToneName } from './tones.ts';
+import { REST, TONE_FRAME_MS, tonePackets, TONES, type ToneName } from './tones.ts';
 import type { TalkerFrame, Transcoder } from './transcoder.ts';
 
 /** baresip holds back the last 100 ms until more packets come, so silence follows every sound. */
@@ -11,9 +11,8 @@ const TAIL_FRAMES = 8;
 const SPEECH_GRACE_MS = 60;
 /** A talker's timestamps are followed while they stay this close to the clock. */
 const SLIP_LIMIT_MS = 200;
-const SLIP_LIMIT_SAMPLES = SLIP_LIMIT_MS * SAMPLES_PER_MS;
 /** A frame further behind than this is not late: the talker's timestamps have jumped. */
-const REORDER_LIMIT_SAMPLES = 1000 * SAMPLES_PER_MS;
+const REORDER_LIMIT_MS = 1000;
 const FRAMES_BETWEEN_TONES = 3;
 /** One second. A tone that finds more than this waiting replaces it. */
 const TONE_BACKLOG_LIMIT_FRAMES = 50;
@@ -22,7 +21,7 @@ const TONE_BACKLOG_LIMIT_FRAMES = 50;
 export type TonePriority = 'over-speech' | 'under-speech';
 
 interface ToneFrame {
-  readonly frequencyHz: number;
+  readonly packet: Uint8Array;
   readonly priority: TonePriority;
 }
 
@@ -51,11 +50,12 @@ export class Playout {
   private toneFrames: ToneFrame[] = [];
   private tailFramesLeft = 0;
   private frameDueMs = 0;
+  private silence: Uint8Array | undefined;
 
-  /** `transcoder` is for the listener's codec, and may be replaced. */
+  /** `transcoder` is for the listener's codec. */
   constructor(
     private readonly host: Host,
-    public transcoder: Transcoder,
+    private transcoder: Transcoder,
     private readonly send: (packet: Uint8Array, length: number) => void,
   ) {
     this.sender = new RtpSender(randomId(host), randomBelow(host, 0x8000));
@@ -64,17 +64,36 @@ export class Playout {
     this.sentTimestamp = this.nextTimestamp = randomId(host);
   }
 
-  /** Returns false for a frame that a later one has overtaken. Hot. */
-  speak(frame: TalkerFrame, codec: G711, durationMs: number): boolean {
+  get codec(): AudioCodec {
+    return this.transcoder.codec;
+  }
+
+  /** Carries the stream on in another codec. A tone that is under way is cut short. */
+  setTranscoder(transcoder: Transcoder): void {
+    if (transcoder === this.transcoder) return;
+    this.stop();
+    this.sentTimestamp = this.nextTimestamp = this.spliceAt(this.host.nowMs());
+    this.sentMs = this.host.nowMs();
+    this.transcoder = transcoder;
+    this.silence = undefined;
+    this.talker = 0;
+  }
+
+  /**
+   * Returns false for a frame that a later one has overtaken. `codec` is Opus if, and only if, the
+   * listener's is. Hot.
+   */
+  speak(frame: TalkerFrame, codec: AudioCodec, durationMs: number): boolean {
     if (this.toneFrames.length > 0 && !this.interruptTones()) return true;
     const nowMs = this.host.nowMs();
     const sameTurn = frame.talker === this.talker && frame.turn === this.turn;
     const advance = (frame.timestamp - this.talkerTimestamp) | 0;
-    const overtaken = sameTurn && advance <= 0 && advance > -REORDER_LIMIT_SAMPLES;
+    const { ticksPerMs } = codec;
+    const overtaken = sameTurn && advance <= 0 && advance > -REORDER_LIMIT_MS * ticksPerMs;
     if (overtaken && nowMs - this.spokenMs < SLIP_LIMIT_MS) return false;
 
     let timestamp = (frame.timestamp + this.offset) | 0;
-    const spliced = !sameTurn || !this.fits(timestamp, nowMs);
+    const spliced = !sameTurn || !this.fits(timestamp, nowMs, SLIP_LIMIT_MS * ticksPerMs);
     if (spliced) {
       timestamp = this.spliceAt(nowMs);
       this.offset = (timestamp - frame.timestamp) | 0;
@@ -85,7 +104,9 @@ export class Playout {
     this.spokenMs = nowMs;
     const marker = spliced || this.state === 'quiet';
     const packet = this.transcoder.packetFor(frame, codec);
-    this.emit(packet, frame.end - frame.start, timestamp, marker, nowMs);
+    const bytes = frame.end - frame.start;
+    const ticks = codec.name === 'opus' ? durationMs * ticksPerMs : bytes;
+    this.emit(packet, RTP_HEADER_BYTES + bytes, ticks, timestamp, marker, nowMs);
     this.state = 'speech';
     this.tailFramesLeft = TAIL_FRAMES;
     this.timer.start(durationMs + SPEECH_GRACE_MS);
@@ -95,12 +116,20 @@ export class Playout {
   /** Plays a tone after any that are under way. */
   play(name: ToneName, priority: TonePriority): void {
     if (this.toneFrames.length > TONE_BACKLOG_LIMIT_FRAMES) this.toneFrames = [];
-    if (this.toneFrames.length > 0) this.enqueue(0, FRAMES_BETWEEN_TONES, priority);
-    for (const { frequencyHz, durationMs } of TONES[name]) {
-      this.enqueue(frequencyHz, durationMs / TONE_FRAME_MS, priority);
+    const pause = new Array<Uint8Array>(this.toneFrames.length > 0 ? FRAMES_BETWEEN_TONES : 0);
+    const tone = tonePackets(this.host, this.transcoder.codec, TONES[name]);
+    for (const packet of [...pause.fill(this.silentPacket()), ...tone]) {
+      this.toneFrames.push({ packet, priority });
     }
     this.tailFramesLeft = TAIL_FRAMES;
     if (this.state !== 'own-frames') this.sendOwnFrame();
+  }
+
+  /** Sends a moment of silence, unless there is sound. */
+  playSilence(): void {
+    if (this.state !== 'quiet') return;
+    this.tailFramesLeft = TAIL_FRAMES;
+    this.sendOwnFrame();
   }
 
   /** Sends no more until there is new speech or a new tone. */
@@ -112,11 +141,12 @@ export class Playout {
 
   /** The stream's timestamp for this moment. */
   timestampAt(nowMs: number): number {
-    return (this.sentTimestamp + Math.imul(nowMs - this.sentMs, SAMPLES_PER_MS)) | 0;
+    const { ticksPerMs } = this.transcoder.codec;
+    return (this.sentTimestamp + Math.imul(nowMs - this.sentMs, ticksPerMs)) | 0;
   }
 
-  private enqueue(frequencyHz: number, frames: number, priority: TonePriority): void {
-    for (let count = 0; count < frames; count++) this.toneFrames.push({ frequencyHz, priority });
+  private silentPacket(): Uint8Array {
+    return (this.silence ??= tonePackets(this.host, this.transcoder.codec, REST)[0]!);
   }
 
   /** Drops the tones that give way to speech. True if none is left. */
@@ -125,10 +155,10 @@ export class Playout {
     return this.toneFrames.length === 0;
   }
 
-  private fits(timestamp: number, nowMs: number): boolean {
+  private fits(timestamp: number, nowMs: number, slipLimit: number): boolean {
     const slip = (timestamp - this.timestampAt(nowMs)) | 0;
     const overlaps = ((timestamp - this.nextTimestamp) | 0) < 0;
-    return !overlaps && slip <= SLIP_LIMIT_SAMPLES && slip >= -SLIP_LIMIT_SAMPLES;
+    return !overlaps && slip <= slipLimit && slip >= -slipLimit;
   }
 
   /** Where a new sound starts: now, but never before the end of the last. */
@@ -147,8 +177,9 @@ export class Playout {
     const spliced = this.state !== 'own-frames' || nowMs - this.frameDueMs > SLIP_LIMIT_MS;
     if (spliced) this.frameDueMs = nowMs;
     const timestamp = spliced ? this.spliceAt(nowMs) : this.nextTimestamp;
-    const packet = notePacket(this.transcoder.codec, toneFrame?.frequencyHz ?? 0);
-    this.emit(packet, TONE_FRAME_SAMPLES, timestamp, spliced, nowMs);
+    const packet = toneFrame?.packet ?? this.silentPacket();
+    const ticks = TONE_FRAME_MS * this.transcoder.codec.ticksPerMs;
+    this.emit(packet, packet.length, ticks, timestamp, spliced, nowMs);
     this.state = 'own-frames';
     this.frameDueMs += TONE_FRAME_MS;
     this.timer.start(Math.max(this.frameDueMs - nowMs, 0));
@@ -156,15 +187,16 @@ export class Playout {
 
   private emit(
     packet: Uint8Array,
-    samples: number,
+    length: number,
+    ticks: number,
     timestamp: number,
     marker: boolean,
     nowMs: number,
   ): void {
     this.sentMs = nowMs;
     this.sentTimestamp = timestamp;
-    this.nextTimestamp = (timestamp + samples) | 0;
-    this.sender.stamp(packet, RTP_HEADER_BYTES + samples, timestamp, marker);
-    this.send(packet, RTP_HEADER_BYTES + samples);
+    this.nextTimestamp = (timestamp + ticks) | 0;
+    this.sender.stamp(packet, length, timestamp, marker);
+    this.send(packet, length);
   }
 }

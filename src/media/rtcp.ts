@@ -13,6 +13,7 @@ const SENDER_REPORT = 200;
 const RECEIVER_REPORT = 201;
 const SOURCE_DESCRIPTION = 202;
 const CNAME = 1;
+const SRTCP_TRAILER_BYTES = 14;
 /** 2^32 / 1000: a millisecond as an NTP fraction. */
 const NTP_FRACTION_PER_MS = 4294967;
 
@@ -23,6 +24,11 @@ export function isValidRtcp(packet: Uint8Array, length: number): boolean {
     at += 4 + 4 * readUint16(packet, at + 2);
   }
   return at > 0 && at === length;
+}
+
+/** SRTCP leaves only its first header readable, and ends in an index and a tag. */
+export function mayBeSrtcp(packet: Uint8Array, length: number): boolean {
+  return 4 + 4 * readUint16(packet, 2) + SRTCP_TRAILER_BYTES <= length;
 }
 
 function part(type: number, count: number, ssrc: number, words: number): Uint8Array {

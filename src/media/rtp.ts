@@ -41,6 +41,15 @@ export function writeInt32(bytes: Uint8Array, at: number, value: number): void {
   bytes[at + 3] = value;
 }
 
+/** Where the payload of `packet[0, length)` starts; 0 if its header is malformed. Hot. */
+export function rtpHeaderBytes(packet: Uint8Array, length: number): number {
+  const first = packet[0]!;
+  if (length < RTP_HEADER_BYTES || (first & VERSION_MASK) !== VERSION_2) return 0;
+  let start = RTP_HEADER_BYTES + 4 * (first & 0x0f);
+  if (first & EXTENSION) start += start + 4 > length ? 4 : 4 + 4 * readUint16(packet, start + 2);
+  return start > length ? 0 : start;
+}
+
 /** A reusable view of a received packet. Fields are read only when asked for. */
 export class RtpPacket {
   buffer: Uint8Array = new Uint8Array(0);
@@ -51,20 +60,22 @@ export class RtpPacket {
 
   /** False if the packet is malformed. Hot. */
   read(packet: Uint8Array, length: number): boolean {
-    const first = packet[0]!;
-    if (length < RTP_HEADER_BYTES || (first & VERSION_MASK) !== VERSION_2) return false;
-    let start = RTP_HEADER_BYTES + 4 * (first & 0x0f);
-    if (first & EXTENSION) {
-      if (start + 4 > length) return false;
-      start += 4 + 4 * readUint16(packet, start + 2);
-    }
-    const end = first & PADDING ? length - packet[length - 1]! : length;
-    if (start > end) return false;
+    const start = rtpHeaderBytes(packet, length);
+    const end = packet[0]! & PADDING ? length - packet[length - 1]! : length;
+    if (start === 0 || start > end) return false;
     this.buffer = packet;
     this.payloadType = packet[1]! & ~MARKER;
     this.start = start;
     this.end = end;
     return true;
+  }
+
+  get marker(): boolean {
+    return (this.buffer[1]! & MARKER) !== 0;
+  }
+
+  get sequence(): number {
+    return readUint16(this.buffer, 2);
   }
 
   get timestamp(): number {

@@ -1,5 +1,9 @@
 /** The tones that tell a user what happened. docs/phones.md lists them. */
-import { SAMPLES_PER_MS, type G711 } from './g711.ts';
+import { concatBytes } from '../common/bytes.ts';
+import type { Host } from '../host/host.ts';
+import { PCMU, SAMPLES_PER_MS, type G711 } from './g711.ts';
+import { OpusPacker } from './opus-converters.ts';
+import type { AudioCodec } from './opus.ts';
 import { RTP_HEADER_BYTES } from './rtp.ts';
 
 export const TONE_FRAME_MS = 20;
@@ -56,4 +60,36 @@ export function notePacket(codec: G711, frequencyHz: number): Uint8Array {
   }
   packets[codec.name].set(frequencyHz, packet);
   return packet;
+}
+
+/** One frame of silence. */
+export const REST: readonly Note[] = [note(0, TONE_FRAME_MS)];
+
+/** By host, since a simulated one and a real one may share a process. */
+const opusPackets = new WeakMap<Host, Map<readonly Note[], Uint8Array[]>>();
+
+function encodeOpus(host: Host, notes: readonly Note[]): Uint8Array[] {
+  const packer = new OpusPacker(host, host.opus());
+  // The encoder runs some milliseconds behind, and a rest brings those out.
+  return tonePackets(host, PCMU, notes === REST ? notes : [...notes, ...REST]).map((buffer) => {
+    packer.pack({ timestamp: 0, buffer, start: RTP_HEADER_BYTES, end: buffer.length }, PCMU);
+    const packet = packer.packets[0]!;
+    return concatBytes([new Uint8Array(RTP_HEADER_BYTES), packet.buffer.subarray(0, packet.end)]);
+  });
+}
+
+/**
+ * Each frame of a tone, after room for an RTP header. An Opus frame leans on those before it, so
+ * there the whole tone is encoded, once: `notes` must be a constant.
+ */
+export function tonePackets(host: Host, codec: AudioCodec, notes: readonly Note[]): Uint8Array[] {
+  if (codec.name !== 'opus') {
+    return notes.flatMap(({ frequencyHz, durationMs }) =>
+      new Array<Uint8Array>(durationMs / TONE_FRAME_MS).fill(notePacket(codec, frequencyHz)),
+    );
+  }
+  const known = opusPackets.get(host) ?? new Map<readonly Note[], Uint8Array[]>();
+  opusPackets.set(host, known);
+  if (!known.has(notes)) known.set(notes, encodeOpus(host, notes));
+  return known.get(notes)!;
 }

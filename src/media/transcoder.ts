@@ -1,5 +1,5 @@
 import type { Host } from '../host/host.ts';
-import type { G711 } from './g711.ts';
+import type { AudioCodec } from './opus.ts';
 import { RTP_HEADER_BYTES } from './rtp.ts';
 
 /** A frame of someone's speech. `talker`, `turn` and `timestamp` tell it from any other. */
@@ -14,8 +14,9 @@ export interface TalkerFrame {
 }
 
 /**
- * Turns frames into packets of one codec. A frame reaches all its listeners in a row, so
- * remembering the last one means that it is copied or converted once, however many they are.
+ * Turns frames into packets of one codec, from the same or from the other law of G.711. A frame
+ * reaches all its listeners in a row, so remembering the last one means that it is copied or
+ * converted once, however many they are.
  */
 export class Transcoder {
   private readonly packet: Uint8Array;
@@ -26,14 +27,14 @@ export class Transcoder {
 
   constructor(
     private readonly host: Host,
-    readonly codec: G711,
+    readonly codec: AudioCodec,
     payloadLimitBytes: number,
   ) {
     this.packet = new Uint8Array(RTP_HEADER_BYTES + payloadLimitBytes);
   }
 
   /** The frame's audio after room for an RTP header; valid until the next frame. Hot. */
-  packetFor(frame: TalkerFrame, frameCodec: G711): Uint8Array {
+  packetFor(frame: TalkerFrame, frameCodec: AudioCodec): Uint8Array {
     const { packet, host, codec } = this;
     const { talker, turn, timestamp, buffer, start, end } = frame;
     const sameTurn = talker === this.talker && turn === this.turn;
@@ -42,8 +43,11 @@ export class Transcoder {
     this.turn = turn;
     this.timestamp = timestamp;
     this.samples = end - start;
-    if (frameCodec === codec) host.copyBytes(buffer, start, end, packet, RTP_HEADER_BYTES);
-    else host.mapBytes(codec.fromOtherLaw, buffer, start, end, packet, RTP_HEADER_BYTES);
+    if (frameCodec === codec || codec.name === 'opus') {
+      host.copyBytes(buffer, start, end, packet, RTP_HEADER_BYTES);
+    } else {
+      host.mapBytes(codec.fromOtherLaw, buffer, start, end, packet, RTP_HEADER_BYTES);
+    }
     return packet;
   }
 }

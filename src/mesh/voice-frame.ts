@@ -4,6 +4,7 @@ export const Codec = {
   none: 0,
   pcmu: 1,
   pcma: 2,
+  opus: 3,
 } as const;
 
 export const VOICE_PAYLOAD_LIMIT_BYTES = 1000;

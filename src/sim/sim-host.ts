@@ -18,9 +18,11 @@ import type {
   UdpReceiver,
   UdpSocket,
 } from '../host/host.ts';
-import { aead, digest, hmacSha256 } from '../host/node/crypto.ts';
+import { aead, aesCtr, digest, hmacSha1, hmacSha256 } from '../host/node/crypto.ts';
 import { copyBytes, mapBytes, sumWeights } from '../host/node/kernels.ts';
+import { compressSamples, expandBytes, goertzel } from '../host/node/sample-kernels.ts';
 import type { Clock } from './clock.ts';
+import { plainOpus } from './plain-opus.ts';
 import type { Random } from './random.ts';
 import { TcpStack, type Segment } from './tcp.ts';
 
@@ -69,10 +71,18 @@ function copyOf(packet: Uint8Array, length: number): Uint8Array {
 export class SimHost implements Host {
   aead: Host['aead'] = aead;
   readonly hmacSha256 = hmacSha256;
+  readonly aesCtr = aesCtr;
+  readonly hmacSha1 = hmacSha1;
   readonly digest = digest;
   readonly copyBytes = copyBytes;
   readonly mapBytes = mapBytes;
   readonly sumWeights = sumWeights;
+  readonly expandBytes = expandBytes;
+  readonly compressSamples = compressSamples;
+  readonly goertzel = goertzel;
+  opus: Host['opus'] = () => plainOpus;
+  /** Work takes no virtual time. A test may say otherwise. */
+  busyMs: Host['busyMs'] = () => 0;
   /** What `nameService` gives. */
   names: NameService = { servers: [], hosts: new Map() };
 

@@ -3,21 +3,36 @@ import { parse, write, type MediaDescription, type SessionDescription } from 'sd
 import { isIpv6 } from '../host/endpoint.ts';
 import type { Endpoint } from '../host/host.ts';
 import type { Reply } from './message.ts';
+import { MASTER_BYTES, readCrypto, writeCrypto, type Crypto } from './sdes.ts';
 
 export const SDP_TYPE = 'application/sdp';
 export const MEDIA_LINE_LIMIT = 16;
 
 const PROFILE = 'RTP/AVP';
+/** AVPF with no feedback messages agreed comes to the same as AVP. */
+const PLAIN_PROFILE = /^RTP\/AVPF?$/i;
+const SECURE_PROFILE = /^RTP\/SAVPF?$/i;
 const EVENTS = 'telephone-event';
 const CLOCK_RATE = 8000;
 const PACKET_TIME_MS = 20;
 const OFFERED_EVENT_TYPE = 101;
+const FIRST_DYNAMIC_TYPE = 96;
+/** Enough for clear speech. Left alone, some phones send music's bit rate (RFC 7587 section 6.1). */
+const OPUS_PARAMETERS = 'maxplaybackrate=16000;maxaveragebitrate=24000';
 /** Only these reach the library, which would try dozens of patterns on every other line. */
-const LINES_READ = /^([vcm]=|a=(rtpmap:|rtcp:|sendrecv|sendonly|recvonly|inactive))/;
+const LINES_READ = /^([vcm]=|a=(rtpmap:|rtcp:|crypto:|sendrecv|sendonly|recvonly|inactive))/;
 
 export interface AudioFormat {
   readonly name: string;
   readonly payloadType: number;
+  readonly ticksPerMs: number;
+}
+
+/** Each party sends under a master key of its own. */
+export interface SrtpKeys {
+  readonly suite: string;
+  readonly theirs: Uint8Array;
+  readonly ours: Uint8Array;
 }
 
 /** What the other party's description comes to. */
@@ -33,6 +48,7 @@ export interface AudioPlan {
   readonly rtcpPort: number;
   readonly sends: boolean;
   readonly receives: boolean;
+  readonly srtp?: SrtpKeys;
 }
 
 /** Our latest description. */
@@ -48,10 +64,18 @@ export interface Negotiated {
   readonly session: LocalSession;
 }
 
+interface EventFormat {
+  readonly payload: number;
+  readonly rate: number;
+}
+
 interface Choice {
   readonly line: MediaDescription;
   readonly plan: AudioPlan;
-  readonly eventRate: number;
+  readonly format: AudioFormat;
+  /** The one of its kinds of event that we answer with, if it has any. */
+  readonly events: readonly EventFormat[];
+  readonly crypto: Crypto | undefined;
 }
 
 function readDescription(text: string): SessionDescription | Reply {
@@ -85,27 +109,33 @@ function formatsOf(line: MediaDescription): { type: number; name?: string; rate:
     });
 }
 
+function rateOf({ ticksPerMs }: AudioFormat): number {
+  return 1000 * ticksPerMs;
+}
+
 function chooseOnLine(
   description: SessionDescription,
   line: MediaDescription,
   ours: readonly AudioFormat[],
 ): Choice | undefined {
   const theirs = formatsOf(line);
-  const narrowband = theirs.filter(({ rate }) => rate === CLOCK_RATE);
-  const isEvents = ({ name }: { name?: string }): boolean => name === EVENTS.toUpperCase();
-  const events = narrowband.find(isEvents) ?? theirs.find(isEvents);
+  const events = theirs.filter(({ name }) => name === EVENTS.toUpperCase());
   const address = String((line.connection ?? description.connection)?.ip ?? '');
   const direction = line.direction ?? description.direction ?? 'sendrecv';
   for (const format of ours) {
     // Linphone leaves out the rtpmap of a static type.
-    const match = narrowband.find(({ type, name }) =>
-      name === undefined ? type === format.payloadType : name === format.name,
+    const staticType = format.payloadType < FIRST_DYNAMIC_TYPE ? format.payloadType : undefined;
+    const match = theirs.find(({ type, name, rate }) =>
+      name === undefined
+        ? type === staticType
+        : name === format.name.toUpperCase() && rate === rateOf(format),
     );
     if (!match) continue;
+    const event = events.find(({ rate }) => rate === match.rate) ?? events[0];
     const plan: AudioPlan = {
       codec: format.name,
       payloadType: match.type,
-      eventTypes: events ? [events.type] : [],
+      eventTypes: [...new Set(events.map(({ type }) => type))],
       address,
       rtpPort: line.port,
       rtcpPort: isPort(line.rtcp?.port) ? line.rtcp.port : Math.min(line.port + 1, 65535),
@@ -113,22 +143,35 @@ function chooseOnLine(
       // The zero address is how RFC 2543 put a call on hold.
       receives: (direction === 'sendrecv' || direction === 'recvonly') && address !== '0.0.0.0',
     };
-    return { line, plan, eventRate: events?.rate ?? CLOCK_RATE };
+    return {
+      line,
+      plan,
+      format: { ...format, payloadType: match.type },
+      events: event ? [{ payload: event.type, rate: event.rate }] : [],
+      crypto: readCrypto(line),
+    };
   }
   return undefined;
+}
+
+function whyUnusable({ protocol, crypto }: MediaDescription): string {
+  if (crypto && SECURE_PROFILE.test(protocol)) {
+    return 'No common SRTP suite: enable AES_CM_128_HMAC_SHA1_80, with no MKI or session parameters';
+  }
+  return /SAVP/i.test(protocol)
+    ? 'DTLS is not served: set media encryption to SRTP (SDES) or none'
+    : 'Only RTP over UDP is served';
 }
 
 function choose(description: SessionDescription, ours: readonly AudioFormat[]): Choice | Reply {
   const audio = description.media.filter(({ type, port }) => type === 'audio' && isPort(port));
   if (audio.length === 0) return { status: 488, warning: 'No audio stream' };
-  const plain = audio.filter(({ protocol }) => protocol.toUpperCase() === PROFILE);
-  if (plain.length === 0) {
-    return {
-      status: 488,
-      warning: `Only ${PROFILE} is served: turn off media encryption and AVPF`,
-    };
-  }
-  for (const line of plain) {
+  const usable = audio.filter(
+    (line) =>
+      PLAIN_PROFILE.test(line.protocol) || (SECURE_PROFILE.test(line.protocol) && readCrypto(line)),
+  );
+  if (usable.length === 0) return { status: 488, warning: whyUnusable(audio[0]!) };
+  for (const line of usable) {
     const choice = chooseOnLine(description, line, ours);
     if (choice) return choice;
   }
@@ -139,18 +182,25 @@ function choose(description: SessionDescription, ours: readonly AudioFormat[]): 
 function audioLine(
   port: number,
   formats: readonly AudioFormat[],
-  events: { payload: number; rate: number }[],
+  events: readonly EventFormat[],
   direction: MediaDescription['direction'],
 ): MediaDescription {
   const rtp = [
-    ...formats.map(({ name, payloadType }) => ({
-      payload: payloadType,
-      codec: name,
-      rate: CLOCK_RATE,
+    ...formats.map((format) => ({
+      payload: format.payloadType,
+      codec: format.name,
+      rate: rateOf(format),
+      // RFC 7587 section 7: two channels are named, however many are sent.
+      encoding: format.name === 'opus' ? 2 : undefined,
     })),
     ...events.map((event) => ({ ...event, codec: EVENTS })),
   ];
-  const fmtp = events.map(({ payload }) => ({ payload, config: '0-15' }));
+  const fmtp = rtp
+    .filter(({ codec }) => codec === 'opus' || codec === EVENTS)
+    .map(({ payload, codec }) => ({
+      payload,
+      config: codec === EVENTS ? '0-15' : OPUS_PARAMETERS,
+    }));
   const payloads = rtp.map(({ payload }) => payload).join(' ');
   const ptime = PACKET_TIME_MS;
   return { type: 'audio', port, protocol: PROFILE, payloads, rtp, fmtp, ptime, direction };
@@ -184,21 +234,33 @@ function answeringDirection({ sends, receives }: AudioPlan): MediaDescription['d
   return receives ? 'sendonly' : 'inactive';
 }
 
+function ownCrypto({ text }: LocalSession): Crypto | undefined {
+  return text.includes('a=crypto:') ? parse(text).media.map(readCrypto).find(Boolean) : undefined;
+}
+
 /** Takes the first of `formats` that is offered, under the offer's own payload numbers. */
 export function answerOffer(
   offerText: string,
   formats: readonly AudioFormat[],
   local: Endpoint,
   last: LocalSession,
+  randomBytes: (count: number) => Uint8Array,
 ): Negotiated | Reply {
   const offer = readDescription(offerText);
   if ('status' in offer) return offer;
   const choice = choose(offer, formats);
   if ('status' in choice) return choice;
-  const { plan, eventRate } = choice;
-  const format = { name: plan.codec, payloadType: plan.payloadType };
-  const events = plan.eventTypes.map((payload) => ({ payload, rate: eventRate }));
+  const { format, events, crypto } = choice;
+  let { plan } = choice;
   const audio = audioLine(local.port, [format], events, answeringDirection(plan));
+  audio.protocol = choice.line.protocol;
+  if (crypto) {
+    // Our key stays for as long as the suite does: not every phone can take a new one in a call.
+    const kept = ownCrypto(last);
+    const master = kept?.suite === crypto.suite ? kept.master : randomBytes(MASTER_BYTES);
+    audio.crypto = writeCrypto({ ...crypto, master });
+    plan = { ...plan, srtp: { suite: crypto.suite, theirs: crypto.master, ours: master } };
+  }
   const media = offer.media.map((line) => (line === choice.line ? audio : declinedLine(line)));
   return { plan, session: describe(last, local.address, media) };
 }
@@ -209,7 +271,8 @@ export function makeOffer(
   local: Endpoint,
   last: LocalSession,
 ): LocalSession {
-  const events = [{ payload: OFFERED_EVENT_TYPE, rate: CLOCK_RATE }];
+  const rates = [...new Set([CLOCK_RATE, ...formats.map(rateOf)])];
+  const events = rates.map((rate, index) => ({ payload: OFFERED_EVENT_TYPE + index, rate }));
   const media: MediaDescription[] =
     last.text === ''
       ? [audioLine(local.port, formats, events, 'sendrecv')]
@@ -231,5 +294,11 @@ export function readAnswer(
   if ('status' in choice || 'status' in offered) return undefined;
   // When an answer renumbers the events, some phones send under our number and some under theirs.
   const eventTypes = [...new Set([...offered.plan.eventTypes, ...choice.plan.eventTypes])];
-  return { ...choice.plan, eventTypes };
+  const [ours, theirs] = [offered.crypto, choice.crypto];
+  if (ours && theirs?.suite === ours.suite) {
+    const srtp = { suite: ours.suite, theirs: theirs.master, ours: ours.master };
+    return { ...choice.plan, eventTypes, srtp };
+  }
+  const mustEncrypt = [offered, choice].some(({ line }) => SECURE_PROFILE.test(line.protocol));
+  return mustEncrypt ? undefined : { ...choice.plan, eventTypes };
 }

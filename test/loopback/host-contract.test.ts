@@ -18,4 +18,9 @@ test('without its addon, ICMP says what is missing', async () => {
   assert.match(stdout, /^ENOSYS: .*raw-socket/);
 });
 
+test('without its addon, Opus says what is missing', async () => {
+  const { stdout } = await runOnce([...command, 'openOpus']);
+  assert.match(stdout, /^ENOSYS: .*node-opus/);
+});
+
 test.run();

@@ -1,23 +1,20 @@
-/** One call's audio stream, in both directions. */
+/** One call's media ports: the stream that the phone hears, and SRTP in both directions. */
+import { sameBytes } from '../../common/bytes.ts';
 import type { Context } from '../../common/context.ts';
 import type { Endpoint, Timer } from '../../host/host.ts';
-import { isAudible, PCMU, SAMPLES_PER_MS, type G711 } from '../../media/g711.ts';
+import { PCMU } from '../../media/g711.ts';
+import { OPUS, OPUS_FRAME_MS, type AudioCodec } from '../../media/opus.ts';
 import { Playout, type TonePriority } from '../../media/playout.ts';
 import { RTCP_INTERVAL_MS, writeReceiverReport, writeSenderReport } from '../../media/rtcp.ts';
-import type { RtpPacket } from '../../media/rtp.ts';
+import { SRTP_SUITES, SrtpReceiver, SrtpSender, type SourcePosition } from '../../media/srtp.ts';
 import type { ToneName } from '../../media/tones.ts';
-import type { Transcoder } from '../../media/transcoder.ts';
-import { VOICE_PAYLOAD_LIMIT_BYTES, type Speech, type VoiceFrame } from '../../mesh/voice-frame.ts';
-import type { AudioPlan } from '../../sip/sdp.ts';
-import type { Participant } from '../../talk/participant.ts';
-import { CODECS, fromMeshCodec, toMeshCodec } from './codecs.ts';
+import { emptyFrame, VOICE_PAYLOAD_LIMIT_BYTES, type VoiceFrame } from '../../mesh/voice-frame.ts';
+import type { AudioPlan, SrtpKeys } from '../../sip/sdp.ts';
+import { fromMeshCodec, type Codecs } from './codecs.ts';
 import type { PortSet } from './ports.ts';
 
-/** RFC 3389. Some phones send it in pauses without asking. */
-const COMFORT_NOISE = 13;
-
-const SILENCE_MS = 20;
-const SILENCE = new Uint8Array(SILENCE_MS * SAMPLES_PER_MS).fill(0xff);
+/** Reused for each piece of converted speech. */
+const converted = emptyFrame();
 
 export class CallMedia {
   /** Undefined until the other party has sent SDP. */
@@ -27,31 +24,29 @@ export class CallMedia {
   peerProven = false;
   /** A newer call has the same peer, which must not get two streams. */
   superseded = false;
+  /** Undefined for plain RTP. */
+  srtpReceiver: SrtpReceiver | undefined;
 
   private readonly playout: Playout;
   private readonly reportTimer: Timer;
   private reportedPackets = 0;
   private keptAlivePackets = 0;
-  private readonly speech: Speech = {
-    codec: 0,
-    timestamp: 0,
-    durationMs: 0,
-    buffer: new Uint8Array(0),
-    start: 0,
-    end: 0,
-  };
+  private srtpSender: SrtpSender | undefined;
 
+  /** `srtpPositions` say how far the phone had got at the router that served it before. */
   constructor(
     private readonly context: Context,
-    private readonly transcoders: ReadonlyMap<string, Transcoder>,
+    private readonly codecs: Codecs,
     private readonly ports: PortSet,
     private readonly addressFor: (plan: AudioPlan) => string | undefined,
     private plan: AudioPlan,
+    srtpPositions: readonly SourcePosition[],
   ) {
     const { host } = context;
-    this.playout = new Playout(host, transcoders.get(plan.codec)!, (packet, length) => {
-      if (this.rtpPeer && !this.superseded) ports.rtp.send(packet, length, this.rtpPeer);
-    });
+    this.playout = new Playout(host, codecs.transcoder(plan.codec)!, (packet, length) =>
+      this.sendRtp(packet, length),
+    );
+    this.setKeys(plan.srtp, undefined, srtpPositions);
     this.reportTimer = host.timer(() => this.report());
     this.follow(plan);
   }
@@ -61,10 +56,11 @@ export class CallMedia {
     const peerAt = (port: number): Endpoint | undefined =>
       port === 0 || !address ? undefined : this.context.host.endpoint(address, port);
     if (plan.rtpPort !== this.plan.rtpPort) this.peerProven = false;
+    this.setKeys(plan.srtp, this.plan.srtp, []);
     this.plan = plan;
     this.rtpPeer = peerAt(plan.rtpPort);
     this.rtcpPeer = peerAt(plan.rtcpPort);
-    this.playout.transcoder = this.transcoders.get(plan.codec)!;
+    this.playout.setTranscoder(this.codecs.transcoder(plan.codec)!);
     this.playout.sender.payloadType = plan.payloadType;
     if (!plan.receives) this.playout.stop();
   }
@@ -81,15 +77,15 @@ export class CallMedia {
         ? writeReceiverReport(sender.ssrc, cname)
         : writeSenderReport(sender, cname, nowMs, this.playout.timestampAt(nowMs));
     this.reportedPackets = sender.packetCount;
-    this.ports.rtcp.send(report, report.length, this.rtcpPeer);
+    const packet = this.srtpSender?.protectRtcp(report) ?? report;
+    this.ports.rtcp.send(packet, packet.length, this.rtcpPeer);
   }
 
   /** Sends a moment of silence, unless RTP has gone out since the last time (RFC 6263). */
   keepAlive(): void {
     const { sender } = this.playout;
     if (this.plan.receives && sender.packetCount === this.keptAlivePackets) {
-      const frame = { talker: 0, turn: sender.packetCount, timestamp: 0, buffer: SILENCE };
-      this.playout.speak({ ...frame, start: 0, end: SILENCE.length }, PCMU, SILENCE_MS);
+      this.playout.playSilence();
     }
     this.keptAlivePackets = sender.packetCount;
   }
@@ -101,32 +97,15 @@ export class CallMedia {
   /** Hot. */
   playVoice(frame: Readonly<VoiceFrame>): void {
     if (!this.plan.receives) return;
-    const { counters } = this.context;
     const codec = fromMeshCodec(frame.codec);
-    const samples = frame.end - frame.start;
-    if (!codec || samples <= 0 || samples > VOICE_PAYLOAD_LIMIT_BYTES) {
-      counters.add('playout_unplayable');
-    } else if (!this.playout.speak(frame, codec, frame.durationMs)) {
-      counters.add('playout_late');
+    const bytes = frame.end - frame.start;
+    if (!codec || bytes <= 0 || bytes > VOICE_PAYLOAD_LIMIT_BYTES) {
+      this.context.counters.add('playout_unplayable');
+    } else if ((codec === OPUS) === (this.playout.codec === OPUS)) {
+      this.play(frame, codec, frame.durationMs);
+    } else {
+      this.playConverted(frame, codec);
     }
-  }
-
-  /** Hands a talker's packet to the talk room. Hot. */
-  speak(packet: RtpPacket, talker: Participant): void {
-    const { host, counters } = this.context;
-    const { payloadType, buffer, start, end } = packet;
-    if (payloadType === COMFORT_NOISE || start === end) return;
-    const codec = this.codecOf(payloadType);
-    if (!codec) return counters.add('rtp_unknown_payload');
-    if (end - start > VOICE_PAYLOAD_LIMIT_BYTES) return counters.add('rtp_too_large');
-    const { speech } = this;
-    speech.codec = toMeshCodec(codec);
-    speech.timestamp = packet.timestamp;
-    speech.durationMs = ((end - start + SAMPLES_PER_MS - 1) / SAMPLES_PER_MS) | 0;
-    speech.buffer = buffer;
-    speech.start = start;
-    speech.end = end;
-    talker.speak(speech, isAudible(host, codec, buffer, start, end));
   }
 
   stop(): void {
@@ -134,10 +113,47 @@ export class CallMedia {
     this.reportTimer.stop();
   }
 
-  /** Around a re-INVITE, and after our offer of both laws, a phone may send either. */
-  private codecOf(payloadType: number): G711 | undefined {
-    if (payloadType === this.plan.payloadType) return this.playout.transcoder.codec;
-    for (const codec of CODECS) if (codec.payloadType === payloadType) return codec;
-    return undefined;
+  private playConverted(frame: Readonly<VoiceFrame>, codec: AudioCodec): void {
+    const pieces = this.codecs.convert(frame.talker, frame, codec);
+    converted.talker = frame.talker;
+    converted.turn = frame.turn;
+    for (let index = 0; index < pieces.length; index++) {
+      const { timestamp, buffer, end } = pieces[index]!;
+      converted.timestamp = timestamp;
+      converted.buffer = buffer;
+      converted.end = end;
+      if (codec === OPUS) this.play(converted, PCMU, frame.durationMs);
+      else this.play(converted, OPUS, OPUS_FRAME_MS);
+    }
+  }
+
+  private play(frame: Readonly<VoiceFrame>, codec: AudioCodec, durationMs: number): void {
+    if (!this.playout.speak(frame, codec, durationMs)) this.context.counters.add('playout_late');
+  }
+
+  /** Hot. */
+  private sendRtp(packet: Uint8Array, length: number): void {
+    const { rtpPeer, srtpSender } = this;
+    if (!rtpPeer || this.superseded) return;
+    if (!srtpSender) return this.ports.rtp.send(packet, length, rtpPeer);
+    this.ports.rtp.send(srtpSender.packet, srtpSender.protectRtp(packet, length), rtpPeer);
+  }
+
+  /** A direction whose key stays keeps its counters too, or its keystream would come round again. */
+  private setKeys(
+    keys: SrtpKeys | undefined,
+    old: SrtpKeys | undefined,
+    positions: readonly SourcePosition[],
+  ): void {
+    if (!keys) return (this.srtpSender = this.srtpReceiver = undefined);
+    const { host } = this.context;
+    const tagBytes = SRTP_SUITES.get(keys.suite)!;
+    if (!old || !sameBytes(keys.ours, old.ours)) {
+      this.srtpSender = new SrtpSender(host, keys.ours, tagBytes);
+    }
+    if (old?.suite !== keys.suite || !sameBytes(keys.theirs, old.theirs)) {
+      const rollover = (this.srtpReceiver?.positions.pop()?.index ?? 0) >> 16;
+      this.srtpReceiver = new SrtpReceiver(host, keys.theirs, tagBytes, positions, rollover);
+    }
   }
 }

@@ -2,8 +2,10 @@
 import { meshptt } from '../../generated/phone.js';
 import type { Endpoint, Host } from '../../host/host.ts';
 import type { Press } from '../../media/key-events.ts';
+import type { ReportedKey } from '../../media/key-merger.ts';
+import { SRTP_MASTER_BYTES, SRTP_SUITES, type SourcePosition } from '../../media/srtp.ts';
 import type { Dialog } from '../../sip/dialog.ts';
-import type { AudioPlan, LocalSession } from '../../sip/sdp.ts';
+import type { AudioPlan, LocalSession, SrtpKeys } from '../../sip/sdp.ts';
 import type { SessionInterval } from '../../sip/session-timer.ts';
 import { HIGHEST_GROUP } from '../../talk/settings.ts';
 import type { Identity } from '../accounts/authenticator.ts';
@@ -28,6 +30,9 @@ export interface CallState extends KeypadState, InfoState {
   confirmed: boolean;
   readonly dialledGroup: number;
   readonly presses: Press[];
+  keyMethods: number;
+  readonly recentKeys: ReportedKey[];
+  srtpPositions: SourcePosition[];
 }
 
 /** Until a phone that called without SDP has answered ours. */
@@ -60,6 +65,13 @@ function readDialog(wire: meshptt.phone.Dialog): Dialog {
   return { ...fixed, remoteTarget, localSequence, remoteSequence };
 }
 
+/** Undefined if we could not use them. The keys are copied, as `wire` is a view of its message. */
+function readSrtpKeys({ suite, theirs, ours }: meshptt.phone.SrtpKeys): SrtpKeys | undefined {
+  const whole = theirs.length === SRTP_MASTER_BYTES && ours.length === SRTP_MASTER_BYTES;
+  if (!whole || !SRTP_SUITES.has(suite)) return undefined;
+  return { suite, theirs: new Uint8Array(theirs), ours: new Uint8Array(ours) };
+}
+
 function readCallState(host: Host, wire: meshptt.phone.CallState): CallState | undefined {
   // The decoder makes whole messages, with defaults, though its types allow for partial ones.
   const dialog = wire.dialog as meshptt.phone.Dialog | null;
@@ -75,6 +87,8 @@ function readCallState(host: Host, wire: meshptt.phone.CallState): CallState | u
   const ports = [source.port, service.port, audio.rtpPort, audio.rtcpPort];
   if (ports.some((port) => port > 65535) || wire.dialledGroup > HIGHEST_GROUP) return undefined;
   if (audio.payloadType > 127 || !CODECS.some(({ name }) => name === audio.codec)) return undefined;
+  const srtp = audio.srtp ? readSrtpKeys(audio.srtp as meshptt.phone.SrtpKeys) : undefined;
+  if (audio.srtp && !srtp) return undefined;
   const { codec, payloadType, eventTypes, address, rtpPort, rtcpPort, sends, receives } = audio;
   return {
     dialog: readDialog(dialog),
@@ -86,13 +100,16 @@ function readCallState(host: Host, wire: meshptt.phone.CallState): CallState | u
     infoSequences: wire.infoSequences,
     service: host.endpoint(service.address, service.port),
     serviceRtpPort: wire.serviceRtpPort,
-    audio: { codec, payloadType, eventTypes, address, rtpPort, rtcpPort, sends, receives },
+    audio: { codec, payloadType, eventTypes, address, rtpPort, rtcpPort, sends, receives, srtp },
     session,
     inviteSequence: wire.inviteSequence,
     awaitingAnswer: wire.awaitingAnswer,
     confirmed: wire.confirmed,
     dialledGroup: wire.dialledGroup,
     presses: wire.presses as meshptt.phone.Press[],
+    keyMethods: wire.keyMethods,
+    recentKeys: wire.recentKeys as meshptt.phone.ReportedKey[],
+    srtpPositions: wire.srtpPositions as meshptt.phone.SrtpPosition[],
     typed: wire.typed,
     floorKeyBlocked: wire.floorKeyBlocked,
   };

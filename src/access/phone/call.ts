@@ -1,8 +1,8 @@
 /** One phone's call: where its keys and voice meet the talk room. */
 import type { Context } from '../../common/context.ts';
 import { KEY_EVENT_BYTES, KeyDetector } from '../../media/key-events.ts';
+import { KeyMerger, KeyMethod } from '../../media/key-merger.ts';
 import type { RtpPacket } from '../../media/rtp.ts';
-import type { Transcoder } from '../../media/transcoder.ts';
 import type { VoiceFrame } from '../../mesh/voice-frame.ts';
 import { nextHop, requestInDialog } from '../../sip/dialog.ts';
 import type { Header } from '../../sip/message.ts';
@@ -16,19 +16,18 @@ import { dialogAlias, mediaAlias } from './aliases.ts';
 import { CallMedia } from './call-media.ts';
 import { encodeCallState, type CallState } from './call-state.ts';
 import type { CallTable } from './call-table.ts';
+import type { Codecs } from './codecs.ts';
 import type { Entrance } from './entrance.ts';
 import type { Farewells } from './farewells.ts';
 import { InfoKeys } from './info-keys.ts';
 import { Keypad, type Command } from './keypad.ts';
+import { Microphone } from './microphone.ts';
 import type { Pinger } from './pinger.ts';
 import type { PortPool, PortSet } from './ports.ts';
 import { Presence } from './presence.ts';
 
 /** CSeq numbers are reserved this many at a time, so that an OPTIONS seldom changes the state. */
 export const SEQUENCE_STEP = 100;
-
-/** How a key reached us. */
-export type KeyMethod = 'event' | 'info' | 'tone';
 
 /** What the calls of one switchboard share. */
 export interface Exchange {
@@ -39,7 +38,7 @@ export interface Exchange {
   readonly calls: CallTable;
   readonly farewells: Farewells;
   readonly pinger: Pinger;
-  readonly transcoders: ReadonlyMap<string, Transcoder>;
+  readonly codecs: Codecs;
   floorKey: string;
 }
 
@@ -59,8 +58,10 @@ export class PhoneCall implements Terminal {
 
   /** Set by `begin`, because the talk room wants the Terminal first. */
   private participant!: Participant;
+  private microphone!: Microphone;
   private phase: Phase = 'none';
   private readonly detector: KeyDetector;
+  private readonly merger: KeyMerger;
   private readonly keypad: Keypad;
 
   constructor(
@@ -68,13 +69,21 @@ export class PhoneCall implements Terminal {
     readonly state: CallState,
     readonly ports: PortSet,
   ) {
-    const { context, transcoders, pinger, entrance } = exchange;
+    const { context, codecs, pinger, entrance } = exchange;
     const { address } = state.source;
     this.user = state.identity.user;
     const addressFor = (plan: AudioPlan): string | undefined =>
       entrance.mediaAddress(state.source, plan);
-    this.media = new CallMedia(context, transcoders, ports, addressFor, state.audio);
+    this.media = new CallMedia(
+      context,
+      codecs,
+      ports,
+      addressFor,
+      state.audio,
+      state.srtpPositions,
+    );
     this.detector = new KeyDetector(state.presses);
+    this.merger = new KeyMerger(state.recentKeys, context.host.nowMs());
     this.keypad = new Keypad(context.host, state, (command) => this.onKeypad(command));
     this.infoKeys = new InfoKeys(context.host, state, state.dialog.remoteSequence, (key) =>
       this.pressKey(key, 'info'),
@@ -114,7 +123,12 @@ export class PhoneCall implements Terminal {
   }
 
   begin(participant: Participant, how: 'called' | 'moved here'): void {
+    const { context, codecs } = this.exchange;
     this.participant = participant;
+    this.microphone = new Microphone(context, codecs, this.state, participant, {
+      onKey: (key) => this.pressKey(key, 'tone'),
+      onKeyHeld: () => this.keypad.hold(),
+    });
     this.exchange.ports.retain(this.ports);
     // A phone that is found here may have made a newer call here meanwhile.
     this.exchange.calls.add(this, how === 'called' ? 'newest' : 'oldest');
@@ -128,6 +142,8 @@ export class PhoneCall implements Terminal {
   confirm(): void {
     if (this.phase !== 'answered' || this.state.awaitingAnswer) return;
     this.state.confirmed = true;
+    const { codec, srtp } = this.state.audio;
+    if (codec !== 'PCMU' || srtp) this.log(`uses ${codec}${srtp ? ' with SRTP' : ''}`);
     this.activate();
     if (this.state.dialledGroup !== 0) this.join(this.state.dialledGroup);
     this.share();
@@ -151,10 +167,16 @@ export class PhoneCall implements Terminal {
   }
 
   /** Every key comes through here, once for each method that it was sent by. */
-  pressKey(key: string, method: KeyMethod): void {
+  pressKey(key: string, method: keyof typeof KeyMethod): void {
     if (this.isOver) return;
     // An INFO may overtake the ACK, and shows as well as that does that our answer arrived.
     if (method === 'info') this.confirm();
+    if (method !== 'event' && !(this.state.keyMethods & KeyMethod[method])) {
+      this.log(method === 'info' ? 'sends keys by INFO' : 'sends keys as tones');
+    }
+    this.state.keyMethods |= KeyMethod[method];
+    const nowMs = this.exchange.context.host.nowMs();
+    if (!this.merger.isNewPress(key, KeyMethod[method], nowMs)) return this.share();
     if (this.divertKeys) this.divertKeys(key);
     else this.keypad.press(key, this.exchange.floorKey);
   }
@@ -170,6 +192,7 @@ export class PhoneCall implements Terminal {
 
   share(): void {
     if (this.isOver) return;
+    this.state.srtpPositions = this.media.srtpReceiver?.positions ?? [];
     this.participant.share(this.profile, encodeCallState(this.state));
   }
 
@@ -179,7 +202,7 @@ export class PhoneCall implements Terminal {
     this.presence.onHeard();
     if (this.phase === 'answered') this.confirm();
     if (this.state.audio.eventTypes.includes(packet.payloadType)) this.onKeyEvent(packet);
-    else if (this.participant.floor === 'talking') this.media.speak(packet, this.participant);
+    else this.microphone.hear(packet);
   }
 
   /** Hot. */
@@ -226,6 +249,7 @@ export class PhoneCall implements Terminal {
   dispose(phase: 'moved' | 'ended'): void {
     this.unacknowledged?.acknowledge();
     this.media.stop();
+    this.microphone.stop();
     this.presence.stop();
     this.keypad.stop();
     this.infoKeys.stop();
@@ -250,7 +274,7 @@ export class PhoneCall implements Terminal {
     if (packet.end - packet.start < KEY_EVENT_BYTES) {
       return this.exchange.context.counters.add('rtp_malformed');
     }
-    const key = this.detector.detect(packet);
+    const key = this.detector.detect(packet, this.exchange.context.host.nowMs());
     if (key === undefined) this.keypad.hold();
     else this.pressKey(key, 'event');
   }

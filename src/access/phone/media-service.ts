@@ -1,13 +1,15 @@
 /** Sorts what arrives on the media ports, and gives each packet to the call that signalled it. */
 import type { Endpoint } from '../../host/host.ts';
-import { isValidRtcp } from '../../media/rtcp.ts';
-import { classifyMedia, RtpPacket } from '../../media/rtp.ts';
+import { isValidRtcp, mayBeSrtcp } from '../../media/rtcp.ts';
+import { classifyMedia, rtpHeaderBytes, RtpPacket } from '../../media/rtp.ts';
+import { FORGED } from '../../media/srtp.ts';
 import { mediaAlias } from './aliases.ts';
 import type { Replay } from './arrivals.ts';
 import type { Exchange, PhoneCall } from './call.ts';
 
 /** Speech that waited longer for its call would only delay the speech behind it. */
 const STALE_SPEECH_MS = 200;
+const PAYLOAD_TYPE_MASK = 0x7f;
 
 export class MediaService {
   private readonly rtp = new RtpPacket();
@@ -32,12 +34,15 @@ export class MediaService {
 
   private receiveRtp(packet: Uint8Array, length: number, from: Endpoint, ageMs: number): void {
     const { rtp } = this;
-    if (!rtp.read(packet, length)) return this.drop('rtp_malformed');
-    let call = this.exchange.calls.withRtpPeer(from);
-    if (!call) {
-      if (this.claim('rtp', packet, length, from)) return;
-      call = this.followNat(from, rtp.payloadType);
-      if (!call) return this.dropStranger('rtp_unknown_source', from);
+    const known = this.exchange.calls.withRtpPeer(from);
+    if (!known && rtpHeaderBytes(packet, length) === 0) return this.drop('rtp_malformed');
+    if (!known && this.claim('rtp', packet, length, from)) return;
+    const call = known ?? this.behindNat(from, packet[1]! & PAYLOAD_TYPE_MASK);
+    if (!call) return this.dropStranger('rtp_unknown_source', from);
+    if (!this.open(call, packet, length)) return;
+    if (!known) {
+      call.setAudio({ ...call.state.audio, address: from.address, rtpPort: from.port });
+      call.share();
     }
     if (ageMs > STALE_SPEECH_MS && !call.state.audio.eventTypes.includes(rtp.payloadType)) {
       return this.drop('roaming_packet_dropped');
@@ -45,13 +50,40 @@ export class MediaService {
     call.onRtp(rtp);
   }
 
+  /** Decrypts a packet if need be, and reads it into `rtp`. False if it was dropped. Hot. */
+  private open(call: PhoneCall, packet: Uint8Array, length: number): boolean {
+    const srtp = call.media.srtpReceiver;
+    const plainLength = srtp ? srtp.unprotectRtp(packet, length) : length;
+    if (plainLength < 0) {
+      this.dropUnprotected(plainLength);
+      return false;
+    }
+    if (srtp?.hasMoved) {
+      srtp.hasMoved = false;
+      call.share();
+    }
+    const readable = this.rtp.read(srtp ? srtp.packet : packet, plainLength);
+    if (!readable) this.drop('rtp_malformed');
+    return readable;
+  }
+
   private receiveRtcp(packet: Uint8Array, length: number, from: Endpoint): void {
-    if (!isValidRtcp(packet, length)) return this.drop('rtcp_malformed');
     const call = this.exchange.calls.withRtcpPeer(from);
+    const srtp = call?.media.srtpReceiver;
+    if (srtp) {
+      const plainLength = srtp.unprotectRtcp(packet, length);
+      if (plainLength < 0) return this.dropUnprotected(plainLength);
+    } else if (!isValidRtcp(packet, length) && (call || !mayBeSrtcp(packet, length))) {
+      return this.drop('rtcp_malformed');
+    }
     if (call) call.presence.onHeard();
     else if (!this.claim('rtcp', packet, length, from)) {
       this.dropStranger('rtcp_unknown_source', from);
     }
+  }
+
+  private dropUnprotected(verdict: number): void {
+    this.drop(verdict === FORGED ? 'srtp_bad_tag' : 'srtp_replayed');
   }
 
   private claim(kind: 'rtp' | 'rtcp', packet: Uint8Array, length: number, from: Endpoint): boolean {
@@ -65,7 +97,7 @@ export class MediaService {
    * A phone whose SDP had the wrong address may have the wrong port too. Its first packet settles
    * that, unless there is any doubt whose packet it is.
    */
-  private followNat(from: Endpoint, payloadType: number): PhoneCall | undefined {
+  private behindNat(from: Endpoint, payloadType: number): PhoneCall | undefined {
     if (!this.exchange.entrance.followsNat) return undefined;
     const candidates = this.exchange.calls
       .at(from.address)
@@ -74,11 +106,7 @@ export class MediaService {
           payloadType === audio.payloadType || audio.eventTypes.includes(payloadType);
         return expected && audio.receives && audio.address !== from.address && !media.peerProven;
       });
-    const call = candidates[0];
-    if (!call || candidates.length > 1) return undefined;
-    call.setAudio({ ...call.state.audio, address: from.address, rtpPort: from.port });
-    call.share();
-    return call;
+    return candidates.length === 1 ? candidates[0] : undefined;
   }
 
   private dropStranger(reason: string, from: Endpoint): void {

@@ -7,7 +7,6 @@ import { agreeInterval } from '../../sip/session-timer.ts';
 import { CALL_STATE_LIMIT_BYTES } from '../../talk/participant.ts';
 import { encodeCallState, type CallState } from './call-state.ts';
 import type { Exchange } from './call.ts';
-import { CODECS } from './codecs.ts';
 import type { PortSet } from './ports.ts';
 
 /** Leaves room for keys, and for the answer to our offer. */
@@ -20,20 +19,23 @@ export function negotiate(
   state: CallState,
   ports: PortSet,
 ): CallState | Reply {
+  const { context, codecs } = exchange;
   const interval = agreeInterval(request.headers);
   if ('status' in interval) return interval;
   const offer = sdpOf(request);
   const next = { ...state, interval };
   if (offer !== undefined) {
-    const answer = answerOffer(offer, CODECS, ports.rtp.local, state.session);
-    if ('status' in answer) return answer;
-    const refusal = checkPeer(exchange, answer.plan, state);
+    const randomBytes = (count: number): Uint8Array => context.host.randomBytes(count);
+    const answer = answerOffer(offer, codecs.formats, ports.rtp.local, state.session, randomBytes);
+    if ('status' in answer) return explainMissingOpus(answer, codecs.opusProblem);
+    const refusal =
+      checkPeer(exchange, answer.plan, state) ?? checkLoad(exchange, answer.plan, state);
     if (refusal) return refusal;
     next.audio = answer.plan;
     next.session = answer.session;
     next.awaitingAnswer = false;
   } else if (request.method === 'INVITE') {
-    next.session = makeOffer(CODECS, ports.rtp.local, state.session);
+    next.session = makeOffer(codecs.formats, ports.rtp.local, state.session);
     next.awaitingAnswer = true;
   }
   const fits = encodeCallState(next).length <= SIGNALLED_STATE_LIMIT_BYTES;
@@ -46,8 +48,20 @@ export function planInAck(
   ack: SipRequest,
   state: CallState,
 ): AudioPlan | undefined {
-  const plan = readAnswer(sdpOf(ack) ?? '', CODECS, state.session);
+  const plan = readAnswer(sdpOf(ack) ?? '', exchange.codecs.formats, state.session);
   return plan && !checkPeer(exchange, plan, state) ? plan : undefined;
+}
+
+function explainMissingOpus(refusal: Reply, problem: string | undefined): Reply {
+  if (problem === undefined || !refusal.warning?.startsWith('No common codec')) return refusal;
+  return { ...refusal, warning: `${refusal.warning} (no Opus: ${problem})` };
+}
+
+/** A router that cannot keep up takes on no more Opus phones, for the sake of those that it has. */
+function checkLoad({ codecs }: Exchange, plan: AudioPlan, state: CallState): Reply | undefined {
+  if (!codecs.isStrained || plan.codec !== 'opus' || state.audio.codec === 'opus') return undefined;
+  const warning = 'Too busy for Opus: enable PCMU or PCMA';
+  return { status: 503, headers: [['Retry-After', '30']], warning };
 }
 
 /** Where phones share an address, none may name the port of the agent or of a live neighbour. */

@@ -62,7 +62,10 @@ export class PhoneAccess {
 
   warnings(): string[] {
     const { warning } = this.pinger;
-    return warning === undefined ? [] : [warning];
+    return [
+      ...(warning === undefined ? [] : [warning]),
+      ...this.switchboard.exchange.codecs.warnings(),
+    ];
   }
 
   /** With `hangUp` each phone gets one BYE. Without, its call is left for a neighbour to carry on. */
@@ -84,7 +87,8 @@ export class PhoneAccess {
     if (this.closed || callState.length === 0) return undefined;
     const { ports, exchange } = this.switchboard;
     const state = decodeCallState(this.context.host, callState);
-    if (!state || exchange.calls.withTag(state.dialog.localTag)) {
+    const playable = state && exchange.codecs.transcoder(state.audio.codec);
+    if (!playable || exchange.calls.withTag(state.dialog.localTag)) {
       this.context.counters.add('roaming_bad_state');
       return undefined;
     }

@@ -5,7 +5,7 @@ import { SipStack } from '../../sip/stack.ts';
 import type { Flow } from '../../sip/transport.ts';
 import { CallTable } from './call-table.ts';
 import type { Exchange } from './call.ts';
-import { makeTranscoders } from './codecs.ts';
+import { Codecs } from './codecs.ts';
 import type { Entrance } from './entrance.ts';
 import { Farewells } from './farewells.ts';
 import { MediaService } from './media-service.ts';
@@ -56,7 +56,7 @@ export class Switchboard<Pool extends PortPool> {
       calls,
       farewells: new Farewells(),
       pinger,
-      transcoders: makeTranscoders(context.host),
+      codecs: new Codecs(context, settings.meshCodec === 'opus'),
       floorKey: settings.floorKey,
     };
     this.media = new MediaService(this.exchange);
@@ -65,6 +65,7 @@ export class Switchboard<Pool extends PortPool> {
 
   reconfigure(settings: CallSettings): void {
     this.exchange.floorKey = settings.floorKey;
+    this.exchange.codecs.meshPrefersOpus = settings.meshCodec === 'opus';
   }
 
   /** With a reason each call gets one BYE. Without, it is left for a neighbour to carry on. */
@@ -75,6 +76,7 @@ export class Switchboard<Pool extends PortPool> {
       else call.hangUp(hangUpReason);
     }
     stack.close();
+    this.exchange.codecs.stop();
     this.ports.close();
   }
 

@@ -1,6 +1,6 @@
 /** The router refuses a bad offset. Node would clamp it, and hide the bug until then. */
 
-export function checkRange(bytes: Uint8Array, start: number, end: number): void {
+export function checkRange(bytes: ArrayLike<number>, start: number, end: number): void {
   const whole = Number.isInteger(start) && Number.isInteger(end);
   if (!whole || start < 0 || end < start || end > bytes.length) {
     throw new RangeError(`[${start}, ${end}) is not within ${bytes.length} bytes`);

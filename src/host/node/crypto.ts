@@ -5,13 +5,14 @@ import {
   createHmac,
   createSecretKey,
 } from 'node:crypto';
-import type { Aead, DigestAlgorithm } from '../host.ts';
+import type { Aead, CounterCipher, DigestAlgorithm, Signer } from '../host.ts';
 import { checkLength, checkRange } from './bounds.ts';
 
 const CIPHER = 'chacha20-poly1305';
 const KEY_BYTES = 32;
 const NONCE_BYTES = 12;
 const TAG_BYTES = 16;
+const AES_BLOCK_BYTES = 16;
 
 const checkOffsets: Aead['seal'] = (packet, nonceAt, clearEnd, end, tagAt) => {
   checkRange(packet, nonceAt, nonceAt + NONCE_BYTES);
@@ -57,4 +58,27 @@ export function hmacSha256(key: Uint8Array, data: Uint8Array): Uint8Array {
 
 export function digest(algorithm: DigestAlgorithm, data: Uint8Array): Uint8Array {
   return new Uint8Array(createHash(algorithm).update(data).digest());
+}
+
+export function aesCtr(keyBytes: Uint8Array): CounterCipher {
+  checkLength(keyBytes, AES_BLOCK_BYTES);
+  const key = createSecretKey(keyBytes);
+  return {
+    apply(counter, packet, start, end) {
+      checkLength(counter, AES_BLOCK_BYTES);
+      checkRange(packet, start, end);
+      const cipher = createCipheriv('aes-128-ctr', key, counter);
+      packet.set(cipher.update(packet.subarray(start, end)), start);
+    },
+  };
+}
+
+export function hmacSha1(keyBytes: Uint8Array): Signer {
+  const key = createSecretKey(keyBytes);
+  return {
+    sign(source, start, end, target, at) {
+      checkRange(source, start, end);
+      target.set(createHmac('sha1', key).update(source.subarray(start, end)).digest(), at);
+    },
+  };
 }

@@ -1,11 +1,13 @@
 import { randomFillSync } from 'node:crypto';
 import type { Host, Timer } from '../host.ts';
 import { readNameService } from '../name-service.ts';
-import { aead, digest, hmacSha256 } from './crypto.ts';
+import { aead, aesCtr, digest, hmacSha1, hmacSha256 } from './crypto.ts';
 import { openIcmp } from './icmp.ts';
 import { interfaces } from './interfaces.ts';
 import { copyBytes, mapBytes, sumWeights } from './kernels.ts';
 import { readFile } from './node-system.ts';
+import { opus } from './opus.ts';
+import { compressSamples, expandBytes, goertzel } from './sample-kernels.ts';
 import { listenTcp } from './tcp.ts';
 import { endpoint, localAddressFor, openUdp } from './udp.ts';
 
@@ -47,6 +49,7 @@ export function createNodeHost(): Host {
   const nowMs = (): number => Math.floor(performance.now() - startedMs);
   return {
     nowMs,
+    busyMs: () => Math.floor(performance.eventLoopUtilization().active),
     timer: (onExpiry) => createTimer(nowMs, onExpiry),
     randomBytes: (count) => randomFillSync(new Uint8Array(count)),
     endpoint,
@@ -58,9 +61,15 @@ export function createNodeHost(): Host {
     interfaces,
     aead,
     hmacSha256,
+    aesCtr,
+    hmacSha1,
     digest,
     copyBytes,
     mapBytes,
     sumWeights,
+    opus,
+    expandBytes,
+    compressSamples,
+    goertzel,
   };
 }

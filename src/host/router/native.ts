@@ -1,4 +1,5 @@
 /** The C layer (openwrt-package/runtime/), as the bundle sees it. A refusal throws a HostError. */
+import type { Opus } from '../audio.ts';
 import { HostError } from '../host.ts';
 import type { Endpoint, Host, UdpReceiver } from '../host.ts';
 
@@ -17,7 +18,20 @@ export interface InterfaceAddress {
 }
 
 type HostCalls =
-  'nowMs' | 'timer' | 'aead' | 'hmacSha256' | 'digest' | 'copyBytes' | 'mapBytes' | 'sumWeights';
+  | 'nowMs'
+  | 'timer'
+  | 'aead'
+  | 'hmacSha256'
+  | 'busyMs'
+  | 'aesCtr'
+  | 'hmacSha1'
+  | 'digest'
+  | 'expandBytes'
+  | 'compressSamples'
+  | 'goertzel'
+  | 'copyBytes'
+  | 'mapBytes'
+  | 'sumWeights';
 
 interface Native extends Pick<Host, HostCalls> {
   // errors.c
@@ -62,6 +76,10 @@ interface Native extends Pick<Host, HostCalls> {
 
   // crypto.c
   fillRandom(target: Uint8Array): Uint8Array;
+
+  // opus-codec.c
+  opusEncoder: Opus['encoder'];
+  opusDecoder: Opus['decoder'];
 
   // utf8.c
   decodeUtf8(bytes: Uint8Array, fatal: boolean): string;

@@ -10,6 +10,7 @@ import { listenTcp } from './tcp.ts';
 export function createRouterHost(): Host {
   return {
     nowMs: native.nowMs,
+    busyMs: native.busyMs,
     timer: native.timer,
     randomBytes: (count) => native.fillRandom(new Uint8Array(count)),
     endpoint,
@@ -21,9 +22,15 @@ export function createRouterHost(): Host {
     interfaces,
     aead: native.aead,
     hmacSha256: native.hmacSha256,
+    aesCtr: native.aesCtr,
+    hmacSha1: native.hmacSha1,
     digest: native.digest,
     copyBytes: native.copyBytes,
     mapBytes: native.mapBytes,
     sumWeights: native.sumWeights,
+    opus: () => ({ encoder: native.opusEncoder, decoder: native.opusDecoder }),
+    expandBytes: native.expandBytes,
+    compressSamples: native.compressSamples,
+    goertzel: native.goertzel,
   };
 }

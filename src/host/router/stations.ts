@@ -1,3 +1,4 @@
+import { HostError } from '../host.ts';
 import type { Station } from '../system.ts';
 import { interfaceIndex } from './datagrams.ts';
 import { WOULD_BLOCK, native } from './native.ts';
@@ -7,8 +8,17 @@ import type { Netlink } from './nl80211.ts';
 /** The kernel makes no datagram of a dump longer than this. */
 const DATAGRAM_LIMIT_BYTES = 32768;
 
-export function withNetlink<Result>(use: (netlink: Netlink) => Result): Result {
-  const descriptor = native.openGenericNetlink();
+function openNetlink(): number {
+  try {
+    return native.openGenericNetlink();
+  } catch (error) {
+    if (!['EPROTONOSUPPORT', 'EAFNOSUPPORT'].includes((error as HostError).code)) throw error;
+    throw new HostError('ENOSYS', 'this kernel has no generic netlink');
+  }
+}
+
+function withNetlink<Result>(use: (netlink: Netlink) => Result): Result {
+  const descriptor = openNetlink();
   const buffer = new Uint8Array(DATAGRAM_LIMIT_BYTES);
   try {
     return use({

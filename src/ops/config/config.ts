@@ -144,6 +144,7 @@ function toSettings(host: Host, sections: Sections, nodeId: number, name: string
       sipPort: agent.sip_port,
       rtpPort: agent.rtp_port,
       floorKey: agent.floor_key,
+      meshCodec: agent.mesh_codec,
       accounts: toAccountSettings(sections, keys),
     },
     trunk: toTrunkSettings(sections),

@@ -36,6 +36,7 @@ export const SCHEMA = {
       peer: { type: values.peer, listLimit: PEER_LIMIT },
       mesh_address: { type: values.ownAddress },
       mesh_port: { type: values.port(), default: DEFAULT_MESH_PORT },
+      mesh_codec: { type: values.meshCodec, default: 'none' },
       service_address: { type: values.ownAddress, default: '127.0.0.1' },
       sip_port: { type: values.port(), default: 5060 },
       rtp_port: { type: values.port(65534), default: 16384 },

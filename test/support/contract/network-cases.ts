@@ -1,6 +1,6 @@
 // Cases for a network namespace of their own, which holds the two ends of one link.
 import { fromHex } from '../../../src/common/bytes.ts';
-import { holds, inbox, same, sleep, throws, udpInbox } from './checks.ts';
+import { holds, inbox, kindOf, same, sleep, throws, udpInbox } from './checks.ts';
 
 const GROUP = 'ff02::1:6';
 
@@ -10,6 +10,9 @@ export const MAKE_LINK = `
   for end in near far; do ip link set $end addrgenmode none up; done
   ip address add 192.0.2.1/24 dev near
   ip address add 198.51.100.1/30 dev near
+  ip address add 203.0.113.1/24 dev far
+  echo 1 >/proc/sys/net/ipv4/conf/all/accept_local
+  for end in all far; do echo 0 >/proc/sys/net/ipv4/conf/$end/rp_filter; done
   ip address add fe80::a/64 dev near nodad
   ip address add fe80::b/64 dev far nodad
   for end in near far; do
@@ -72,6 +75,45 @@ export const networkCases = {
     throws('EINVAL', () => box.socket.joinMulticast('nonsense', 'far'));
     box.close();
     box.socket.leaveMulticast(GROUP, 'near');
+  },
+
+  async 'IPv4 multicast leaves by the chosen interface, with the chosen TTL'({ host }) {
+    const [group, box, refusals] = ['224.0.0.251', udpInbox(host, '0.0.0.0'), inbox()];
+    const sender = host.openUdp({ address: '0.0.0.0', port: 0, ttl: 255 }, () => {});
+    const send = (byte, to, port) => sender.send(Uint8Array.of(byte), 1, host.endpoint(to, port));
+    sender.setMulticastInterface('near');
+    for (const name of ['near', 'far', 'far']) box.socket.joinMulticast(group, name);
+    send(1, group, box.local.port);
+    same(await box.next(), { bytes: '01', from: host.endpoint('192.0.2.1', sender.local.port) });
+    box.socket.leaveMulticast(group, 'far');
+    send(2, group, box.local.port);
+    send(3, '127.0.0.1', box.local.port);
+    same((await box.next()).bytes, '03');
+
+    // "Port unreachable" quotes the IP header of what was sent.
+    const icmp = host.openIcmp('127.0.0.1', (message) => refusals.put(message[8 + 8]));
+    send(4, '127.0.0.1', 9);
+    same(await refusals.next(), 255);
+    throws('ENODEV', () => sender.setMulticastInterface('nosuch0'));
+    for (const socket of [box, sender, icmp]) socket.close();
+  },
+
+  'localAddressFor follows the routes'({ host }) {
+    const remotes = ['192.0.2.9', '198.51.100.2', '::1', 'fe80::9%far', '10.9.9.9', '2001:db8::1'];
+    same(
+      remotes.map((address) => host.localAddressFor(host.endpoint(address, 5060))),
+      ['192.0.2.1', '198.51.100.1', '::1', 'fe80::b%far', undefined, undefined],
+    );
+  },
+
+  'an interface that is no radio has no list of stations'({ system }) {
+    let outcome;
+    try {
+      outcome = system.stations('near');
+    } catch (error) {
+      outcome = kindOf(error);
+    }
+    holds(['ENODEV', 'ENOSYS'].includes(outcome), `${outcome} is a refusal`);
   },
 
   async 'endpoints and memberships follow an interface that is made anew'({ host, system }) {

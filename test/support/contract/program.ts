@@ -1,5 +1,6 @@
 // The program that each host runs for the contract. Its first argument says what to do.
-import { decodeUtf8 } from '../../../src/common/bytes.ts';
+import { decodeUtf8, encodeUtf8 } from '../../../src/common/bytes.ts';
+import { audioCases, opusCases } from './audio-cases.ts';
 import { byteCases } from './byte-cases.ts';
 import { kindOf } from './checks.ts';
 import { networkCases } from './network-cases.ts';
@@ -7,7 +8,13 @@ import { systemCases } from './system-cases.ts';
 import { timerCases } from './timer-cases.ts';
 import { udpCases } from './udp-cases.ts';
 
-export const localCases = { ...byteCases, ...timerCases, ...udpCases, ...systemCases };
+export const localCases = {
+  ...byteCases,
+  ...audioCases,
+  ...timerCases,
+  ...udpCases,
+  ...systemCases,
+};
 
 /** Prints a verdict for each case. The process ends only if they have all tidied up. */
 async function runCases(cases, world) {
@@ -28,6 +35,7 @@ function boom() {
 /** What can be judged only from outside the process. */
 const ACTS = {
   localCases: (world) => runCases(localCases, world),
+  opusCases: (world) => runCases(opusCases, world),
   networkCases: (world) => runCases(networkCases, world),
 
   describe({ system }) {
@@ -84,6 +92,48 @@ const ACTS = {
       onError: (error) => system.print(`${kindOf(error)}\n`),
       onConnection: (stream) => ({ onData: (bytes) => stream.write(bytes), onClose() {} }),
     });
+  },
+
+  /** Greets one connection with its own address, and echoes it. */
+  serveTcp({ host, system }) {
+    const options = { address: '127.0.0.1', port: 0, keepAliveSeconds: 60 };
+    const listener = host.listenTcp(options, (stream, remote) => {
+      listener.close();
+      stream.write(encodeUtf8(`${remote.key} `));
+      return { onData: (bytes) => stream.write(bytes), onClose: () => system.print('closed\n') };
+    });
+    system.print(`${listener.local.port}\nready\n`);
+  },
+
+  dropPrivileges({ host, system }) {
+    const outcome = (call) => {
+      try {
+        call()?.close();
+        return 'done';
+      } catch (error) {
+        return kindOf(error);
+      }
+    };
+    const outcomes = [
+      () => system.dropPrivileges('no such user', []),
+      () => system.dropPrivileges('nobody', system.args.slice(1)),
+      () => host.openIcmp('0.0.0.0', () => {}),
+      () => host.openUdp({ address: '0.0.0.0', port: 53 }, () => {}),
+      () => system.dropPrivileges('root', []),
+    ].map(outcome);
+    const status = decodeUtf8(system.readFile('/proc/self/status', 65536));
+    const ids = ['Uid', 'Gid', 'Groups', 'CapPrm'].map((name) =>
+      new RegExp(`^${name}:(.*)`, 'm').exec(status)[1].trim(),
+    );
+    system.print(JSON.stringify([...outcomes, ...ids]));
+  },
+
+  openOpus({ host, system }) {
+    try {
+      host.opus();
+    } catch (error) {
+      system.print(`${kindOf(error)}: ${error.message}`);
+    }
   },
 
   openIcmp({ host, system }) {

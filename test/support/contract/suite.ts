@@ -8,6 +8,7 @@ import { join } from 'node:path';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { waitFor } from '../agent-process.ts';
+import { opusCases } from './audio-cases.ts';
 import { MAKE_LINK, REMAKE_LINK, networkCases } from './network-cases.ts';
 import { localCases } from './program.ts';
 
@@ -126,6 +127,18 @@ export function testContract(label, kind, command) {
   testStandardStreams(label, kind, act);
   testEvents(label, act);
 
+  test(`${label}: a TCP connection knows its other end, and outlives its listener`, async () => {
+    const { output, printed, ended } = act('serveTcp');
+    await printed('ready');
+    const socket = connect(parseInt(output.stdout), '127.0.0.1');
+    await once(socket, 'connect');
+    const expected = `127.0.0.1:${socket.localPort} ${'x'.repeat(500_000)}`;
+    const parts = await socket.end('x'.repeat(500_000)).toArray();
+    assert.ok(parts.join('') === expected);
+    const { code, stdout } = await ended;
+    assert.equal([code, stdout.endsWith('closed\n')], [0, true]);
+  });
+
   test(`${label}: its socket is private, and replaces that of a dead process`, async () => {
     const directory = preparedDirectory();
     const path = join(directory, 'control.sock');
@@ -141,8 +154,34 @@ export function testContract(label, kind, command) {
   });
 }
 
-/** Needs root, for network namespaces. */
+/** Needs root, for network namespaces, and on Node its addons. */
 export function testNetworkContract(label, command) {
+  testCases(`${label} with Opus`, opusCases, () => start([...command, 'opusCases']).ended);
+
+  test(`${label}: drops root for good, and keeps only what it asks for and can`, async () => {
+    const drop = async (...keep) => {
+      const { stdout } = await start(['unshare', '--net', ...command, 'dropPrivileges', ...keep])
+        .ended;
+      return JSON.parse(stdout);
+    };
+    const ids = '65534\t65534\t65534\t65534';
+    const expected = (icmp, lowPort, capabilities) => [
+      'ENOENT',
+      'done',
+      icmp,
+      lowPort,
+      'EPERM',
+      ids,
+      ids,
+      '',
+      capabilities.padStart(16, '0'),
+    ];
+    const none = expected('EPERM', 'EACCES', '0');
+    assert.equal(await drop(), none);
+    const both = await drop('CAP_NET_RAW', 'CAP_NET_BIND_SERVICE');
+    assert.equal(both, command[0] === process.execPath ? none : expected('done', 'done', '2400'));
+  });
+
   testCases(`${label} in a namespace`, networkCases, () => {
     const inNamespace = ['unshare', '--net', 'sh', '-ec', `${MAKE_LINK}; exec "$@"`, 'sh'];
     const { child, output, ended } = start([...inNamespace, ...command, 'networkCases']);

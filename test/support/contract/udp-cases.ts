@@ -57,6 +57,29 @@ export const udpCases = {
     udpInbox(host, V4, first.local.port).close();
   },
 
+  'listenTcp listens at once or throws, and close frees the port'({ host }) {
+    const listen = (address, port) => host.listenTcp({ address, port }, () => {});
+    const first = listen(V4, 0);
+    throws('EADDRINUSE', () => listen(V4, first.local.port));
+    throws('EADDRNOTAVAIL', () => listen('192.0.2.77', 0));
+    throws('EINVAL', () => listen('localhost', 0));
+    first.close();
+    first.close();
+    listen(V4, first.local.port).close();
+  },
+
+  'a port is shared only by sockets that all ask for that'({ host }) {
+    const open = (port) => host.openUdp({ address: V4, port, reuseAddress: true }, () => {});
+    const first = open(0);
+    open(first.local.port).close();
+    throws('EADDRINUSE', () => udpInbox(host, V4, first.local.port));
+    first.close();
+  },
+
+  'the hosts file names this machine'({ host }) {
+    holds(host.nameService().hosts.get('localhost').includes(V4), 'localhost is there');
+  },
+
   async 'datagrams of every size arrive as they were when sent, and can be answered'({ host }) {
     const [a, b] = [udpInbox(host, V4), udpInbox(host, V4)];
     for (const length of [0, 1, 1280, 65507]) {

@@ -25,7 +25,7 @@ function toSamples(bytes) {
   return new Int16Array(Uint8Array.from(bytes).buffer);
 }
 
-function microphoneFile(directory, samples) {
+export function microphoneFile(directory, samples) {
   const file = join(directory, `speech-${++serial}.wav`);
   sox([...RAW, '-', file, 'pad', '0', String(PADDING_SECONDS)], samples);
   return { file, samples, durationMs: (1000 * samples.length) / SAMPLE_RATE };

@@ -7,13 +7,14 @@ import { header, makeCall, makeRig, statusOf, voiceFrame } from '../../support/p
 
 /** The payload types of the answer, or the status of the refusal. */
 const EXPECTED = [
-  [/g722-only|opus-only|linphone-invite-(srtp|dtls)/, 488],
+  [/g722-only|dtls/, 488],
+  [/opus-only/, '96 101'],
   [/reinvite|info-dtmf/, 481],
   [/-ack-/, undefined],
   [/baresip-invite-pcma-only/, '8 101'],
   [/linphone-invite-pcma-only/, '8 96'],
   [/info-mode/, '0'],
-  [/late-offer/, '0 8 101'],
+  [/late-offer/, '0 8 96 101 102'],
   [/./, '0 101'],
 ];
 
@@ -21,8 +22,10 @@ test('every capture gets the right answer', () => {
   for (const [name, text] of Object.entries(CAPTURES)) {
     const response = makeRig().phone.sendSip(text);
     const outcome =
-      response && (/^m=audio \d+ RTP\/AVP (.*)/m.exec(response)?.[1] ?? statusOf(response));
+      response && (/^m=audio \d+ RTP\/S?AVP (.*)/m.exec(response)?.[1] ?? statusOf(response));
     assert.is(outcome, EXPECTED.find(([pattern]) => pattern.test(name))[1], name);
+    assert.is(/^a=crypto:1 /m.test(response), name.endsWith('srtp'), name);
+    assert.is(/RTP\/SAVP/.test(response), name === 'linphone-invite-srtp', name);
     if (outcome === 488) assert.match(header(response, 'Warning'), /^399 \S+ ".+"$/);
   }
 });

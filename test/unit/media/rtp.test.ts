@@ -14,7 +14,9 @@ const ORNATE = hex('b188 0001 fffffffe 00000007 00000009 bede0001 01020304 aabbc
 function keysOf(packets) {
   const detector = new KeyDetector();
   const view = new RtpPacket();
-  return packets.map((bytes) => view.read(bytes, bytes.length) && detector.detect(view)).join('');
+  return packets
+    .map((bytes) => view.read(bytes, bytes.length) && detector.detect(view, 0))
+    .join('');
 }
 
 test('finds the payload between extensions and padding', () => {

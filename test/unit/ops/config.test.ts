@@ -90,6 +90,7 @@ test('every option reaches the settings', () => {
       sipPort: 5070,
       rtpPort: 20000,
       floorKey: '4',
+      meshCodec: 'none',
       accounts: { ...NO_ACCOUNTS, keys },
     },
     trunk: undefined,
@@ -109,6 +110,7 @@ test('without the default file there are defaults, until a file has been seen', 
     sipPort: 5060,
     rtpPort: 16384,
     floorKey: '5',
+    meshCodec: 'none',
     accounts: NO_ACCOUNTS,
   });
 

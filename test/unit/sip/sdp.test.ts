@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
@@ -9,7 +10,7 @@ import { CAPTURES, mutated } from '../../support/captures.ts';
 const FORMATS = [PCMU, PCMA];
 const LOCAL = plainEndpoint('192.0.2.1', 16384);
 const FIRST = { id: 5, version: 0, text: '' };
-const answer = (offer, last = FIRST) => answerOffer(offer, FORMATS, LOCAL, last);
+const answer = (offer, last = FIRST) => answerOffer(offer, FORMATS, LOCAL, last, randomBytes);
 const offer = (...lines) => ['v=0', 'c=IN IP4 192.0.2.9', ...lines, ''].join('\r\n');
 const mediaLines = ({ text }) => text.match(/^m=.*/gm);
 

@@ -1,0 +1,155 @@
+/** The audio that a phone sends: finds keys in it, and hands a talker's speech to the talk room. */
+import type { Context } from '../../common/context.ts';
+import type { Timer } from '../../host/host.ts';
+import { isAudible, PCMA, PCMU, SAMPLES_PER_MS } from '../../media/g711.ts';
+import { KeyMethod } from '../../media/key-merger.ts';
+import { ToneDetector } from '../../media/key-tones.ts';
+import type { Audio } from '../../media/opus-converters.ts';
+import { OPUS, OPUS_FRAME_MS, opusDurationMs, type AudioCodec } from '../../media/opus.ts';
+import type { RtpPacket } from '../../media/rtp.ts';
+import { emptyFrame, VOICE_PAYLOAD_LIMIT_BYTES, type Speech } from '../../mesh/voice-frame.ts';
+import type { Participant } from '../../talk/participant.ts';
+import type { CallState } from './call-state.ts';
+import { fromMeshCodec, toMeshCodec, type Codecs } from './codecs.ts';
+
+/** RFC 3389. Some phones send it in pauses without asking. */
+const COMFORT_NOISE = 13;
+/** What may be the start of a key is held back until we know: four packets of 10 ms at most. */
+const HELD_LIMIT = 4;
+const HOLD_LIMIT_MS = 100;
+/** For Opus that is not decoded: at any usual bit rate, silence takes fewer bytes than this. */
+const QUIET_OPUS_BYTES = 10;
+
+export interface ToneEvents {
+  onKey(key: string): void;
+  onKeyHeld(): void;
+}
+
+export class Microphone {
+  private readonly detector: ToneDetector;
+  private readonly speech: Speech = emptyFrame();
+  private readonly compressed: Speech = { ...emptyFrame(), codec: toMeshCodec(OPUS) };
+  private readonly held: Speech[] = [];
+  private readonly holdTimer: Timer;
+
+  constructor(
+    private readonly context: Context,
+    private readonly codecs: Codecs,
+    private readonly state: Readonly<CallState>,
+    private readonly talker: Participant,
+    private readonly events: ToneEvents,
+  ) {
+    // Once a phone has sent events, its tones are only their echo.
+    this.detector = new ToneDetector(context.host, (key) => {
+      if (!(state.keyMethods & KeyMethod.event)) events.onKey(key);
+    });
+    this.holdTimer = context.host.timer(() => this.releaseHeld());
+  }
+
+  /** Hot. */
+  hear(packet: RtpPacket): void {
+    const { talker, speech, detector } = this;
+    const seeksKeys = this.mayKeyByTone();
+    if (!seeksKeys && talker.floor !== 'talking') return;
+    const codec = this.read(packet);
+    if (!codec) return;
+
+    const law = codec.name === 'opus' ? PCMU : codec;
+    let plain: Readonly<Audio> | undefined = speech;
+    if (codec !== law) {
+      const canSpare = this.codecs.isStrained && !seeksKeys;
+      plain = canSpare ? undefined : this.codecs.convert(talker.id, speech, codec)[0];
+    }
+    if (!plain) return this.speak(speech, speech.end - speech.start > QUIET_OPUS_BYTES);
+    detector.hear(plain, law, packet.sequence);
+    if (detector.heardKey) this.events.onKeyHeld();
+    if (talker.floor !== 'talking') return;
+
+    if (detector.heardKey) return this.removeKey(codec);
+    if (detector.isUnsure && this.held.length < HELD_LIMIT) return this.hold();
+    if (this.held.length > 0) this.releaseHeld();
+    this.speak(speech, isAudible(this.context.host, law, plain.buffer, plain.start, plain.end));
+  }
+
+  stop(): void {
+    this.holdTimer.stop();
+  }
+
+  /** Searching Opus means decoding it, so that is done only for a phone with no other way. */
+  private mayKeyByTone(): boolean {
+    const { keyMethods, audio } = this.state;
+    if (audio.codec !== OPUS.name) return !(keyMethods & KeyMethod.event);
+    return audio.eventTypes.length === 0 && !(keyMethods & KeyMethod.info);
+  }
+
+  /** Fills `speech` in, and returns its codec. Undefined if the packet has no audio for us. */
+  private read(packet: RtpPacket): AudioCodec | undefined {
+    const { speech } = this;
+    const { payloadType, buffer, start, end } = packet;
+    if (payloadType === COMFORT_NOISE || start === end) return undefined;
+    const codec = this.codecOf(payloadType);
+    if (!codec) return this.drop('rtp_unknown_payload');
+    if (end - start > VOICE_PAYLOAD_LIMIT_BYTES) return this.drop('rtp_too_large');
+    speech.durationMs =
+      codec === OPUS
+        ? opusDurationMs(buffer, start, end)
+        : ((end - start + SAMPLES_PER_MS - 1) / SAMPLES_PER_MS) | 0;
+    if (speech.durationMs === 0) return this.drop('opus_malformed');
+    speech.codec = toMeshCodec(codec);
+    speech.timestamp = packet.timestamp;
+    speech.buffer = buffer;
+    speech.start = start;
+    speech.end = end;
+    return codec;
+  }
+
+  /** Around a re-INVITE, and after an offer of ours, a phone may send any codec that we offer. */
+  private codecOf(payloadType: number): AudioCodec | undefined {
+    const { audio } = this.state;
+    if (payloadType === audio.payloadType) return this.codecs.transcoder(audio.codec)?.codec;
+    if (payloadType === PCMU.payloadType) return PCMU;
+    if (payloadType === PCMA.payloadType) return PCMA;
+    const offered = this.state.session.text.includes(`a=rtpmap:${payloadType} opus/`);
+    return offered ? OPUS : undefined;
+  }
+
+  private drop(reason: string): undefined {
+    if (this.talker.floor === 'talking') this.context.counters.add(reason);
+    return undefined;
+  }
+
+  /** G.711 is blanked, which keeps the stream whole. Opus cannot be, so it is left out. */
+  private removeKey(codec: AudioCodec): void {
+    const { speech } = this;
+    this.held.length = 0;
+    if (codec.name === 'opus') return;
+    speech.buffer.fill(codec.encode(0), speech.start, speech.end);
+    this.speak(speech, false);
+  }
+
+  private hold(): void {
+    const { buffer, start, end } = this.speech;
+    const copy = new Uint8Array(buffer.subarray(start, end));
+    this.held.push({ ...this.speech, buffer: copy, start: 0, end: copy.length });
+    this.holdTimer.start(HOLD_LIMIT_MS);
+  }
+
+  private releaseHeld(): void {
+    for (const speech of this.held.splice(0)) this.speak(speech, true);
+  }
+
+  private speak(speech: Readonly<Speech>, audible: boolean): void {
+    const { codecs, talker, compressed } = this;
+    if (!codecs.compresses || speech.codec === compressed.codec)
+      return talker.speak(speech, audible);
+    const packets = codecs.convert(talker.id, speech, fromMeshCodec(speech.codec)!);
+    compressed.durationMs = OPUS_FRAME_MS;
+    for (let index = 0; index < packets.length; index++) {
+      const { timestamp, buffer, end } = packets[index]!;
+      compressed.timestamp = timestamp;
+      compressed.buffer = buffer;
+      compressed.end = end;
+      talker.speak(compressed, audible);
+    }
+  }
+}

@@ -1,0 +1,173 @@
+/**
+ * Finds keys that are sent as tones in the audio (ITU-T Q.23, within the limits of Q.24).
+ *
+ * Each 10 ms block gets a cheap look at the eight frequencies. Only when three in a row suggest one
+ * key are those 30 ms searched finely, for two steady sines that hold nearly all the power.
+ */
+import type { Host } from '../host/host.ts';
+import { SAMPLES_PER_MS, type G711 } from './g711.ts';
+import type { Audio } from './opus-converters.ts';
+
+const FREQUENCIES_HZ = [697, 770, 852, 941, 1209, 1336, 1477, 1633];
+const ROWS = 4;
+const KEYPAD = '123A456B789C*0#D';
+const NO_KEY = -1;
+
+const BLOCK_SAMPLES = 10 * SAMPLES_PER_MS;
+/** A tone of 40 ms fills three blocks wherever it starts. One of 23 ms leaves them too empty. */
+const PRESS_BLOCKS = 3;
+const WINDOW_SAMPLES = PRESS_BLOCKS * BLOCK_SAMPLES;
+/** A break of 10 ms spoils two blocks at most, and a pause of 40 ms at least three. */
+const PAUSE_BLOCKS = 3;
+/** A longer gap in the packets is taken for a pause, whatever was lost in it. */
+const LOSS_LIMIT_SAMPLES = 200 * SAMPLES_PER_MS;
+/** A packet further behind than this is not late: the timestamps have jumped. */
+const REORDER_LIMIT_SAMPLES = 1000 * SAMPLES_PER_MS;
+
+/** Two tones of -32 dBm0 each. */
+const LEAST_MEAN_SQUARE = 300_000;
+const BLOCK_PAIR_PERCENT = 62;
+const BLOCK_TONE_PERCENT = 4;
+const PAIR_PERCENT = 85;
+/** The column tone may be 8 dB under the row tone or 4 dB over it; these leave 2 dB to spare. */
+const ROW_TO_COLUMN_LIMIT = 10;
+const COLUMN_TO_ROW_LIMIT = 4;
+/** In steps of 0.5%. A tone 1.5% off must pass, and one 3.5% off must not. */
+const SEARCH_STEPS = 7;
+const TOLERATED_STEPS = 4;
+
+function coefficient(frequencyHz: number): number {
+  return Math.round(16384 * Math.cos((2 * Math.PI * frequencyHz) / (1000 * SAMPLES_PER_MS)));
+}
+
+const NOMINAL = Int16Array.from(FREQUENCIES_HZ, coefficient);
+const percents = new Uint8Array(NOMINAL.length);
+const searchPercents = new Uint8Array(2 * SEARCH_STEPS + 1);
+const searches: Int16Array[] = [];
+
+/** The coefficients around one of the eight frequencies. */
+function searchAround(tone: number): Int16Array {
+  return (searches[tone] ??= Int16Array.from(searchPercents, (_, step) =>
+    coefficient(FREQUENCIES_HZ[tone]! * (1 + (step - SEARCH_STEPS) / 200)),
+  ));
+}
+
+function strongest(values: Uint8Array, start: number, end: number): number {
+  let best = start;
+  for (let index = start + 1; index < end; index++)
+    if (values[index]! > values[best]!) best = index;
+  return best;
+}
+
+export class ToneDetector {
+  /** The last packet held some of a key's tone. */
+  heardKey = false;
+
+  /** The last three blocks, of which the newest may be unfinished. */
+  private readonly window = new Int16Array(WINDOW_SAMPLES);
+  private filled = 0;
+  private nextTimestamp = 0;
+  private lastSequence = 0;
+  /** The key that the last blocks suggest, how many do, and how many since the last lost packet. */
+  private suggested = NO_KEY;
+  private run = 0;
+  private unbrokenRun = 0;
+  private pressed = NO_KEY;
+  private blocksWithout = 0;
+
+  constructor(
+    private readonly host: Host,
+    private readonly onKey: (key: string) => void,
+  ) {}
+
+  /** The last packet ended in what may be the start of a key. */
+  get isUnsure(): boolean {
+    return this.run > 0 && this.run <= PRESS_BLOCKS + 1;
+  }
+
+  /** `sequence` is the packet's RTP sequence number. Hot. */
+  hear(audio: Readonly<Audio>, law: G711, sequence: number): void {
+    const { buffer, end } = audio;
+    const gap = (audio.timestamp - this.nextTimestamp) | 0;
+    const skipped = ((sequence - this.lastSequence - 1) << 16) >> 16;
+    if (skipped < 0 && gap < 0 && gap > -REORDER_LIMIT_SAMPLES) return;
+    if (gap !== 0) this.bridge(gap, skipped > 0);
+    this.nextTimestamp = (audio.timestamp + end - audio.start) | 0;
+    this.lastSequence = sequence;
+    this.heardKey = this.pressed !== NO_KEY && this.blocksWithout === 0;
+
+    for (let at = audio.start; at < end;) {
+      const taken = Math.min(BLOCK_SAMPLES - this.filled, end - at);
+      const to = WINDOW_SAMPLES - BLOCK_SAMPLES + this.filled;
+      this.host.expandBytes(law.levels, buffer, at, at + taken, this.window, to);
+      at += taken;
+      this.filled += taken;
+      if (this.filled === BLOCK_SAMPLES) this.finishBlock();
+    }
+  }
+
+  /** Lost packets neither start nor end a press. A gap with none lost is a silence left unsent. */
+  private bridge(gapSamples: number, lost: boolean): void {
+    if (!lost && gapSamples < PAUSE_BLOCKS * BLOCK_SAMPLES) return;
+    this.filled = 0;
+    this.unbrokenRun = 0;
+    if (lost && gapSamples > 0 && gapSamples <= LOSS_LIMIT_SAMPLES) return;
+    this.pressed = NO_KEY;
+    this.run = 0;
+  }
+
+  private finishBlock(): void {
+    const key = this.suggestKey();
+    this.filled = 0;
+    if (key !== this.suggested) this.run = this.unbrokenRun = 0;
+    this.suggested = key;
+    if (key !== NO_KEY) {
+      this.run++;
+      this.unbrokenRun++;
+      if (key !== this.pressed && this.confirms(key)) {
+        this.pressed = key;
+        this.onKey(KEYPAD[key]!);
+      }
+      this.window.copyWithin(0, BLOCK_SAMPLES);
+    }
+    if (this.pressed === NO_KEY) return;
+    if (key === this.pressed) {
+      this.heardKey = true;
+      this.blocksWithout = 0;
+    } else if (++this.blocksWithout === PAUSE_BLOCKS) {
+      this.pressed = NO_KEY;
+    }
+  }
+
+  private suggestKey(): number {
+    const start = WINDOW_SAMPLES - BLOCK_SAMPLES;
+    const meanSquare = this.host.goertzel(NOMINAL, this.window, start, WINDOW_SAMPLES, percents);
+    if (meanSquare < LEAST_MEAN_SQUARE) return NO_KEY;
+    const row = strongest(percents, 0, ROWS);
+    const column = strongest(percents, ROWS, percents.length);
+    if (percents[row]! + percents[column]! < BLOCK_PAIR_PERCENT) return NO_KEY;
+    if (percents[row]! < BLOCK_TONE_PERCENT || percents[column]! < BLOCK_TONE_PERCENT)
+      return NO_KEY;
+    return row * ROWS + column - ROWS;
+  }
+
+  private confirms(key: number): boolean {
+    // Next to a lost packet, two blocks have to do.
+    if (this.run < PRESS_BLOCKS || this.unbrokenRun < PRESS_BLOCKS - 1) return false;
+    const start = this.unbrokenRun < PRESS_BLOCKS ? BLOCK_SAMPLES : 0;
+    const row = this.percentNear(key >> 2, start);
+    const column = this.percentNear(ROWS + (key % ROWS), start);
+    const balanced = row <= ROW_TO_COLUMN_LIMIT * column && column <= COLUMN_TO_ROW_LIMIT * row;
+    return balanced && row + column >= PAIR_PERCENT;
+  }
+
+  /** The share of the power in the strongest sine near a tone; 0 if that is out of tune. */
+  private percentNear(tone: number, start: number): number {
+    this.host.goertzel(searchAround(tone), this.window, start, WINDOW_SAMPLES, searchPercents);
+    const first = strongest(searchPercents, 0, searchPercents.length);
+    const peak = searchPercents[first]!;
+    // The peak of a weak tone is flat, and its middle is what counts.
+    const middle = (first + searchPercents.lastIndexOf(peak)) >> 1;
+    return Math.abs(middle - SEARCH_STEPS) <= TOLERATED_STEPS ? peak : 0;
+  }
+}
