@@ -3,7 +3,8 @@ import { PhoneAccess } from './access/phone/phone-access.ts';
 import { Trunk } from './access/trunk/trunk.ts';
 import type { Context } from './common/context.ts';
 import { Mesh } from './mesh/mesh.ts';
-import { gatherStatus } from './ops/gather-status.ts';
+import type { BridgedRadio } from './mesh/radio-gate.ts';
+import { gatherStatus, surveyGroups } from './ops/gather-status.ts';
 import type { Service, StartService } from './ops/service.ts';
 import type { Settings } from './ops/settings.ts';
 import type { Status } from './ops/status.ts';
@@ -38,9 +39,22 @@ export class Agent implements Service {
   }
 
   status(): Status {
-    const warnings = [...this.mesh.warnings(), ...this.phones.warnings(), ...this.trunk.warnings()];
-    const status = gatherStatus(this.mesh, this.talk, warnings, this.context.counters);
+    const { mesh, talk, context, settings } = this;
+    const warnings = [...this.phones.warnings(), ...this.trunk.warnings()];
+    const status = gatherStatus(mesh, talk, warnings, context.counters, settings.phone);
     return { ...status, trunk: this.trunk.status() };
+  }
+
+  surveyStatus(onStatus: (status: Status) => void): void {
+    surveyGroups(this.mesh, this.talk, (groups) => onStatus({ ...this.status(), groups }));
+  }
+
+  nudge(): void {
+    this.phones.nudge();
+  }
+
+  setRadios(radios: readonly BridgedRadio[]): void {
+    this.mesh.setRadios(radios);
   }
 
   reconfigure(settings: Settings): void {

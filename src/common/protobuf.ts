@@ -8,7 +8,7 @@ export type Decoded<Message> = {
 type DecodedField<Value> = Value extends Uint8Array | string | number | boolean
   ? Value
   : Value extends (infer Item)[]
-    ? (Item extends object ? Decoded<Item> : Item)[]
+    ? (Item extends Uint8Array | string | number | boolean ? Item : Decoded<Item>)[]
     : Decoded<Value> | null;
 
 interface Decoder<Message> {

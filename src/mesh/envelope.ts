@@ -54,6 +54,8 @@ export class Envelope {
   indexLow = 0;
   counter = 0;
   bodyEnd = 0;
+  /** The counter of the last datagram that would not open. */
+  lastDrop = '';
 
   /** The datagram last sealed. */
   readonly outbound = new Uint8Array(DATAGRAM_LIMIT_BYTES);
@@ -85,6 +87,11 @@ export class Envelope {
     this.encrypt = encrypt;
     this.outboundView.setInt32(KEY_ID_AT, this.keys[0]?.id ?? 0, true);
     this.outbound[BODY_TAG_AT] = encrypt ? CIPHERTEXT_TAG : CLEAR_TAG;
+  }
+
+  /** Of the key that seals. */
+  get keyId(): number {
+    return this.outboundView.getUint32(KEY_ID_AT, true);
   }
 
   /** Starts a new run of nonces. To our neighbours it looks like a restart. */
@@ -163,6 +170,7 @@ export class Envelope {
   }
 
   private drop(reason: string): false {
+    this.lastDrop = reason;
     this.context.counters.add(reason);
     return false;
   }

@@ -1,21 +1,33 @@
 /** The mesh, as the rooms above see it: routers, groups, records, letters and voice. */
 import type { Context } from '../common/context.ts';
+import type { Finding } from '../common/finding.ts';
 import { randomId } from '../common/random.ts';
 import type { Timer } from '../host/host.ts';
 import { Absences } from './absences.ts';
 import { Database, RecordKind, type RecordWatcher, type StoredRecord } from './database.ts';
+import {
+  duplicateIdFindings,
+  oneWayFinding,
+  otherKeyFinding,
+  rosterFindings,
+  setupFindings,
+} from './findings.ts';
 import { Flooding } from './flooding.ts';
 import type { Identity } from './identity.ts';
 import type { Link } from './link.ts';
 import { Membership } from './membership.ts';
 import { Neighbourhood, type NeighbourhoodEvents } from './neighbourhood.ts';
 import { Post } from './post.ts';
+import type { BridgedRadio } from './radio-gate.ts';
 import { Routes } from './routes.ts';
 import type { MeshSettings } from './settings.ts';
 import type { Tree } from './shortest-paths.ts';
 import { Topology, type RouterState } from './topology.ts';
 import { VoiceRelay } from './voice-relay.ts';
 import { LinkState } from './wire.ts';
+
+/** Routers that hear each other have a link within this, even when much is lost. */
+const ONE_WAY_AFTER_MS = 10_000;
 
 export interface Neighbour {
   readonly id: number;
@@ -93,6 +105,11 @@ export class Mesh {
     this.advertiseLinks();
   }
 
+  /** On a bridge that has one of these radios, only its stations are neighbours. */
+  setRadios(radios: readonly BridgedRadio[]): void {
+    this.neighbourhood.setRadios(radios);
+  }
+
   /** Calls `listener` soon after links, routers, members or watched records have changed. */
   onChange(listener: () => void): void {
     this.changeListeners.push(listener);
@@ -157,23 +174,22 @@ export class Mesh {
   }
 
   /** What an operator should put right. */
-  warnings(): string[] {
-    const warnings: string[] = [];
-    if (this.settings.keys.length === 0) {
-      warnings.push('no key, so no mesh links: give every router the same "meshptt keygen" key');
-    }
-    for (const name of this.neighbourhood.sockets.missingInterfaces) {
-      warnings.push(`mesh interface ${name} is missing or has no IPv6: waiting for it`);
-    }
+  findings(): Finding[] {
+    const { otherKeys, unanswering } = this.neighbourhood;
+    const routers = new Map<number, RouterState>();
     for (const node of this.nodes()) {
       const router = this.router(node);
-      if (!router?.yieldedId) continue;
-      warnings.push(
-        `two routers have node id ${router.yieldedId}, so ${router.name} uses ${node} for now: ` +
-          'give each its own node_id',
-      );
+      if (router) routers.set(node, router);
     }
-    return warnings;
+    return [
+      ...setupFindings(this.context.host, this.settings, this.routes.bestLinks.size === 0),
+      ...otherKeys.lasting(0).map(otherKeyFinding),
+      ...unanswering
+        .lasting(ONE_WAY_AFTER_MS)
+        .map((sighting) => oneWayFinding(sighting, this.router(sighting.node)?.name)),
+      ...duplicateIdFindings(routers),
+      ...rosterFindings(routers.get(this.id), routers),
+    ];
   }
 
   close(): void {
@@ -221,9 +237,10 @@ export class Mesh {
   private advertiseLinks(): void {
     this.routes.setLinks(this.neighbourhood.upLinks());
     const links = this.neighbours().map(({ id, cost }) => ({ node: id, cost }));
-    const { name, nodeId } = this.settings;
+    const { name, nodeId, rosterHash } = this.settings;
     const yieldedId = this.id === nodeId ? 0 : nodeId;
-    this.publish(RecordKind.links, 0, LinkState.encode({ name, links, yieldedId }).finish());
+    const state = { name, links, yieldedId, rosterHash, keyId: this.neighbourhood.keyId };
+    this.publish(RecordKind.links, 0, LinkState.encode(state).finish());
   }
 
   private noteLinkState(origin: number, record: StoredRecord | undefined): void {

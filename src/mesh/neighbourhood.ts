@@ -7,8 +7,10 @@ import type { Endpoint, Timer } from '../host/host.ts';
 import { BODY_AT, Envelope } from './envelope.ts';
 import type { Identity } from './identity.ts';
 import { HELLO_INTERVAL_MS, Link, type LinkEvents } from './link.ts';
+import { RadioGate, type BridgedRadio } from './radio-gate.ts';
 import { Handshakes, isChallenge, type Session } from './sessions.ts';
 import type { MeshSettings } from './settings.ts';
+import { Sightings } from './sightings.ts';
 import { Sockets } from './sockets.ts';
 import { VOICE_TAG } from './voice-layout.ts';
 import { Body, Lane, type IncomingBody, type OutgoingBody, type Parcel } from './wire.ts';
@@ -32,9 +34,14 @@ export interface NeighbourhoodEvents extends LinkEvents {
 
 export class Neighbourhood {
   readonly sockets: Sockets;
+  /** Senders whose datagrams name a key that we do not have. */
+  readonly otherKeys: Sightings;
+  /** Routers whose hellos arrive while no link to them is up. */
+  readonly unanswering: Sightings;
 
   /** By the key of the neighbour's endpoint. */
   private readonly links = new Map<string, Link>();
+  private readonly gate = new RadioGate();
   private readonly envelope: Envelope;
   private readonly handshakes: Handshakes;
   private readonly helloTimer: Timer;
@@ -48,6 +55,8 @@ export class Neighbourhood {
   ) {
     this.envelope = new Envelope(context, identity);
     this.handshakes = new Handshakes(context.host);
+    this.otherKeys = new Sightings(context.host);
+    this.unanswering = new Sightings(context.host);
     this.sockets = new Sockets(context, (packet, length, from) =>
       this.receive(packet, length, from),
     );
@@ -75,6 +84,15 @@ export class Neighbourhood {
     else this.helloTimer.stop();
   }
 
+  get keyId(): number {
+    return this.envelope.keyId;
+  }
+
+  setRadios(radios: readonly BridgedRadio[]): void {
+    this.gate.radios = radios;
+    this.part(({ endpoint }) => !this.isInRange(endpoint));
+  }
+
   upLinks(): Link[] {
     return [...this.links.values()].filter((link) => link.up);
   }
@@ -95,7 +113,10 @@ export class Neighbourhood {
   /** Hot. */
   private receive(packet: Uint8Array, length: number, from: Endpoint): void {
     const datagram = this.envelope;
-    if (!datagram.open(packet, length)) return;
+    if (!datagram.open(packet, length)) {
+      if (datagram.lastDrop === 'mesh_bad_key') this.otherKeys.note(from);
+      return;
+    }
     const link = this.links.get(from.key);
     if (link === undefined || !link.session.sent(datagram)) return this.receiveFromStranger(from);
     if (!link.session.isFresh(datagram)) return this.context.counters.add('mesh_replay');
@@ -121,6 +142,9 @@ export class Neighbourhood {
     if (body.probeReply) link.receiveProbeReply(body.probeReply);
     for (const id of body.acks) link.courier.noteAck(id);
     if (body.hello) {
+      this.gate.noteHello(link.endpoint, body.hello.radios);
+      if (link.up) this.unanswering.forget(link.endpoint);
+      else this.unanswering.note(link.endpoint, link.node);
       const reception = body.hello.receptions.find(({ node }) => node === this.identity.id);
       link.receiveHello(body.hello, reception?.share);
       if (link.up) this.events.onDigest(link, body.hello.digest);
@@ -137,6 +161,12 @@ export class Neighbourhood {
     const { counters } = this.context;
     const datagram = this.envelope;
     if (!this.sockets.admits(from)) return counters.add('mesh_wrong_interface');
+    const body = this.decodeBody();
+    if (body?.hello) this.gate.noteHello(from, body.hello.radios);
+    if (!this.isInRange(from)) return counters.add('mesh_not_station');
+    if (body?.hello && datagram.sender !== this.identity.id) {
+      this.unanswering.note(from, datagram.sender);
+    }
 
     // Links to one neighbour share its windows, so a datagram cannot be replayed on another.
     const known = [...this.links.values()].find((link) => link.session.sent(datagram))?.session;
@@ -147,12 +177,16 @@ export class Neighbourhood {
       return;
     }
 
-    const { session, response } = this.handshakes.advance(datagram, this.decodeBody());
+    const { session, response } = this.handshakes.advance(datagram, body);
     if (response) this.sendTo(from, Lane.control, datagram.sender, response);
     if (!session) return counters.add('mesh_unverified');
     if (session.node !== this.identity.id) return void this.addLink(session, from);
     counters.add('mesh_duplicate_node_id');
     if (datagram.ownIndexHigh <= session.indexHigh) this.events.onTwin();
+  }
+
+  private isInRange(from: Endpoint): boolean {
+    return this.gate.admits(from) || this.sockets.isPeer(from);
   }
 
   private addLink(session: Session, from: Endpoint): Link | undefined {
@@ -211,7 +245,8 @@ export class Neighbourhood {
       const receptions = this.upLinks()
         .filter(addressed)
         .map((link) => ({ node: link.node, share: link.cost.ourShare }));
-      this.sendTo(to, Lane.hello, 0, { hello: { sequence, receptions, digest } });
+      const radios = this.gate.ownMacs(scopeOf(to.address));
+      this.sendTo(to, Lane.hello, 0, { hello: { sequence, receptions, digest, radios } });
     };
 
     for (const name of interfaces) {

@@ -11,8 +11,6 @@ export class Sockets {
   private ipv4: UdpSocket | undefined;
   private ipv6: UdpSocket | undefined;
   private settings: MeshSettings | undefined;
-  /** Configured interfaces on which the last hello could not be sent. */
-  readonly missingInterfaces = new Set<string>();
 
   constructor(
     private readonly context: Context,
@@ -36,7 +34,6 @@ export class Sockets {
     for (const name of previous?.interfaces ?? []) {
       if (!settings.interfaces.includes(name)) this.ipv6?.leaveMulticast(HELLO_GROUP, name);
     }
-    this.missingInterfaces.clear();
     this.settings = settings;
   }
 
@@ -49,12 +46,9 @@ export class Sockets {
     try {
       if (!this.ipv6) throw new HostError('EAFNOSUPPORT', 'no IPv6');
       this.ipv6.joinMulticast(HELLO_GROUP, interfaceName);
-      const endpoint = this.context.host.endpoint(`${HELLO_GROUP}%${interfaceName}`, port);
-      this.missingInterfaces.delete(interfaceName);
-      return endpoint;
+      return this.context.host.endpoint(`${HELLO_GROUP}%${interfaceName}`, port);
     } catch (error) {
       if (!(error instanceof HostError)) throw error;
-      this.missingInterfaces.add(interfaceName);
       return undefined;
     }
   }
@@ -75,6 +69,10 @@ export class Sockets {
   admits(from: Endpoint): boolean {
     const scope = scopeOf(from.address);
     if (scope === undefined || this.settings?.interfaces.includes(scope)) return true;
+    return this.isPeer(from);
+  }
+
+  isPeer(from: Endpoint): boolean {
     return this.peerEndpoints().some((peer) => peer.key === from.key);
   }
 

@@ -17,6 +17,10 @@ export interface RouterState {
   readonly boot: number;
   /** The node id that it gave up to a twin, or 0. */
   readonly yieldedId: number;
+  /** Names the key that it seals with. */
+  readonly keyId: number;
+  /** Of its users and groups, or 0 if it gave none. */
+  readonly rosterHash: number;
   /** The cost to each neighbour, as this end sees it. */
   readonly links: ReadonlyMap<number, number>;
 }
@@ -74,5 +78,6 @@ function readRouterState({ stamp, value }: StoredRecord): RouterState | undefine
     links.set(node, Math.min(Math.max(cost, 1), HIGHEST_COST));
   }
   const name = clipUtf8(state.name, NODE_NAME_LIMIT_BYTES);
-  return { name, boot: stamp.boot, yieldedId: state.yieldedId, links };
+  const { yieldedId, keyId, rosterHash } = state;
+  return { name, boot: stamp.boot, yieldedId, keyId, rosterHash, links };
 }

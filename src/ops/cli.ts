@@ -12,7 +12,9 @@ import {
 } from './command.ts';
 import type { Command } from './command.ts';
 import { checkCommand } from './commands/check.ts';
+import { doctorCommand } from './commands/doctor.ts';
 import { keygenCommand } from './commands/keygen.ts';
+import { nudgeCommand } from './commands/nudge.ts';
 import { runCommand } from './commands/run.ts';
 import { statusCommand } from './commands/status.ts';
 import { traceCommand } from './commands/trace.ts';
@@ -45,8 +47,10 @@ function dispatch({ host, system, startService, extraCommands = [] }: Program): 
     runCommand(startService),
     statusCommand,
     checkCommand,
+    doctorCommand,
     keygenCommand,
     traceCommand,
+    nudgeCommand,
     ...extraCommands,
   ];
   const print = (lines: string[]): void => system.print(`${lines.join('\n')}\n`);

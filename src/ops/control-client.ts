@@ -10,10 +10,14 @@ import type { ControlRequest } from './control-server.ts';
 const ANSWER_TIMEOUT_MS = 10_000;
 const LINE_LIMIT_BYTES = 8 * 1024 * 1024;
 
+function isAbsent(error: Error | undefined): boolean {
+  return error instanceof HostError && ['ENOENT', 'ECONNREFUSED'].includes(error.code);
+}
+
 function explainFailure(path: string, error: Error | undefined): string {
   const code = error instanceof HostError ? error.code : undefined;
-  if (code === 'ENOENT' || code === 'ECONNREFUSED') {
-    const remedy = "start one with 'meshptt run', or give the --config that it runs with";
+  if (isAbsent(error)) {
+    const remedy = "start its service or 'meshptt run', or give the --config that it runs with";
     return `no agent is running at ${path}; ${remedy}`;
   }
   if (code === 'EACCES') return `no permission to use ${path}; run this as the agent's user`;
@@ -31,16 +35,18 @@ function parseLine(bytes: Uint8Array): object | undefined {
 
 /**
  * Sends a request and hands over each line of the answer, until `onLine` ends the process. If
- * the agent refuses, is not there or goes away, the process ends with one line that says so.
+ * the agent refuses, is not there or goes away, `onFailure` ends it, by default with one line.
  */
 export function askAgent<Line>(
   invocation: Invocation,
   request: ControlRequest,
   onLine: (line: Line) => void,
+  onFailure: (reason: string, absent: boolean) => never = (reason) =>
+    fail(invocation.system, EXIT_FAILURE, reason),
 ): void {
   const { host, system } = invocation;
   const path = findControlSocket(invocation);
-  const giveUp = (message: string): never => fail(system, EXIT_FAILURE, message);
+  const giveUp = (reason: string, absent = false): never => onFailure(reason, absent);
   const notAnAgent = `what listens at ${path} is not an agent; check option control_socket`;
   const deadline = host.timer(() => giveUp(`the agent at ${path} does not answer`));
   let unread: Uint8Array = new Uint8Array(0);
@@ -58,7 +64,10 @@ export function askAgent<Line>(
       if (unread.length > LINE_LIMIT_BYTES) giveUp(notAnAgent);
     },
     onClose: (error) =>
-      giveUp(deadline.running ? explainFailure(path, error) : 'the agent has stopped'),
+      giveUp(
+        deadline.running ? explainFailure(path, error) : 'the agent has stopped',
+        isAbsent(error),
+      ),
   });
   stream.write(jsonLine(request));
   deadline.start(ANSWER_TIMEOUT_MS);

@@ -19,10 +19,14 @@ const DRAIN_CHECK_MS = 20;
 
 export interface ControlRequest {
   readonly command: string;
+  /** For `status`: every group in the mesh. */
+  readonly all?: boolean;
 }
 
 export type ControlHandler =
   | { readonly answer: (request: ControlRequest) => object }
+  /** Answers once, now or within CLIENT_TIMEOUT_MS. */
+  | { readonly answerLater: (request: ControlRequest, answer: (line: object) => void) => void }
   /** Sends lines until the client leaves. Returns the function that stops it. */
   | { readonly feed: (request: ControlRequest, send: (line: object) => void) => () => void };
 
@@ -91,6 +95,11 @@ export class ControlServer {
     const handler = request && this.handlers.get(request.command);
     if (!handler) return this.refuse(client, 'control_bad_request', 'it knows no such request');
     if ('answer' in handler) return this.finish(client, handler.answer(request));
+    if ('answerLater' in handler) {
+      return handler.answerLater(request, (line) => {
+        if (this.clients.has(client)) this.finish(client, line);
+      });
+    }
     if ([...this.clients].filter(({ stopFeed }) => stopFeed).length >= FEED_LIMIT) {
       return this.refuse(client, 'control_busy', `it already streams to ${FEED_LIMIT} clients`);
     }

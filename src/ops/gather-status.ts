@@ -1,24 +1,41 @@
+import type { PhoneSettings } from '../access/phone/settings.ts';
 import type { Counters } from '../common/counters.ts';
+import { findingFrom, findingText } from '../common/finding.ts';
+import { plainEndpoint } from '../host/endpoint.ts';
 import type { Mesh } from '../mesh/mesh.ts';
+import type { FloorReport } from '../talk/floors.ts';
+import { controllerGroup, dataGroup } from '../talk/mesh-groups.ts';
 import type { Talk } from '../talk/talk.ts';
-import type { GroupStatus, NodeStatus, PhoneStatus, Status } from './status.ts';
+import type {
+  GroupStatus,
+  JoinStatus,
+  LinkStatus,
+  NodeStatus,
+  PhoneStatus,
+  Status,
+} from './status.ts';
 
-/** The mesh as this router sees it. */
+/** The mesh as this router sees it. `warnings` are the other rooms', each `problem; remedy`. */
 export function gatherStatus(
   mesh: Mesh,
   talk: Talk,
   warnings: string[],
   counters: Counters,
+  phone: PhoneSettings,
 ): Status {
   const named = (id: number): NodeStatus => ({ id, name: mesh.router(id)?.name ?? '' });
+  const findings = [...mesh.findings(), ...warnings.map((text) => findingFrom('warning', text))];
   return {
     node: named(mesh.id),
     neighbours: mesh.neighbours().map(({ id, cost, address }) => ({ ...named(id), cost, address })),
     nodes: mesh.nodes().map(named),
+    links: gatherLinks(mesh),
     phones: gatherPhones(mesh, talk),
-    groups: gatherGroups(talk),
+    groups: gatherGroups(mesh, talk),
     alerts: [],
-    warnings,
+    join: gatherJoin(phone),
+    findings,
+    warnings: findings.map(findingText),
     counters: counters.snapshot(),
   };
 }
@@ -31,14 +48,69 @@ function gatherPhones(mesh: Mesh, talk: Talk): PhoneStatus[] {
     .sort((a, b) => a.node - b.node || Number(a.user > b.user) - Number(a.user < b.user));
 }
 
-function gatherGroups(talk: Talk): GroupStatus[] {
-  const userOf = (participant: number): string | undefined =>
-    talk.directory.get(participant)?.listing.user;
-  return talk.floors.report().map(({ group, controller, talker, queue }) => ({
+function gatherLinks(mesh: Mesh): LinkStatus[] {
+  return mesh.nodes().flatMap((from) =>
+    [...(mesh.router(from)?.links ?? [])].flatMap(([to, cost]) => {
+      const costBack = mesh.router(to)?.links.get(from);
+      return to > from && costBack ? [{ from, to, cost: Math.max(cost, costBack) }] : [];
+    }),
+  );
+}
+
+function gatherJoin({ serviceAddress, sipPort, floorKey }: PhoneSettings): JoinStatus {
+  const uri = `sip:ptt@${plainEndpoint(serviceAddress, sipPort).key}`.replace(/:5060$/, '');
+  return { address: serviceAddress, port: sipPort, uri, floor_key: floorKey };
+}
+
+/** The shortest-path tree from `source`, pruned to the routers that want the group's voice. */
+function voiceTree(mesh: Mesh, source: number, group: number): GroupStatus['tree'] {
+  const tree = mesh.treeFrom(source);
+  const parents = new Map<number, number>();
+  for (const member of mesh.members(dataGroup(group))) {
+    for (let end = tree.get(member); end?.parent; end = tree.get(end.parent)) {
+      parents.set(end.node, end.parent);
+    }
+  }
+  return [...parents].map(([to, from]) => ({ from, to }));
+}
+
+function groupStatus(mesh: Mesh, talk: Talk, report: FloorReport, complete: boolean): GroupStatus {
+  const { group, controller, queue } = report;
+  const talker = talk.directory.get(report.talker);
+  return {
     number: group,
     controller: controller || null,
     status: 'normal',
-    talker: userOf(talker) ?? null,
-    queue: queue.flatMap((participant) => userOf(participant) ?? []),
-  }));
+    talker: talker?.listing.user ?? null,
+    talker_node: talker?.node ?? null,
+    tree: talker ? voiceTree(mesh, talker.node, group) : [],
+    queue: queue.flatMap((participant) => talk.directory.get(participant)?.listing.user ?? []),
+    complete,
+  };
+}
+
+function gatherGroups(mesh: Mesh, talk: Talk): GroupStatus[] {
+  return talk.floors
+    .report()
+    .map((report) => groupStatus(mesh, talk, report, report.controller === mesh.id));
+}
+
+/** Every group that has a phone. Where a controller does not answer, our own view stands in. */
+export function surveyGroups(
+  mesh: Mesh,
+  talk: Talk,
+  onGroups: (groups: GroupStatus[]) => void,
+): void {
+  const inUse = new Set(gatherPhones(mesh, talk).flatMap(({ group }) => group ?? []));
+  talk.floors.survey.start(inUse, (replies) => {
+    const groups = new Map(gatherGroups(mesh, talk).map((group) => [group.number, group]));
+    for (const group of inUse) {
+      const reply = replies.get(group);
+      if (!reply && groups.has(group)) continue;
+      const [controller = 0] = mesh.members(controllerGroup(group));
+      const report = reply ?? { group, controller, talker: 0, queue: [] };
+      groups.set(group, groupStatus(mesh, talk, report, reply !== undefined));
+    }
+    onGroups([...groups.values()].sort((a, b) => a.number - b.number));
+  });
 }

@@ -1,10 +1,16 @@
 import type { Context } from '../common/context.ts';
+import type { BridgedRadio } from '../mesh/radio-gate.ts';
 import type { Settings } from './settings.ts';
 import type { Status } from './status.ts';
 
 /** A running agent, as the commands see it. */
 export interface Service {
   status(): Status;
+  /** The same with every group in the mesh, as their controllers tell it, within about a second. */
+  surveyStatus(onStatus: (status: Status) => void): void;
+  /** A station has associated with our access point. */
+  nudge(): void;
+  setRadios(radios: readonly BridgedRadio[]): void;
   /** Applies new settings without dropping a call, or throws a SetupError and changes nothing. */
   reconfigure(settings: Settings): void;
   /** Hands its groups over, closes its sockets and stops its timers, within a second. */

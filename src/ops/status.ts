@@ -1,4 +1,5 @@
 import type { TrunkStatus } from '../access/trunk/status.ts';
+import type { Finding } from '../common/finding.ts';
 
 /** What `meshptt status --json` prints. Scripts depend on these names: add, never rename. */
 export interface Status {
@@ -6,14 +7,19 @@ export interface Status {
   readonly neighbours: readonly NeighbourStatus[];
   /** The reachable routers, this one included. */
   readonly nodes: readonly NodeStatus[];
+  /** The links among those, each once. */
+  readonly links: readonly LinkStatus[];
   /** The phones on all reachable routers. */
   readonly phones: readonly PhoneStatus[];
-  /** The groups that this router serves or controls. */
+  /** The groups that this router serves or controls; with `--all`, every group in the mesh. */
   readonly groups: readonly GroupStatus[];
   readonly alerts: readonly { readonly user: string; readonly node: number }[];
   /** Only on a router with a `trunk` section. */
   readonly trunk?: TrunkStatus;
+  readonly join: JoinStatus;
   /** What an operator should put right, such as a missing key. */
+  readonly findings: readonly Finding[];
+  /** The findings, a line each. */
   readonly warnings: readonly string[];
   readonly counters: Readonly<Record<string, number>>;
 }
@@ -29,6 +35,22 @@ export interface NeighbourStatus extends NodeStatus {
   readonly address: string;
 }
 
+export interface LinkStatus {
+  /** The lower node id. */
+  readonly from: number;
+  readonly to: number;
+  /** The higher of its two ends' figures, which is what routes go by. */
+  readonly cost: number;
+}
+
+/** What a phone needs to know. */
+export interface JoinStatus {
+  readonly address: string;
+  readonly port: number;
+  readonly uri: string;
+  readonly floor_key: string;
+}
+
 export interface PhoneStatus {
   readonly user: string;
   readonly node: number;
@@ -42,6 +64,11 @@ export interface GroupStatus {
   readonly controller: number | null;
   readonly status: 'normal' | 'imminent-peril' | 'emergency';
   readonly talker: string | null;
+  readonly talker_node: number | null;
+  /** The links that the talker's voice takes, each from the end nearer the talker. */
+  readonly tree: readonly { readonly from: number; readonly to: number }[];
   /** The whole queue on the controller's router; elsewhere, that router's own phones in it. */
   readonly queue: readonly string[];
+  /** Whether the talker and queue are the controller's own account. */
+  readonly complete: boolean;
 }

@@ -8,7 +8,9 @@ import { FloorMessage } from './wire.ts';
 /** Links resend what they lose, so this only makes good a letter that was on a failing link. */
 export const RETRY_MS = 250;
 
-type Contents = Partial<Pick<FloorMessage, 'demand' | 'verdict' | 'news' | 'handover'>>;
+const KINDS = ['demand', 'verdict', 'handover', 'news', 'inquiry', 'inquiryReply'] as const;
+
+type Contents = Partial<Pick<FloorMessage, (typeof KINDS)[number]>>;
 
 /** Who sent a floor message, and when in its life. */
 export interface Postmark {
@@ -60,8 +62,7 @@ export class FloorMail {
 }
 
 function describe(party: string, message: Contents & { readonly group: number }): string {
-  const kinds = ['demand', 'verdict', 'handover', 'news'] as const;
-  const kind = kinds.find((name) => message[name]);
+  const kind = KINDS.find((name) => message[name]);
   const contents = kind ? `${kind} ${JSON.stringify(message[kind])}` : 'unknown';
   return `Floor ${party} group ${message.group} ${contents}`;
 }

@@ -6,6 +6,7 @@ import { Controller, type ControllerWorld } from './controller.ts';
 import { FloorMail, type Postmark } from './floor-mail.ts';
 import { controllerGroup, monitorGroup, talkGroupOf } from './mesh-groups.ts';
 import type { GroupRules } from './settings.ts';
+import { Survey } from './survey.ts';
 import type { FloorMessage } from './wire.ts';
 
 /** Past this we decline invitations. Groups with a phone here are limited by the phones. */
@@ -22,6 +23,8 @@ export interface FloorReport {
 }
 
 export class Floors {
+  readonly survey: Survey;
+
   private readonly channels = new Map<number, Channel>();
   private readonly controllers = new Map<number, Controller>();
   private readonly world: ControllerWorld;
@@ -37,6 +40,9 @@ export class Floors {
       this.receive(postmark, message),
     );
     this.world = { context, mesh, mail, rules, onRetired: (retired) => this.noteRetired(retired) };
+    this.survey = new Survey(context, mesh, mail, (group) =>
+      this.controllers.has(group) ? this.reportOn(group) : undefined,
+    );
     mesh.voice.listener = (meshGroup, frame) => {
       this.channels.get(talkGroupOf(meshGroup))?.deliver(frame);
     };
@@ -81,6 +87,7 @@ export class Floors {
 
   close(): void {
     this.onHandedOver = () => {};
+    this.survey.close();
     for (const controller of [...this.controllers.values()]) controller.retire();
   }
 
@@ -101,6 +108,7 @@ export class Floors {
 
   private receive(postmark: Postmark, message: FloorMessage): void {
     const { group, demand, verdict, news, handover } = message;
+    this.survey.receive(postmark.node, message);
     const channel = this.channels.get(group);
     if (news) channel?.receiveNews(postmark, news);
     if (verdict) channel?.receiveVerdict(postmark, verdict);

@@ -99,6 +99,8 @@ export interface Lobby {
   find(alias: string): Absentee | undefined;
   /** Those to look for: their router misses them, or cannot be reached. */
   sought(): Absentee[];
+  /** Those at neighbouring routers, who are the likeliest to turn up here. */
+  neighbouring(): Absentee[];
   /**
    * Takes a participant over, because one of its packets came in here. With a copy of its state
    * at hand, `Reception.resume` runs before this returns; otherwise when a copy has been fetched,

@@ -99,6 +99,11 @@ export class Talk implements Lobby {
       .map((entry) => this.absentee(entry));
   }
 
+  neighbouring(): Absentee[] {
+    const elsewhere = this.directory.all().filter((entry) => this.isElsewhere(entry));
+    return elsewhere.map((entry) => this.absentee(entry)).filter(({ nearby }) => nearby);
+  }
+
   claim(id: number): void {
     if (!this.stopping && !this.ended.has(id)) this.custody.claim(id);
   }

@@ -140,7 +140,7 @@ for (const [where, twin] of [
       );
       for (const { mesh } of sim.nodes) {
         assert.is(mesh.nodes().length, 5);
-        assert.match(mesh.warnings().join(), 'two routers have node id 1');
+        assert.match(mesh.findings()[0].problem, 'two routers have node id 1');
       }
       talker.ask();
       sim.until(() => listener.heard.length > 0, 500);

@@ -50,7 +50,7 @@ test('without a key nothing is sent, and the operator is told', () => {
   const captured = sim.capture();
   sim.run(5000);
   assert.equal(captured, []);
-  assert.match(sim.at(1).mesh.warnings()[0], 'no key');
+  assert.match(sim.at(1).mesh.findings()[0].problem, 'no key');
 });
 
 test('a port that is taken fails a reload, and the old port goes on working', () => {

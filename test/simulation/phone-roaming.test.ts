@@ -59,7 +59,7 @@ function makeRing(seed = 1) {
     agents[HOME].status()
       .phones.filter((phone) => phone.user === user)
       .map(({ node }) => node - 1);
-  return { clock, routers, boot, addPhone, whereIs };
+  return { clock, routers, agents, boot, addPhone, whereIs };
 }
 
 const SILENT = { microphone: 'off', rtcp: false };
@@ -170,6 +170,35 @@ test('a talker that vanishes gives way to the next, and is cleared', () => {
   assert.is(next.tones.at(-1), 'granted');
   clock.run(45_000);
   assert.equal(whereIs('talker'), []);
+});
+
+test('a nudge finds a silent phone before its router has missed it', () => {
+  const { clock, agents, addPhone, whereIs } = makeRing();
+  const bob = addPhone('bob', OLD, SILENT);
+  agents[NEAR].nudge();
+  clock.run(2000);
+  assert.equal(whereIs('bob'), [OLD], 'another station associated');
+  bob.moveTo(NEAR);
+  agents[NEAR].nudge();
+  clock.run(100);
+  assert.equal(whereIs('bob'), [NEAR]);
+});
+
+test('a storm of nudges sends a bounded number of pings, and then none', () => {
+  const { clock, routers, agents, addPhone } = makeRing();
+  for (let count = 0; count < 10; count++) addPhone(`unit${count}`, OLD, SILENT);
+  const pinged = [];
+  routers[NEAR].transmitIcmp = (_message, address) => pinged.push(address);
+  for (let ms = 0; ms < 1000; ms++) {
+    agents[NEAR].nudge();
+    clock.run(1);
+  }
+  assert.ok(pinged.length <= 168, `${pinged.length} pings`);
+  assert.is(new Set(pinged).size, 10);
+  clock.run(2000);
+  pinged.length = 0;
+  clock.run(10_000);
+  assert.equal(pinged, []);
 });
 
 test.run();

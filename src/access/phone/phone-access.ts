@@ -68,6 +68,11 @@ export class PhoneAccess {
     ];
   }
 
+  /** A station has associated here. */
+  nudge(): void {
+    this.search.nudge();
+  }
+
   /** With `hangUp` each phone gets one BYE. Without, its call is left for a neighbour to carry on. */
   close({ hangUp }: { hangUp: boolean }): void {
     this.closed = true;

@@ -20,6 +20,7 @@ export class Pinger {
   warning: string | undefined;
 
   private socket: IcmpSocket | undefined;
+  private boundAddress = '';
   private sequence = 0;
   private readonly request = new Uint8Array(ECHO_BYTES);
   private readonly requestView = new DataView(this.request.buffer);
@@ -34,11 +35,14 @@ export class Pinger {
   }
 
   bind(serviceAddress: string): void {
+    // Without root, Node could not open it again.
+    if (this.socket && serviceAddress === this.boundAddress) return;
+    this.boundAddress = serviceAddress;
     this.close();
     // On loopback every agent would get an answer for every phone.
     if (isLoopback(serviceAddress)) return;
     if (isIpv6(serviceAddress)) {
-      this.warning = `pings need an IPv4 service address, so ${CONSEQUENCE}`;
+      this.warning = `pings need an IPv4 service address, so ${CONSEQUENCE}; change service_address`;
       return;
     }
     try {
@@ -48,7 +52,8 @@ export class Pinger {
       });
     } catch (error) {
       if (!(error instanceof HostError)) throw error;
-      this.warning = `cannot send pings (${error.message}), so ${CONSEQUENCE}`;
+      const remedy = 'start the agent as root, and on Node install raw-socket';
+      this.warning = `cannot send pings (${error.message}), so ${CONSEQUENCE}; ${remedy}`;
     }
   }
 

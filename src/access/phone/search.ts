@@ -12,6 +12,8 @@ const BACK_OFF = [
   { afterMs: 120_000, intervalMs: 5000 },
   { afterMs: 10_000, intervalMs: 1000 },
 ];
+/** After a station associates: long enough for it to answer ARP and a few pings. */
+const NUDGE_MS = 1500;
 /** At most 160 pings a second, however many phones are sought. */
 const ROUND_MS = 50;
 const PINGS_PER_ROUND = 8;
@@ -31,6 +33,9 @@ export class Search {
   private quarries: Quarry[] = [];
   private readonly timer: Timer;
   private lastRoundMs = -ROUND_MS;
+  /** Phones at neighbouring routers that nobody misses yet, which we try after a nudge. */
+  private guesses: Quarry[] = [];
+  private nudgeEndsMs = 0;
 
   constructor(
     private readonly host: Host,
@@ -55,30 +60,53 @@ export class Search {
     this.schedule(nowMs);
   }
 
+  /** A station has associated here. It may be any phone, and its router has yet to miss it. */
+  nudge(): void {
+    if (!this.pinger.available) return;
+    const nowMs = this.host.nowMs();
+    this.nudgeEndsMs = nowMs + NUDGE_MS;
+    const known = new Map(this.guesses.map(({ absentee, dueMs }) => [absentee.id, dueMs]));
+    this.guesses = this.lobby
+      .neighbouring()
+      .map((absentee) => ({ absentee, sinceMs: nowMs, dueMs: known.get(absentee.id) ?? nowMs }));
+    // Those that are overdue stay first in line, however many nudges come.
+    for (const quarry of this.everyone()) quarry.dueMs = Math.min(quarry.dueMs, nowMs);
+    this.schedule(nowMs);
+  }
+
   onEcho(address: string): void {
-    const found = this.quarries.filter(({ absentee }) => absentee.profile.address === address);
+    const found = this.everyone().filter(({ absentee }) => absentee.profile.address === address);
+    this.guesses = this.guesses.filter((guess) => !found.includes(guess));
     for (const { absentee } of found) this.lobby.claim(absentee.id);
   }
 
   stop(): void {
     this.quarries = [];
+    this.guesses = [];
     this.timer.stop();
+  }
+
+  private everyone(): Quarry[] {
+    return [...this.quarries, ...this.guesses];
   }
 
   private pingRound(): void {
     const nowMs = this.host.nowMs();
     this.lastRoundMs = nowMs;
-    const due = this.quarries.filter(({ dueMs }) => dueMs <= nowMs);
+    const nudged = nowMs < this.nudgeEndsMs;
+    if (!nudged) this.guesses = [];
+    const due = this.everyone().filter(({ dueMs }) => dueMs <= nowMs);
     for (const quarry of due.sort((a, b) => a.dueMs - b.dueMs).slice(0, PINGS_PER_ROUND)) {
-      quarry.dueMs = nowMs + intervalMs(quarry, nowMs);
+      quarry.dueMs = nowMs + (nudged ? NEARBY_INTERVAL_MS : intervalMs(quarry, nowMs));
       this.pinger.ping(quarry.absentee.profile.address);
     }
     this.schedule(nowMs);
   }
 
   private schedule(nowMs: number): void {
-    if (this.quarries.length === 0) return this.timer.stop();
-    const firstMs = this.quarries.map(({ dueMs }) => dueMs).reduce((a, b) => Math.min(a, b));
+    const duesMs = this.everyone().map(({ dueMs }) => dueMs);
+    if (duesMs.length === 0) return this.timer.stop();
+    const firstMs = duesMs.reduce((a, b) => Math.min(a, b));
     this.timer.start(Math.max(firstMs, this.lastRoundMs + ROUND_MS, nowMs) - nowMs);
   }
 }

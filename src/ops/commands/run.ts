@@ -1,19 +1,23 @@
 import { SetupError } from '../../common/context.ts';
 import type { Context } from '../../common/context.ts';
 import { Counters } from '../../common/counters.ts';
+import { findingFrom, findingText } from '../../common/finding.ts';
 import { Trace } from '../../common/trace.ts';
 import type { TraceEvent } from '../../common/trace.ts';
 import { plainEndpoint } from '../../host/endpoint.ts';
 import { HostError } from '../../host/host.ts';
 import type { Listener, System } from '../../host/system.ts';
-import { EXIT_FAILURE, fail } from '../command.ts';
+import { serviceAddressFindings } from '../access-network.ts';
+import { EXIT_FAILURE, fail, optionValue } from '../command.ts';
 import type { Command, Invocation } from '../command.ts';
 import { ConfigLoader } from '../config/config.ts';
 import type { Config } from '../config/config.ts';
 import { ControlServer } from '../control-server.ts';
-import type { ControlHandler } from '../control-server.ts';
+import type { ControlHandler, ControlRequest } from '../control-server.ts';
 import { BoundedLog } from '../log.ts';
+import { dropRoot } from '../privileges.ts';
 import type { Service, StartService } from '../service.ts';
+import { StationWatch } from '../station-watch.ts';
 import type { Status } from '../status.ts';
 import { messageOf } from '../text.ts';
 import type { TraceLine } from './trace.ts';
@@ -29,7 +33,7 @@ export function runCommand(startService: StartService): Command {
       'SIGHUP applies the config again without dropping a call; a bad one is not applied.',
       'SIGTERM and SIGINT hand the groups over and stop.',
     ],
-    options: [],
+    options: [{ name: 'user', value: 'NAME', help: 'become this user once the sockets are open' }],
     run(invocation) {
       try {
         new Daemon(invocation, startService).start();
@@ -64,6 +68,8 @@ class Daemon {
   private readonly context: Context;
   private readonly service: Service;
   private readonly control: ControlServer;
+  private readonly stations: StationWatch;
+  private readonly user: string | undefined;
   private config: Config;
   private listener: Listener | undefined;
   private state: 'starting' | 'running' | 'reloading' | 'stopping' = 'starting';
@@ -76,6 +82,7 @@ class Daemon {
   constructor(invocation: Invocation, startService: StartService) {
     const { host, system } = invocation;
     this.system = system;
+    this.user = optionValue(invocation, 'user');
     this.loader = new ConfigLoader(invocation);
     this.config = this.loader.load();
     this.log = new BoundedLog(host, (text) => {
@@ -86,7 +93,8 @@ class Daemon {
     this.control = new ControlServer(
       this.context,
       new Map<string, ControlHandler>([
-        ['status', { answer: () => this.status() }],
+        ['status', { answerLater: (request, answer) => this.answerStatus(request, answer) }],
+        ['nudge', { answer: () => this.nudge() }],
         ['trace', { feed: (_request, send) => this.feedTrace(send) }],
       ]),
     );
@@ -95,6 +103,8 @@ class Daemon {
     system.onSignal('SIGINT', () => this.stop());
     system.onSignal('SIGTERM', () => this.stop());
     this.service = startService(this.context, this.config.settings);
+    this.stations = new StationWatch(host, system, (radios) => this.service.setRadios(radios));
+    this.configureHelpers();
   }
 
   start(): void {
@@ -106,6 +116,7 @@ class Daemon {
       this.config.controlSocket,
       (listener) => {
         this.listener = listener;
+        if (this.user !== undefined) this.becomeUser(this.user);
         const { mesh, phone } = this.config.settings;
         const uri = `sip:ptt@${plainEndpoint(phone.serviceAddress, phone.sipPort).key}`;
         this.announce(`ready: ${mesh.name} (node ${mesh.nodeId}) answers at ${uri}`);
@@ -114,6 +125,22 @@ class Daemon {
       },
       (reason) => fail(this.system, EXIT_FAILURE, reason),
     );
+  }
+
+  private becomeUser(user: string): void {
+    try {
+      dropRoot(this.system, this.log, user, this.config.file);
+    } catch (error) {
+      if (!(error instanceof SetupError)) throw error;
+      this.listener?.close();
+      fail(this.system, EXIT_FAILURE, error.message);
+    }
+  }
+
+  /** The parts that need the System, and so live outside the service. */
+  private configureHelpers(): void {
+    const { settings, stationInterfaces } = this.config;
+    this.stations.configure(settings.mesh.interfaces, stationInterfaces);
   }
 
   private listen(
@@ -172,6 +199,7 @@ class Daemon {
     }
     this.config = config;
     this.refusedConfig = undefined;
+    this.configureHelpers();
     this.announce('reloaded the config');
     this.settle();
   }
@@ -186,6 +214,7 @@ class Daemon {
     if (this.state === 'stopping') return;
     this.state = 'stopping';
     this.listener?.close();
+    this.stations.stop();
     const deadline = this.context.host.timer(() => {
       fail(this.system, EXIT_FAILURE, 'stopped without finishing the handover');
     });
@@ -196,13 +225,30 @@ class Daemon {
     });
   }
 
-  private status(): Status {
-    const status = this.service.status();
-    const { groupLabels } = this.config;
+  private nudge(): object {
+    this.service.nudge();
+    return {};
+  }
+
+  private answerStatus({ all }: ControlRequest, answer: (status: Status) => void): void {
+    if (all) this.service.surveyStatus((status) => answer(this.completeStatus(status)));
+    else answer(this.completeStatus(this.service.status()));
+  }
+
+  /** Adds what the service does not know. */
+  private completeStatus(status: Status): Status {
+    const { groupLabels, settings } = this.config;
+    const findings = [
+      ...(this.refusedConfig ? [findingFrom('not_reloaded', this.refusedConfig)] : []),
+      ...serviceAddressFindings(this.context.host, this.system, settings.phone.serviceAddress),
+      ...status.findings,
+      ...this.stations.findings,
+    ];
     return {
       ...status,
       groups: status.groups.map((group) => ({ ...group, label: groupLabels.get(group.number) })),
-      warnings: this.refusedConfig ? [...status.warnings, this.refusedConfig] : status.warnings,
+      findings,
+      warnings: findings.map(findingText),
     };
   }
 

@@ -7,10 +7,13 @@ import { harmlessJson } from '../text.ts';
 export const statusCommand: Command = {
   name: 'status',
   summary: "Show the running agent's routers, groups and phones",
-  options: [{ name: 'json', help: 'print JSON, for scripts' }],
+  options: [
+    { name: 'json', help: 'print JSON, for scripts' },
+    { name: 'all', help: 'show every group in the mesh, with its whole queue' },
+  ],
   run(invocation) {
     const { system, options } = invocation;
-    askAgent<Status>(invocation, { command: 'status' }, (status) => {
+    askAgent<Status>(invocation, { command: 'status', all: options.has('all') }, (status) => {
       system.print(options.has('json') ? `${harmlessJson(status)}\n` : statusText(status));
       system.exit(0);
     });

@@ -29,6 +29,8 @@ export interface Config {
   readonly file: string | undefined;
   readonly settings: Settings;
   readonly controlSocket: string;
+  readonly stationInterfaces: readonly string[];
+  readonly mdns: boolean;
   readonly groupLabels: ReadonlyMap<number, string>;
   /** Warnings that only the loader can give. */
   readonly notes: readonly string[];
@@ -70,11 +72,14 @@ export class ConfigLoader {
   /** Once we have run from a file, finding it gone or empty is a mishap, not a wish for defaults. */
   private hadSections = false;
   private derivedNodeId: number | undefined;
+  /** That of the user who started us, whoever we have become since. */
+  private readonly defaultSocket: string;
 
   constructor(private readonly invocation: Invocation) {
     const named = optionValue(invocation, 'config');
     this.file = named ?? DEFAULT_CONFIG_FILE;
     this.fileNamed = named !== undefined;
+    this.defaultSocket = defaultControlSocket(invocation.system);
   }
 
   /** Throws a ConfigError, or a UsageError for a malformed `--set`. */
@@ -105,7 +110,9 @@ export class ConfigLoader {
     return {
       file: parsed && this.file,
       settings: toSettings(this.invocation.host, sections, nodeId, name),
-      controlSocket: agent.control_socket ?? defaultControlSocket(system),
+      controlSocket: agent.control_socket ?? this.defaultSocket,
+      stationInterfaces: agent.station_interface,
+      mdns: agent.mdns,
       groupLabels: new Map(labels),
       notes,
       advice: advise(agent),

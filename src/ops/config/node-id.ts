@@ -2,33 +2,17 @@
  * A node id for a router that was not given one. Host names and the service MAC are the same on
  * every router, and virtual interfaces come and go, so it rests on a burned-in address.
  */
-import { decodeUtf8, encodeUtf8 } from '../../common/bytes.ts';
+import { encodeUtf8 } from '../../common/bytes.ts';
 import type { Host } from '../../host/host.ts';
 import type { System } from '../../host/system.ts';
+import { NET, list, read } from '../sysfs.ts';
 
-const NET = '/sys/class/net';
 const RADIOS = '/sys/class/ieee80211';
 /** NET_ADDR_PERM: neither random, nor borrowed from another device, nor set by a program. */
 const PERMANENT = '0';
 /** What drivers and boot loaders report on every unit when the real address is stored elsewhere. */
 const PLACEHOLDER_MAC = /^(00:00:00|ff:ff:ff|00:03:7f|00:0c:43|00:11:22|00:90:4c):/;
 const ID_MASK = 0x3fffffff;
-
-function read(system: System, path: string): string {
-  try {
-    return decodeUtf8(system.readFile(path, 4096)).trim();
-  } catch {
-    return '';
-  }
-}
-
-function list(system: System, path: string): string[] {
-  try {
-    return system.listDirectory(path);
-  } catch {
-    return [];
-  }
-}
 
 function isUsable(mac: string): boolean {
   return /^[0-9a-f]{2}(:[0-9a-f]{2}){5}$/.test(mac) && !PLACEHOLDER_MAC.test(mac);

@@ -1,0 +1,106 @@
+import { findingFrom } from '../../common/finding.ts';
+import type { Finding } from '../../common/finding.ts';
+import { HostError } from '../../host/host.ts';
+import type { Host } from '../../host/host.ts';
+import { setupFindings } from '../../mesh/findings.ts';
+import { serviceAddressFindings } from '../access-network.ts';
+import { EXIT_FAILURE } from '../command.ts';
+import type { Command, Invocation } from '../command.ts';
+import { ConfigLoader } from '../config/config.ts';
+import { ConfigError } from '../config/problem.ts';
+import { askAgent } from '../control-client.ts';
+import type { Settings } from '../settings.ts';
+import type { Status } from '../status.ts';
+import { counted, harmless, harmlessJson } from '../text.ts';
+
+const CONFIG_PROBLEM_LIMIT = 20;
+
+/** Other refusals, such as a missing address, have findings of their own. */
+function isTaken(open: () => { close(): void }): boolean {
+  try {
+    open().close();
+    return false;
+  } catch (error) {
+    if (!(error instanceof HostError)) throw error;
+    return error.code === 'EADDRINUSE';
+  }
+}
+
+function portFindings(host: Host, { mesh, phone }: Settings): Finding[] {
+  const service = [phone.serviceAddress];
+  const meshAddresses = mesh.address === undefined ? ['0.0.0.0', '::'] : [mesh.address];
+  const uses = [
+    { protocol: 'UDP', option: 'mesh_port', addresses: meshAddresses, port: mesh.port },
+    { protocol: 'UDP', option: 'sip_port', addresses: service, port: phone.sipPort },
+    { protocol: 'TCP', option: 'sip_port', addresses: service, port: phone.sipPort },
+    { protocol: 'UDP', option: 'rtp_port', addresses: service, port: phone.rtpPort },
+    { protocol: 'UDP', option: 'rtp_port', addresses: service, port: phone.rtpPort + 1 },
+  ];
+  const ignore = (): void => {};
+  const open = (protocol: string, address: string, port: number): { close(): void } =>
+    protocol === 'UDP'
+      ? host.openUdp({ address, port }, ignore)
+      : host.listenTcp({ address, port }, () => ({ onData: ignore, onClose: ignore }));
+  return uses
+    .filter(({ protocol, addresses, port }) =>
+      addresses.some((address) => isTaken(() => open(protocol, address, port))),
+    )
+    .map(({ protocol, option, port }) => ({
+      code: 'port_taken',
+      problem: `${protocol} port ${port} is in use`,
+      remedy: `stop the program that 'netstat -lnp' shows there, or change option ${option}`,
+    }));
+}
+
+/** A running agent has made these checks itself, on the config that it really uses. */
+function examineConfig(invocation: Invocation, running: boolean): Finding[] {
+  const { host, system } = invocation;
+  try {
+    const { settings } = new ConfigLoader(invocation).load();
+    if (running) return [];
+    return [
+      ...portFindings(host, settings),
+      ...serviceAddressFindings(host, system, settings.phone.serviceAddress),
+      ...setupFindings(host, settings.mesh, true),
+    ];
+  } catch (error) {
+    if (!(error instanceof ConfigError)) throw error;
+    const problems = error.problems.slice(0, CONFIG_PROBLEM_LIMIT);
+    return problems.map((problem) => findingFrom('bad_config', problem));
+  }
+}
+
+function findingsText(findings: readonly Finding[]): string {
+  if (findings.length === 0) return 'No problems found.\n';
+  const entries = findings.flatMap(({ problem, remedy }) => [
+    '',
+    `* ${problem}`,
+    ...(remedy ? [`  Remedy: ${remedy}`] : []),
+  ]);
+  const lines = [`${counted(findings.length, 'problem')} found.`, ...entries];
+  return `${lines.map(harmless).join('\n')}\n`;
+}
+
+export const doctorCommand: Command = {
+  name: 'doctor',
+  summary: 'Say why this router is not working, and what to do about it',
+  details: ['It exits with 1 if it finds something. The agent need not be running.'],
+  options: [{ name: 'json', help: 'print JSON, for scripts' }],
+  run(invocation) {
+    const { system, options } = invocation;
+    const report = (running: boolean, fromAgent: readonly Finding[]): never => {
+      const findings = [...fromAgent, ...examineConfig(invocation, running)];
+      const json = `${harmlessJson({ running, findings })}\n`;
+      system.print(options.has('json') ? json : findingsText(findings));
+      return system.exit(findings.length > 0 ? EXIT_FAILURE : 0);
+    };
+    askAgent<Status>(
+      invocation,
+      { command: 'status' },
+      (status) => report(true, status.findings),
+      // An agent that is there but does not answer us still has its ports.
+      (reason, absent) =>
+        report(!absent, [findingFrom(absent ? 'not_running' : 'no_answer', reason)]),
+    );
+  },
+};
