@@ -27,6 +27,20 @@ function routerEntry(entry) {
   };
 }
 
+/**
+ * bonjour-service expects Node. On the router, only its own modules see our stand-ins: a global
+ * Buffer would send protobufjs down a slow path.
+ */
+const ADAPTERS = resolve('src/host/router/library-adapters.ts');
+const nodeAdapters = {
+  name: 'node-adapters',
+  resolveId: (id) => (['dgram', 'os'].includes(id) ? ADAPTERS : null),
+  transform(code, id) {
+    if (!/^\/.*node_modules\/(bonjour-service|thunky)\/[^?]*$/.test(id)) return null;
+    return `var { Buffer, process } = require(${JSON.stringify(ADAPTERS)});\n${code}`;
+  },
+};
+
 const executable = { name: 'executable', writeBundle: ({ file }) => chmodSync(file, 0o755) };
 
 const plugins = [
@@ -59,6 +73,7 @@ const targets = {
     output: { file: OUTPUT ?? 'build/router.js', format: 'iife' },
     plugins: [
       routerEntry(ENTRY ?? 'src/main-router.ts'),
+      nodeAdapters,
       ...plugins,
       // Bytecode keeps every variable's name. Functions keep theirs, for stack traces.
       terser({ compress: false, keep_classnames: true, keep_fnames: true }),

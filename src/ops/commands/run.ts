@@ -15,6 +15,7 @@ import type { Config } from '../config/config.ts';
 import { ControlServer } from '../control-server.ts';
 import type { ControlHandler, ControlRequest } from '../control-server.ts';
 import { BoundedLog } from '../log.ts';
+import { Mdns } from '../mdns/mdns.ts';
 import { dropRoot } from '../privileges.ts';
 import type { Service, StartService } from '../service.ts';
 import { StationWatch } from '../station-watch.ts';
@@ -69,6 +70,7 @@ class Daemon {
   private readonly service: Service;
   private readonly control: ControlServer;
   private readonly stations: StationWatch;
+  private readonly mdns: Mdns;
   private readonly user: string | undefined;
   private config: Config;
   private listener: Listener | undefined;
@@ -104,6 +106,7 @@ class Daemon {
     system.onSignal('SIGTERM', () => this.stop());
     this.service = startService(this.context, this.config.settings);
     this.stations = new StationWatch(host, system, (radios) => this.service.setRadios(radios));
+    this.mdns = new Mdns(this.context, system);
     this.configureHelpers();
   }
 
@@ -139,8 +142,9 @@ class Daemon {
 
   /** The parts that need the System, and so live outside the service. */
   private configureHelpers(): void {
-    const { settings, stationInterfaces } = this.config;
+    const { settings, stationInterfaces, mdns } = this.config;
     this.stations.configure(settings.mesh.interfaces, stationInterfaces);
+    this.mdns.configure(mdns ? settings.phone : undefined);
   }
 
   private listen(
@@ -215,6 +219,7 @@ class Daemon {
     this.state = 'stopping';
     this.listener?.close();
     this.stations.stop();
+    this.mdns.stop();
     const deadline = this.context.host.timer(() => {
       fail(this.system, EXIT_FAILURE, 'stopped without finishing the handover');
     });
@@ -243,6 +248,7 @@ class Daemon {
       ...serviceAddressFindings(this.context.host, this.system, settings.phone.serviceAddress),
       ...status.findings,
       ...this.stations.findings,
+      ...this.mdns.findings,
     ];
     return {
       ...status,
