@@ -1,12 +1,12 @@
-/** Small files that the kernel makes, which may be absent or vanish at any moment. */
+/** Files that may be absent or vanish at any moment, as the kernel's do. They then read as empty. */
 import { decodeUtf8 } from '../common/bytes.ts';
 import type { System } from '../host/system.ts';
 
 export const NET = '/sys/class/net';
 
-export function read(system: System, path: string): string {
+export function read(system: System, path: string, limitBytes = 4096): string {
   try {
-    return decodeUtf8(system.readFile(path, 4096)).trim();
+    return decodeUtf8(system.readFile(path, limitBytes)).trim();
   } catch {
     return '';
   }

@@ -6,14 +6,19 @@ import { setupFindings } from '../../mesh/findings.ts';
 import { serviceAddressFindings } from '../access-network.ts';
 import { EXIT_FAILURE } from '../command.ts';
 import type { Command, Invocation } from '../command.ts';
-import { ConfigLoader } from '../config/config.ts';
+import { CONFIG_LIMIT_BYTES, ConfigLoader } from '../config/config.ts';
 import { ConfigError } from '../config/problem.ts';
 import { askAgent } from '../control-client.ts';
 import type { Settings } from '../settings.ts';
 import type { Status } from '../status.ts';
+import { read } from '../sysfs.ts';
 import { counted, harmless, harmlessJson } from '../text.ts';
 
 const CONFIG_PROBLEM_LIMIT = 20;
+/** The OpenWrt service runs the agent on a copy of the config, with what it has found added. */
+const SERVICE_SCRIPT = '/etc/init.d/meshptt';
+const SERVICE_CONFIG = '/var/run/meshptt/config';
+const FOUND_BY_SERVICE = ['no_mesh_interface', 'service_address_loopback'];
 
 /** Other refusals, such as a missing address, have findings of their own. */
 function isTaken(open: () => { close(): void }): boolean {
@@ -52,17 +57,33 @@ function portFindings(host: Host, { mesh, phone }: Settings): Finding[] {
     }));
 }
 
+function examineSettings({ host, system }: Invocation, settings: Settings): Finding[] {
+  return [
+    ...portFindings(host, settings),
+    ...serviceAddressFindings(host, system, settings.phone.serviceAddress),
+    ...setupFindings(host, settings.mesh, true),
+  ];
+}
+
+function examineStopped(invocation: Invocation, settings: Settings): Finding[] {
+  const { system, options } = invocation;
+  if (options.has('config') || !read(system, SERVICE_SCRIPT, CONFIG_LIMIT_BYTES)) {
+    return examineSettings(invocation, settings);
+  }
+  if (!read(system, SERVICE_CONFIG, CONFIG_LIMIT_BYTES)) {
+    return examineSettings(invocation, settings).filter(
+      ({ code }) => !FOUND_BY_SERVICE.includes(code),
+    );
+  }
+  const asService = { ...invocation, options: new Map([...options, ['config', [SERVICE_CONFIG]]]) };
+  return examineSettings(invocation, new ConfigLoader(asService).load().settings);
+}
+
 /** A running agent has made these checks itself, on the config that it really uses. */
 function examineConfig(invocation: Invocation, running: boolean): Finding[] {
-  const { host, system } = invocation;
   try {
     const { settings } = new ConfigLoader(invocation).load();
-    if (running) return [];
-    return [
-      ...portFindings(host, settings),
-      ...serviceAddressFindings(host, system, settings.phone.serviceAddress),
-      ...setupFindings(host, settings.mesh, true),
-    ];
+    return running ? [] : examineStopped(invocation, settings);
   } catch (error) {
     if (!(error instanceof ConfigError)) throw error;
     const problems = error.problems.slice(0, CONFIG_PROBLEM_LIMIT);
