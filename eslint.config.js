@@ -47,8 +47,30 @@ function roomRules([room, allowed]) {
   };
 }
 
+/** A LuCI module is a function body, and its 'require' lines give it these. */
+const LUCI_GLOBALS = {
+  luci: ['L', '_', 'baseclass', 'form', 'poll', 'rpc', 'uci', 'view'],
+  ours: ['draw', 'joinCard', 'labels', 'layout', 'map', 'panels', 'qr', 'rules'],
+  browser: ['ResizeObserver', 'confirm', 'crypto', 'document', 'requestAnimationFrame'],
+};
+const luciRules = {
+  files: ['openwrt-package/luci-app/root/**/*.js'],
+  languageOptions: {
+    sourceType: 'commonjs',
+    parserOptions: { ecmaFeatures: { globalReturn: true } },
+    globals: Object.fromEntries(
+      Object.values(LUCI_GLOBALS)
+        .flat()
+        .map((name) => [name, 'readonly']),
+    ),
+  },
+  rules: {
+    'no-restricted-properties': ['error', { property: 'innerHTML', message: 'Names stay text.' }],
+  },
+};
+
 export default typescript.config(
-  { ignores: ['build/', 'dist/', 'src/generated/'] },
+  { ignores: ['build/', 'dist/', '**/generated/'] },
   js.configs.recommended,
   typescript.configs.recommended,
   { rules: { eqeqeq: 'error', curly: ['error', 'multi-line'] } },
@@ -59,4 +81,5 @@ export default typescript.config(
     },
   },
   Object.entries(ROOMS).map(roomRules),
+  luciRules,
 );

@@ -1,0 +1,56 @@
+'use strict';
+'require baseclass';
+'require meshptt.draw as draw';
+'require meshptt.generated.qr as qr';
+
+const { html, svg } = draw;
+
+/** The blank border that scanners need, in modules. */
+const QUIET_ZONE = 4;
+
+function keypad(floorKey) {
+  return [
+    ['#12#', _('Join group 12, or any other number')],
+    [floorKey, _('Ask to talk, and wait for the beep-beep')],
+    [floorKey, _('Again: stop talking, or leave the queue')],
+    ['#0#', _('Leave the group')],
+  ];
+}
+
+/** Black on white in any theme: some scanners cannot read it the other way round. */
+function qrCode(text) {
+  const code = qr.library.qrcode(0, 'M');
+  code.addData(text);
+  code.make();
+  const count = code.getModuleCount();
+  let path = '';
+  for (let row = 0; row < count; row++) {
+    for (let column = 0; column < count; column++) {
+      if (code.isDark(row, column)) path += `M${QUIET_ZONE + column} ${QUIET_ZONE + row}h1v1h-1z`;
+    }
+  }
+  const size = count + 2 * QUIET_ZONE;
+  return svg(
+    'svg',
+    { viewBox: `0 0 ${size} ${size}`, class: 'ptt-qr', role: 'img', 'aria-label': text },
+    svg('rect', { width: size, height: size, fill: '#fff' }),
+    svg('path', { d: path, fill: '#000' }),
+  );
+}
+
+return baseclass.extend({
+  render({ uri, floor_key }) {
+    return [
+      html('p.quiet', _("Join this site's Wi-Fi, and in any SIP app call")),
+      html('p.address', uri),
+      qrCode(uri),
+      html(
+        'dl.keys',
+        keypad(floor_key).flatMap(([keys, meaning]) => [
+          html('dt', html('kbd', keys)),
+          html('dd', meaning),
+        ]),
+      ),
+    ];
+  },
+});
