@@ -3,7 +3,7 @@
 LUCI_APP := openwrt-package/luci-app
 LUCI_GENERATED := $(LUCI_APP)/root/www/luci-static/resources/meshptt/generated
 
-SYSTEM_TEST_PACKAGES += chromium
+SYSTEM_TEST_PACKAGES += chromium zbar-tools
 
 .PHONY: luci clean-luci
 
