@@ -10,6 +10,4 @@ export const process = {
 };
 
 /** As `os`. The library would advertise each of these, and we want the service address alone. */
-export function networkInterfaces(): object {
-  return {};
-}
+export default { networkInterfaces: (): object => ({}) };

@@ -10,9 +10,9 @@ const QUIET_ZONE = 4;
 
 function keypad(floorKey) {
   return [
-    ['#12#', _('Join group 12, or any other number')],
-    [floorKey, _('Ask to talk, and wait for the beep-beep')],
-    [floorKey, _('Again: stop talking, or leave the queue')],
+    ['#12#', _('Join a group, such as 12')],
+    [floorKey, _('Ask to talk; speak after two beeps')],
+    [floorKey, _('Again, to stop or leave the queue')],
     ['#0#', _('Leave the group')],
   ];
 }

@@ -5,7 +5,7 @@
 
 const { html, svg } = draw;
 
-const MARGIN = { x: 56, top: 34, bottom: 62 };
+const MARGIN = { x: 56, y: 58 };
 const HOP_PIXELS = { least: 64, most: 170 };
 const RADIUS = 15;
 const LABEL_LIMIT = 16;
@@ -35,14 +35,14 @@ function fit(places, availableWidth) {
   const [across, down] = [Math.max(...xs) - left, Math.max(...ys) - top];
   const fitting = (availableWidth - 2 * MARGIN.x) / (across || 1);
   const scaleX = Math.max(HOP_PIXELS.least, Math.min(HOP_PIXELS.most, fitting));
-  const scaleY = Math.max(HOP_PIXELS.least + 30, Math.min(scaleX, 400 / (down || 1)));
+  const scaleY = Math.max(HOP_PIXELS.least + 30, Math.min(scaleX, 340 / (down || 1)));
   const width = Math.max(availableWidth, across * scaleX + 2 * MARGIN.x);
   return {
     width,
-    height: down * scaleY + MARGIN.top + MARGIN.bottom,
+    height: down * scaleY + 2 * MARGIN.y,
     points: points.map(({ x, y }) => ({
       x: (width - across * scaleX) / 2 + (x - left) * scaleX,
-      y: MARGIN.top + (y - top) * scaleY,
+      y: MARGIN.y + (y - top) * scaleY,
     })),
   };
 }
@@ -75,7 +75,18 @@ function drawArrow(from, to) {
   return svg('path', { d: 'M-7-7L7 0-7 7z', class: 'ptt-arrow', transform });
 }
 
-function drawRouter(router, { x, y }, status, group) {
+/** Whether a router's name is further from its links above it than below. */
+function hasRoomAbove(point, neighbours) {
+  const sines = neighbours.map(({ x, y }) => Math.sin(Math.atan2(y - point.y, x - point.x)));
+  return Math.max(0, ...sines) > Math.max(0.3, ...sines.map((sine) => -sine));
+}
+
+function drawRouter(router, pointOf, status, group) {
+  const { x, y } = pointOf.get(router.id);
+  const neighbours = status.links
+    .filter(({ from, to }) => from === router.id || to === router.id)
+    .map(({ from, to }) => pointOf.get(from === router.id ? to : from));
+  const side = hasRoomAbove({ x, y }, neighbours) ? -1 : 1;
   const phones = status.phones.filter(({ node }) => node === router.id).length;
   const talking = group?.talker_node === router.id;
   const alerted = status.alerts.some(({ node }) => node === router.id);
@@ -93,8 +104,8 @@ function drawRouter(router, { x, y }, status, group) {
     svg('circle', { r: RADIUS + 5, class: 'ptt-ring' }),
     svg('circle', { r: RADIUS, class: 'ptt-disc' }),
     svg('text', { class: 'ptt-count' }, phones || ''),
-    svg('text', { y: RADIUS + 17, class: 'ptt-name' }, shorten(router.name)),
-    talking && svg('text', { y: RADIUS + 33, class: 'ptt-speaker' }, shorten(group.talker)),
+    svg('text', { y: side * (RADIUS + 16), class: 'ptt-name' }, shorten(router.name)),
+    talking && svg('text', { y: side * (RADIUS + 32), class: 'ptt-speaker' }, shorten(group.talker)),
   );
 }
 
@@ -130,7 +141,7 @@ return baseclass.extend({
       tree.map((pair) => line(...pair, 'ptt-voice')),
       status.links.map((link) => drawLink(...ends(link), link.cost)),
       tree.map((pair) => drawArrow(...pair)),
-      status.nodes.map((router) => drawRouter(router, pointOf.get(router.id), status, group)),
+      status.nodes.map((router) => drawRouter(router, pointOf, status, group)),
     );
     return { picture, legend: legend(group) };
   },
