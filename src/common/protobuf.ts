@@ -31,3 +31,11 @@ export function decodeMessage<Message>(
     return undefined;
   }
 }
+
+/** A changed copy of a decoded message. A spread would lose its defaults, which it inherits. */
+export function withChanges<Message extends object>(
+  message: Message,
+  changes: Partial<Message>,
+): Message {
+  return Object.assign(Object.create(Object.getPrototypeOf(message)), message, changes);
+}

@@ -1,7 +1,7 @@
 /** The newest known version of every router's records. */
 import type { Stamp } from './wire.ts';
 
-export const RecordKind = { links: 1, groups: 2, listing: 3 } as const;
+export const RecordKind = { links: 1, groups: 2, listing: 3, notice: 4 } as const;
 
 export const RECORD_LIMIT_BYTES = 1100;
 export const ORIGIN_LIMIT = 1024;

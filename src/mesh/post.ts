@@ -12,7 +12,7 @@ import type { Link } from './link.ts';
 import type { Routes } from './routes.ts';
 import { HOP_LIMIT, type Letter } from './wire.ts';
 
-export const Service = { floor: 1, custody: 2 } as const;
+export const Service = { floor: 1, custody: 2, audience: 3 } as const;
 
 const PAGE_BYTES = 1100;
 const PAGE_LIMIT = 8;

@@ -27,8 +27,12 @@ export interface Speech {
 export interface VoiceFrame extends Speech {
   /** The participant who is talking. */
   talker: number;
-  /** Rises with each grant in the group. */
+  /** Rises with each grant in the group; 0 in a call without floor control. */
   turn: number;
+  /** Of two talkers, the one with the higher rank is heard. */
+  rank: number;
+  /** The turn is over. Such a frame has no audio. */
+  last: boolean;
 }
 
 /** A frame with no audio, to be filled in and reused. */
@@ -42,5 +46,7 @@ export function emptyFrame(): VoiceFrame {
     end: 0,
     talker: 0,
     turn: 0,
+    rank: 0,
+    last: false,
   };
 }

@@ -1,8 +1,10 @@
 /**
  * One `voice` field of a Body, read and written in place. Each field starts with its protobuf tag:
  *
- *   0        3        8       13         18     20      22       27     32          37         42
- *   | length | source | group | sequence | hops | codec | talker | turn | timestamp | duration | payload
+ *   0        3        8       13         18     20      22       27
+ *   | length | source | group | sequence | hops | codec | talker | turn |
+ *   32          37         42     47     49
+ *   | timestamp | duration | rank | last | payload ...
  */
 import type { Host } from '../host/host.ts';
 import { VOICE_PAYLOAD_LIMIT_BYTES, type VoiceFrame } from './voice-frame.ts';
@@ -20,8 +22,10 @@ const TALKER_AT = 23;
 const TURN_AT = 28;
 const TIMESTAMP_AT = 33;
 export const DURATION_AT = 38;
-const PAYLOAD_LENGTH_AT = 43;
-const PAYLOAD_AT = 45;
+const RANK_AT = 43;
+const LAST_AT = 48;
+const PAYLOAD_LENGTH_AT = 50;
+const PAYLOAD_AT = 52;
 
 /** By the offset of the value that each tag introduces. */
 const TAGS = [
@@ -34,7 +38,9 @@ const TAGS = [
   [TURN_AT, 0x3d],
   [TIMESTAMP_AT, 0x45],
   [DURATION_AT, 0x4d],
-  [PAYLOAD_LENGTH_AT, 0x52],
+  [RANK_AT, 0x55],
+  [LAST_AT, 0x58],
+  [PAYLOAD_LENGTH_AT, 0x62],
 ] as const;
 
 export const LONGEST_FRAME_MS = 1000;
@@ -55,6 +61,8 @@ export function readVoice(bytes: Uint8Array, view: DataView, at: number, frame: 
   frame.turn = view.getUint32(at + TURN_AT, true);
   frame.timestamp = view.getInt32(at + TIMESTAMP_AT, true);
   frame.durationMs = view.getInt32(at + DURATION_AT, true);
+  frame.rank = view.getInt32(at + RANK_AT, true);
+  frame.last = bytes[at + LAST_AT] !== 0;
   frame.buffer = bytes;
   frame.start = at + PAYLOAD_AT;
   frame.end = frame.start + readLength(bytes, at + PAYLOAD_LENGTH_AT);
@@ -84,6 +92,8 @@ export class VoiceWriter {
     view.setUint32(TURN_AT, frame.turn, true);
     view.setInt32(TIMESTAMP_AT, frame.timestamp, true);
     view.setInt32(DURATION_AT, frame.durationMs, true);
+    view.setInt32(RANK_AT, frame.rank, true);
+    bytes[LAST_AT] = frame.last ? 1 : 0;
     writeLength(bytes, PAYLOAD_LENGTH_AT, payloadBytes);
     this.host.copyBytes(frame.buffer, frame.start, frame.end, bytes, PAYLOAD_AT);
     return PAYLOAD_AT + payloadBytes;

@@ -1,6 +1,6 @@
 /** The floor and queue of one group. Pure: it is told the time, and sends nothing. */
-import { outranks } from './ear.ts';
 import type { GroupRules } from './settings.ts';
+import { EMERGENCY_URGENCY, outranks, rankOf, type Contender } from './urgency.ts';
 import { Outcome, Standing, supersedes } from './wire.ts';
 import type { Handover, News, Request, Ruling } from './wire.ts';
 
@@ -25,7 +25,10 @@ interface Claim {
   readonly request: Request;
 }
 
-interface Entry extends Ruling {
+type Bid = Pick<Request, 'urgency' | 'broadcast' | 'impatient' | 'wantsPlace'>;
+
+interface Entry extends Omit<Ruling, 'place'> {
+  bid: Bid;
   /** 0 while the participant is between routers. */
   node: number;
   /** The turn that its router says it has, or 0. */
@@ -68,18 +71,13 @@ export class Arbiter {
 
   /** Gives out the floor and tickets. For when every router has been heard. */
   decide(nowMs: number): void {
-    this.grantIfFree(nowMs);
-    for (const entry of this.entries.values()) {
-      if (entry.outcome !== Outcome.OUTCOME_UNDECIDED) continue;
-      const waiting = this.queue().length;
-      const floorIsFree = !this.talker() && waiting === 0;
-      if (floorIsFree || waiting < this.rules().queueLimit) {
-        entry.outcome = Outcome.OUTCOME_QUEUED;
-        entry.ticket = ++this.lastTicket;
-        this.grantIfFree(nowMs);
-      } else {
-        entry.outcome = Outcome.OUTCOME_REFUSED;
-      }
+    this.grantNext(nowMs);
+    const undecided = this.withOutcome(Outcome.OUTCOME_UNDECIDED);
+    for (const entry of undecided.sort((a, b) => b.bid.urgency - a.bid.urgency)) {
+      entry.outcome = this.admission(entry.bid);
+      if (entry.outcome !== Outcome.OUTCOME_QUEUED) continue;
+      entry.ticket = ++this.lastTicket;
+      this.grantNext(nowMs);
     }
   }
 
@@ -107,8 +105,10 @@ export class Arbiter {
   rulingsFor(node: number): Ruling[] {
     return this.entriesOf(node)
       .filter((entry) => entry.outcome !== Outcome.OUTCOME_UNDECIDED)
-      .map(({ participant, move, serial, outcome, ticket, turn }) => {
-        return { participant, move, serial, outcome, ticket, turn };
+      .map((entry) => {
+        const { participant, move, serial, outcome, ticket, turn } = entry;
+        const place = entry.bid.wantsPlace ? this.queue().indexOf(entry) + 1 : 0;
+        return { participant, move, serial, outcome, ticket, turn, place };
       });
   }
 
@@ -129,7 +129,8 @@ export class Arbiter {
       const turn = entry === talker ? entry.turn : 0;
       const heldMs = entry === talker ? nowMs - entry.turnStartedMs : 0;
       const standing = Standing.STANDING_LIVE;
-      return { node, request: { participant, move, serial, ticket, turn, heldMs, standing } };
+      const request = { participant, move, serial, ticket, turn, heldMs, standing, ...entry.bid };
+      return { node, request };
     });
     return { invitation, claims, lastTurn: this.lastTurn, lastTicket: this.lastTicket };
   }
@@ -171,6 +172,7 @@ export class Arbiter {
     entry.node = node;
     entry.move = move;
     entry.claimedTurn = request.turn;
+    entry.bid = bidOf(request);
     entry.expiresMs = undefined;
     this.countOnFrom(request.turn, request.ticket);
 
@@ -182,7 +184,8 @@ export class Arbiter {
       : undefined;
   }
 
-  private add(node: number, { participant, move, serial, ticket }: Request): Entry | undefined {
+  private add(node: number, request: Request): Entry | undefined {
+    const { participant, move, serial, ticket } = request;
     if (this.entries.size >= ENTRY_LIMIT) return undefined;
     const entry: Entry = {
       participant,
@@ -191,6 +194,7 @@ export class Arbiter {
       ticket,
       outcome: ticket === 0 ? Outcome.OUTCOME_UNDECIDED : Outcome.OUTCOME_QUEUED,
       turn: 0,
+      bid: bidOf(request),
       node,
       claimedTurn: 0,
       turnStartedMs: 0,
@@ -201,21 +205,36 @@ export class Arbiter {
     return entry;
   }
 
-  /** Adopts a talker. If that makes two, the loser goes to the front of the queue. */
+  /** Adopts a talker. If that makes two, the loser goes first among its equals. */
   private contest(entry: Entry, { turn, heldMs }: Request, nowMs: number): void {
     const rival = this.talker();
     this.seat(entry, turn, nowMs - heldMs);
     if (!rival || rival === entry) return;
-    const wins = outranks(turn, entry.participant, rival.turn, rival.participant);
-    const loser = wins ? rival : entry;
+    const loser = outranks(contender(entry), contender(rival)) ? rival : entry;
     loser.outcome = Outcome.OUTCOME_QUEUED;
     loser.ticket = FRONT_TICKET;
     loser.grantLapsesMs = undefined;
   }
 
-  private grantIfFree(nowMs: number): void {
-    const next = this.talker() ? undefined : this.queue()[0];
-    if (!next) return;
+  private admission({ urgency, impatient }: Bid): Outcome {
+    const talker = this.talker();
+    if (!talker || urgency > rankOf(talker.bid)) return Outcome.OUTCOME_QUEUED;
+    const shutOut = talker.bid.broadcast && urgency < EMERGENCY_URGENCY;
+    if (impatient || shutOut) return Outcome.OUTCOME_BUSY;
+    const hasRoom = this.queue().length < this.rules().queueLimit;
+    return hasRoom ? Outcome.OUTCOME_QUEUED : Outcome.OUTCOME_REFUSED;
+  }
+
+  /** Gives the head of the queue a free floor, or one whose talker it outranks. */
+  private grantNext(nowMs: number): void {
+    const talker = this.talker();
+    const [next] = this.queue();
+    if (!next || (talker && next.bid.urgency <= rankOf(talker.bid))) return;
+    if (talker) {
+      // One that has not yet begun to talk keeps its place instead.
+      const hasBegun = talker.claimedTurn === talker.turn;
+      talker.outcome = hasBegun ? Outcome.OUTCOME_PREEMPTED : Outcome.OUTCOME_QUEUED;
+    }
     this.seat(next, ++this.lastTurn, nowMs);
     next.grantLapsesMs = nowMs + GRANT_TIMEOUT_MS;
   }
@@ -238,7 +257,8 @@ export class Arbiter {
   /** Two halves of a split give out the same tickets, and then take turns after the merge. */
   private queue(): Entry[] {
     return this.withOutcome(Outcome.OUTCOME_QUEUED).sort(
-      (a, b) => a.ticket - b.ticket || a.participant - b.participant,
+      (a, b) =>
+        b.bid.urgency - a.bid.urgency || a.ticket - b.ticket || a.participant - b.participant,
     );
   }
 
@@ -249,6 +269,14 @@ export class Arbiter {
   private entriesOf(node: number): Entry[] {
     return [...this.entries.values()].filter((entry) => entry.node === node);
   }
+}
+
+function bidOf({ urgency, broadcast, impatient, wantsPlace }: Request): Bid {
+  return { urgency, broadcast, impatient, wantsPlace };
+}
+
+function contender({ bid, turn, participant }: Entry): Contender {
+  return { rank: rankOf(bid), turn, talker: participant };
 }
 
 /** While a participant moves, two routers may speak for it. The one that took over counts. */

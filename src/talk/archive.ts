@@ -1,5 +1,6 @@
 /** Copies of other routers' participants, kept in case one turns up here or its router restarts. */
 import type { Context } from '../common/context.ts';
+import { withChanges } from '../common/protobuf.ts';
 import { supersedes, type Listing, type Request, type Tenure, type WireDossier } from './wire.ts';
 
 const COPY_LIMIT = 2048;
@@ -103,9 +104,11 @@ export class Archive {
 
   /** A turn runs on while its copy lies here. */
   private aged({ dossier, filedMs }: Copy): Dossier {
-    const { participant, move, serial, ticket, turn, standing } = dossier.request;
-    const heldMs = turn === 0 ? 0 : dossier.request.heldMs + this.context.host.nowMs() - filedMs;
-    return { ...dossier, request: { participant, move, serial, ticket, turn, heldMs, standing } };
+    const { request } = dossier;
+    const filedForMs = this.context.host.nowMs() - filedMs;
+    const heldMs = request.turn === 0 ? 0 : request.heldMs + filedForMs;
+    const ageMs = Math.min(dossier.ageMs + filedForMs, 0x7fffffff);
+    return { ...dossier, ageMs, request: withChanges(request, { heldMs }) };
   }
 }
 

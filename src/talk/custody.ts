@@ -7,7 +7,8 @@ import { Service } from '../mesh/post.ts';
 import { Archive, tenureOf, type Dossier } from './archive.ts';
 import type { Directory, DirectoryEntry } from './directory.ts';
 import { CALL_STATE_LIMIT_BYTES } from './participant.ts';
-import { awaitsWord, type Resident } from './resident.ts';
+import { awaitsWord } from './requester.ts';
+import type { Resident } from './resident.ts';
 import { CustodyMessage, supersedes, type WireDossier } from './wire.ts';
 
 const FETCH_LIMIT = 64;
@@ -110,8 +111,9 @@ export class Custody {
       boot: this.mesh.boot,
       revision: ++this.revision,
       listing: resident.listing(),
-      request: resident.request(),
+      request: resident.requester.request(),
       callState: resident.callState,
+      ageMs: Math.min(this.context.host.nowMs() - resident.sharedMs, 0x7fffffff),
     };
   }
 
@@ -131,7 +133,7 @@ export class Custody {
     const entry = this.directory.get(participant);
     const outdated = entry !== undefined && supersedes(entry, tenureOf(copy));
     this.file(copy, outdated);
-    if (outdated) this.events.residents().get(participant)?.learnOf(copy.request);
+    if (outdated) this.events.residents().get(participant)?.requester.learnOf(copy.request);
     if (!outdated && this.fetches.has(participant)) this.takeOver(copy);
   }
 
@@ -210,11 +212,11 @@ interface Contents {
 
 function completeDossier(dossier: WireDossier | null): Dossier | undefined {
   if (!dossier) return undefined;
-  const { node, boot, revision, listing, request, callState } = dossier;
+  const { node, boot, revision, listing, request, callState, ageMs } = dossier;
   if (!listing?.participant || !request || callState.length > CALL_STATE_LIMIT_BYTES) {
     return undefined;
   }
-  return { node, boot, revision, listing, request, callState };
+  return { node, boot, revision, listing, request, callState, ageMs };
 }
 
 /** Leaves out the call state, which may hold keys. */

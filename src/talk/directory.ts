@@ -2,6 +2,7 @@
 import { decodeMessage } from '../common/protobuf.ts';
 import { RecordKind, type StoredRecord } from '../mesh/database.ts';
 import type { Mesh } from '../mesh/mesh.ts';
+import { ROLES, type Role } from './participant.ts';
 import { Listing, supersedes, type Tenure } from './wire.ts';
 
 /** A freed slot waits behind this many others, which gives its last note time to spread. */
@@ -20,11 +21,18 @@ export interface DirectoryEvents {
   onWithdrawn(entry: DirectoryEntry): void;
 }
 
+/** Undefined for a role from a newer release. */
+export function roleOf(listing: Listing): Role | undefined {
+  return ROLES[listing.role];
+}
+
 export class Directory {
   /** By origin and slot. */
   private readonly entries = new Map<string, DirectoryEntry>();
   private readonly byParticipant = new Index<number>();
   private readonly byAlias = new Index<string>();
+  private readonly byParty = new Index<number>();
+  private readonly byInvited = new Index<number>();
   /** Our own participants' slots. */
   private readonly slots = new Map<number, number>();
   private readonly freeSlots: number[] = [];
@@ -69,6 +77,21 @@ export class Directory {
     return this.byAlias.get(alias).filter(isCurrent).reverse();
   }
 
+  inParty(group: number): DirectoryEntry[] {
+    return this.byParty.get(group).filter(isCurrent);
+  }
+
+  /** The callers who are ringing this registration. */
+  inviting(registration: number): DirectoryEntry[] {
+    return this.byInvited.get(registration).filter(isCurrent);
+  }
+
+  /** True if its router has said that it left. One that vanished in a restart may be back. */
+  hasLeft(participant: number): boolean {
+    const entries = this.byParticipant.get(participant);
+    return entries.some((entry) => entry.listing.ended && !entry.superseded);
+  }
+
   private takeSlot(): number {
     return this.freeSlots.length > RESTING_SLOTS ? this.freeSlots.shift()! : this.slotsMade++;
   }
@@ -89,7 +112,7 @@ export class Directory {
   }
 
   private add(place: string, entry: DirectoryEntry): void {
-    const { participant, aliases } = entry.listing;
+    const { participant } = entry.listing;
     for (const rival of this.byParticipant.get(participant)) {
       // Two from one router and move: it restarted, and the rival is from before.
       const loser = supersedes(rival, entry) ? entry : rival;
@@ -98,14 +121,20 @@ export class Directory {
       if (rival.node !== entry.node) this.events.onSuperseded(loser);
     }
     this.entries.set(place, entry);
-    this.byParticipant.add(participant, entry);
-    for (const alias of aliases) this.byAlias.add(alias, entry);
+    this.updateIndexes('add', entry);
   }
 
   private remove(place: string, entry: DirectoryEntry): void {
     this.entries.delete(place);
-    this.byParticipant.remove(entry.listing.participant, entry);
-    for (const alias of entry.listing.aliases) this.byAlias.remove(alias, entry);
+    this.updateIndexes('remove', entry);
+  }
+
+  private updateIndexes(action: 'add' | 'remove', entry: DirectoryEntry): void {
+    const { participant, aliases, group, party } = entry.listing;
+    this.byParticipant[action](participant, entry);
+    for (const alias of aliases) this.byAlias[action](alias, entry);
+    if (party) this.byParty[action](group, entry);
+    for (const invited of party?.invited ?? []) this.byInvited[action](invited, entry);
   }
 }
 

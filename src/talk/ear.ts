@@ -1,29 +1,57 @@
+import { outranks, type Contender } from './urgency.ts';
+
 /** A turn that has sent nothing for this long, not even a quiet frame, is over or out of reach. */
 export const TURN_TIMEOUT_MS = 500;
 
-/**
- * Which of two turns keeps the floor: the later grant, then the higher participant id. Listeners
- * and the controller apply the same rule, so in a merge a listener changes talker once at most.
- */
-export function outranks(turn: number, talker: number, otherTurn: number, other: number): boolean {
-  return turn === otherTurn ? talker > other : turn > otherTurn;
+interface HeardTurn extends Contender {
+  rank: number;
+  heardMs: number;
+  ended: boolean;
 }
 
 /** Lets one talker through at a time, whatever arrives. */
 export class Ear {
-  turn = 0;
-  private talker = 0;
-  private heardMs = 0;
+  highestTurn = 0;
+  private current: HeardTurn | undefined;
+  /** The turns that we left within the time-out. Their stragglers must not win us back. */
+  private left: HeardTurn[] = [];
 
   /** Hot. */
-  admits(turn: number, talker: number, nowMs: number): boolean {
-    if (turn !== this.turn || talker !== this.talker) {
-      const busy = nowMs - this.heardMs < TURN_TIMEOUT_MS;
-      if (busy && !outranks(turn, talker, this.turn, this.talker)) return false;
-      this.turn = turn;
-      this.talker = talker;
+  admits(frame: Contender, nowMs: number): boolean {
+    const { current } = this;
+    if (current !== undefined && !current.ended && isSameTurn(frame, current)) {
+      current.rank = frame.rank;
+      current.heardMs = nowMs;
+      return true;
     }
-    this.heardMs = nowMs;
+    return this.switchTo(frame, nowMs);
+  }
+
+  /** True if that ends the turn that we follow. */
+  noteEnd(frame: Contender): boolean {
+    const { current } = this;
+    if (current === undefined || current.ended || !isSameTurn(frame, current)) return false;
+    current.ended = true;
     return true;
   }
+
+  private switchTo(frame: Contender, nowMs: number): boolean {
+    const { current } = this;
+    const isRecent = (turn: HeardTurn): boolean => nowMs - turn.heardMs < TURN_TIMEOUT_MS;
+    const recent = (current ? [...this.left, current] : this.left).filter(isRecent);
+    if (recent.some((turn) => isSameTurn(frame, turn))) return false;
+    if (current && isRecent(current)) {
+      const succeeds = current.ended && frame.turn > current.turn;
+      if (!succeeds && !outranks(frame, current)) return false;
+    }
+    const { rank, turn, talker } = frame;
+    this.left = recent;
+    this.current = { rank, turn, talker, heardMs: nowMs, ended: false };
+    this.highestTurn = Math.max(this.highestTurn, turn);
+    return true;
+  }
+}
+
+function isSameTurn(a: Contender, b: Contender): boolean {
+  return a.turn === b.turn && a.talker === b.talker;
 }

@@ -1,10 +1,11 @@
 /** All the talk groups that this router serves or controls, and who should control each. */
 import type { Context } from '../common/context.ts';
 import type { Mesh } from '../mesh/mesh.ts';
-import { Channel, type Seat } from './channel.ts';
+import { Channel, type ChannelWorld, type Listener } from './channel.ts';
 import { Controller, type ControllerWorld } from './controller.ts';
 import { FloorMail, type Postmark } from './floor-mail.ts';
 import { controllerGroup, monitorGroup, talkGroupOf } from './mesh-groups.ts';
+import { Recorder } from './recorder.ts';
 import type { GroupRules } from './settings.ts';
 import { Survey } from './survey.ts';
 import type { FloorMessage } from './wire.ts';
@@ -27,7 +28,7 @@ export class Floors {
 
   private readonly channels = new Map<number, Channel>();
   private readonly controllers = new Map<number, Controller>();
-  private readonly world: ControllerWorld;
+  private readonly world: ControllerWorld & ChannelWorld;
   /** Set once we are stopping. */
   private onHandedOver: (() => void) | undefined;
 
@@ -39,7 +40,9 @@ export class Floors {
     const mail = new FloorMail(context, mesh, (postmark, message) =>
       this.receive(postmark, message),
     );
-    this.world = { context, mesh, mail, rules, onRetired: (retired) => this.noteRetired(retired) };
+    const recorder = new Recorder(context.host);
+    const onRetired = (retired: Controller): void => this.noteRetired(retired);
+    this.world = { context, mesh, mail, recorder, rules, onRetired };
     this.survey = new Survey(context, mesh, mail, (group) =>
       this.controllers.has(group) ? this.reportOn(group) : undefined,
     );
@@ -48,17 +51,22 @@ export class Floors {
     };
   }
 
-  enter(group: number, seat: Seat): Channel {
+  /** Undefined unless someone here listens to the group. */
+  channel(group: number): Channel | undefined {
+    return this.channels.get(group);
+  }
+
+  enter(group: number, listener: Listener): Channel {
     const channel = this.channels.get(group) ?? new Channel(this.world, group);
     this.channels.set(group, channel);
-    channel.add(seat);
+    channel.add(listener);
     channel.review();
     return channel;
   }
 
-  exit(channel: Channel, seat: Seat): void {
-    channel.remove(seat);
-    if (channel.seats.length > 0) return;
+  exit(channel: Channel, listener: Listener): void {
+    channel.remove(listener);
+    if (channel.listeners.length > 0) return;
     this.channels.delete(channel.group);
     channel.close();
   }
@@ -99,10 +107,12 @@ export class Floors {
   private reportOn(group: number): FloorReport {
     const own = this.controllers.get(group);
     if (own) return { group, controller: this.mesh.id, talker: own.talker, queue: own.queue };
-    const { controller, news, seats } = this.channels.get(group)!;
-    const waiting = seats.filter((seat) => seat.floor === 'queued').map((seat) => seat.request());
-    const queue = waiting.sort((a, b) => a.ticket - b.ticket).map((each) => each.participant);
-    const talker = seats.find((seat) => seat.floor === 'talking')?.id ?? news.talker;
+    const { controller, news, requests } = this.channels.get(group)!;
+    const queue = requests
+      .filter(({ ticket, turn }) => ticket !== 0 && turn === 0)
+      .sort((a, b) => b.urgency - a.urgency || a.ticket - b.ticket)
+      .map((request) => request.participant);
+    const talker = requests.find((request) => request.turn !== 0)?.participant ?? news.talker;
     return { group, controller, talker, queue };
   }
 

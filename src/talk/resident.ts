@@ -1,100 +1,181 @@
-/** A participant that this router serves: its group, and where it stands with the floor. */
+/** A participant that this router serves. */
 import { clipUtf8 } from '../common/bytes.ts';
-import type { Context } from '../common/context.ts';
-import type { Timer } from '../host/host.ts';
-import type { Speech, VoiceFrame } from '../mesh/voice-frame.ts';
-import type { Channel, Seat } from './channel.ts';
+import { randomBelow } from '../common/random.ts';
+import { emptyFrame, type Speech } from '../mesh/voice-frame.ts';
+import type { Audience } from './audience.ts';
+import type { Channel } from './channel.ts';
+import { Doorbell, type DoorbellWorld } from './doorbell.ts';
 import type { Floors } from './floors.ts';
+import { GroupWatch } from './group-watch.ts';
+import { PARTY_KINDS, type PartyEvent, type PartyKind, type PartyOptions } from './invitation.ts';
 import {
   ADDRESS_LIMIT_BYTES,
   ALIAS_LIMIT,
   ALIAS_LIMIT_BYTES,
   CALL_STATE_LIMIT_BYTES,
+  ROLES,
   USER_LIMIT_BYTES,
 } from './participant.ts';
-import type { FloorEvent, FloorState, Participant, Profile, Terminal } from './participant.ts';
-import { Turn, type TurnLimits } from './turn.ts';
-import { Outcome, Standing, type Listing, type Request, type Ruling } from './wire.ts';
+import type { AskOptions, FloorEvent, FloorState, Participant } from './participant.ts';
+import type { Profile, Role, Terminal } from './participant.ts';
+import { Party, type PartyWorld } from './party.ts';
+import { Requester } from './requester.ts';
+import { HIGHEST_GROUP } from './settings.ts';
+import { Tuner } from './tuner.ts';
+import type { TurnLimits } from './turn.ts';
+import { BROADCAST_RANK, priorityOf, statusOf, urgencyOf, type Contender } from './urgency.ts';
+import type { Listing, PartyState, Request } from './wire.ts';
 
-const ANSWER_TIMEOUT_MS = 8000;
+/** Groups by invitation are numbered at random above the dialled ones. */
+const PARTY_GROUPS = 0x10000000;
+/** Lets the key that ended the turn die away. */
+const ECHO_DELAY_MS = 400;
 
-type State =
-  | { readonly name: 'idle' }
-  | { readonly name: 'asking' }
-  | { readonly name: 'queued'; readonly ticket: number }
-  | { readonly name: 'talking'; readonly ticket: number; readonly turn: Turn };
-
-export interface ResidentWorld {
-  readonly context: Context;
+export interface ResidentWorld extends PartyWorld, DoorbellWorld {
   readonly floors: Floors;
+  readonly audience: Audience;
   limits(group: number): TurnLimits;
+  /** The registrations of these users that can be reached. */
+  registrationsOf(users: readonly string[]): number[];
   /** Its listing, request or call state is not what it was. */
   onChanged(resident: Resident): void;
   onClosed(resident: Resident): void;
 }
 
-export class Resident implements Participant, Seat {
+export class Resident implements Participant {
   /** Undefined until the way in has taken a roaming call up, and once closed. */
   terminal: Terminal | undefined;
   /** Undefined until the call is up. */
   callState: Uint8Array | undefined;
+  sharedMs = 0;
+  missing = false;
+  readonly requester: Requester;
 
-  private profile: Profile;
-  private state: State = { name: 'idle' };
-  private serial = 0;
-  private channel: Channel | undefined;
-  private missing = false;
-  /** Of a place or turn that ended while it was missing, until it has been told. Otherwise 0. */
-  private forfeitedTicket = 0;
+  private profile: Required<Profile>;
+  private readonly tuner: Tuner;
+  private readonly watch: GroupWatch;
+  private readonly doorbell: Doorbell | undefined;
+  private party: Party | undefined;
+  private readonly duplexFrame = emptyFrame();
   private closed = false;
-  private readonly answerTimer: Timer;
 
   constructor(
     private readonly world: ResidentWorld,
     readonly id: number,
     public move: number,
+    readonly role: Role,
     profile: Profile,
   ) {
     this.profile = clipProfile(profile);
-    this.answerTimer = world.context.host.timer(() => this.refuse('no-answer'));
+    this.requester = new Requester(world.context, this);
+    this.tuner = new Tuner(world.context.host, world.floors, this);
+    this.watch = new GroupWatch(world.board);
+    this.doorbell = role === 'registration' ? new Doorbell(world, this) : undefined;
+    this.duplexFrame.talker = id;
+  }
+
+  get user(): string {
+    return this.profile.user;
+  }
+
+  get channel(): Channel | undefined {
+    return this.tuner.home;
   }
 
   get group(): number {
     return this.channel?.group ?? 0;
   }
 
+  get scanned(): readonly number[] {
+    return this.tuner.scanned;
+  }
+
   get floor(): FloorState {
-    return this.state.name;
+    return this.requester.floor;
+  }
+
+  get mayTalk(): boolean {
+    return this.floor === 'talking' || this.isDuplex;
+  }
+
+  private get isDuplex(): boolean {
+    return this.party !== undefined && this.party.isActive && this.party.kind === 'duplex';
   }
 
   join(group: number): void {
     if (this.closed || group === this.group) return;
+    this.leaveParty();
     this.release();
-    this.leaveChannel();
-    if (group !== 0) this.channel = this.world.floors.enter(group, this);
-    this.world.onChanged(this);
+    this.tuner.setHome(group);
+    this.onChanged();
   }
 
-  ask(): void {
-    if (this.closed || this.floor !== 'idle') return;
-    if (!this.channel) return this.refuse('no-group');
-    if (this.channel.isFull) return this.refuse('queue-full');
-    this.serial++;
-    this.enter({ name: 'asking' });
+  scan(group: number, listen: boolean): boolean {
+    if (this.closed || !this.tuner.scan(group, listen)) return false;
+    this.onChanged();
+    return true;
+  }
+
+  replay(): boolean {
+    return !this.closed && this.tuner.replay(0);
+  }
+
+  startParty({ kind, users, autoAnswer = false }: PartyOptions): void {
+    const group = HIGHEST_GROUP + 1 + randomBelow(this.world.context.host, PARTY_GROUPS);
+    const invited = this.world.registrationsOf(users);
+    const origin = { kind: PARTY_KINDS.indexOf(kind), partner: 0, invited, autoAnswer };
+    this.enterParty(group, { ...origin, starter: true, started: false });
+  }
+
+  joinParty(group: number, kind: PartyKind): void {
+    const origin = { kind: PARTY_KINDS.indexOf(kind), partner: 0, invited: [], autoAnswer: false };
+    this.enterParty(group, { ...origin, starter: false, started: true });
+  }
+
+  ask({ status, broadcast = false, impatient = false }: AskOptions = {}): void {
+    if (this.closed) return;
+    const { board } = this.world;
+    if (status && this.channel) board.raiseStatus(this.group, this.user, status);
+    // Without floor control there is a status to raise, but no floor to ask for.
+    if (this.party?.kind === 'duplex') return;
+    const urgency = urgencyOf(board.statusOf(this.group, this.user), this.profile.priority);
+    this.requester.ask({ urgency, broadcast, impatient });
+  }
+
+  askPlace(): boolean {
+    return this.requester.askPlace();
+  }
+
+  pollAudience(onAnswer: (heard: boolean) => void): void {
+    if (this.floor === 'talking') this.world.audience.poll(this.group, this.id, onAnswer);
   }
 
   release(): void {
-    if (this.floor !== 'idle') this.enter({ name: 'idle' });
+    this.requester.release();
+  }
+
+  raiseAlert(): void {
+    if (!this.closed) this.world.board.raiseAlert(this.group, this.user);
+  }
+
+  cancel(): boolean {
+    if (this.closed) return false;
+    const { board } = this.world;
+    const { user, group } = this;
+    const commands = this.profile.priority > 0;
+    const hadStatus = board.cancelStatus(group, commands ? undefined : user);
+    const hadAlert = board.clearAlerts((alert) => {
+      return alert.user === user || (commands && alert.group === group);
+    });
+    if (hadStatus || hadAlert || this.party?.closeForAll()) return true;
+    // Alerts that this user cannot hear go only when there is nothing else that was meant.
+    return commands && board.clearAlerts(() => true);
   }
 
   /** Hot. */
   speak(speech: Readonly<Speech>, audible: boolean): void {
-    if (this.state.name === 'talking') this.state.turn.speak(speech, audible);
-  }
-
-  /** Hot. */
-  hear(frame: Readonly<VoiceFrame>): void {
-    this.terminal?.onVoice(frame);
+    if (this.isDuplex) this.channel?.transmit(Object.assign(this.duplexFrame, speech));
+    else this.requester.speak(speech, audible);
   }
 
   share(profile: Profile, callState: Uint8Array): void {
@@ -102,31 +183,21 @@ export class Resident implements Participant, Seat {
     this.profile = clipProfile(profile);
     if (callState.length <= CALL_STATE_LIMIT_BYTES) this.callState = callState.slice();
     else this.world.context.counters.add('roaming_state_too_long');
-    this.world.onChanged(this);
+    this.sharedMs = this.world.context.host.nowMs();
+    this.onChanged();
   }
 
   setMissing(missing: boolean): void {
     if (this.closed || missing === this.missing) return;
     this.missing = missing;
-    this.world.onChanged(this);
-    if (!missing) this.tellForfeit();
-  }
-
-  /** It, or its last router, was out of reach, so it may not know where it stands. */
-  catchUp(): void {
-    if (this.floor === 'talking') this.tell({ kind: 'granted' });
-    else this.tellForfeit();
-  }
-
-  /** From a router that it has left. If the request is news to us, it is over, and we say so. */
-  learnOf(request: Request): void {
-    if (this.floor !== 'idle' || request.serial <= this.serial || !awaitsWord(request)) return;
-    this.serial = request.serial;
-    this.refuse('no-answer');
+    this.onChanged();
+    if (!missing) this.requester.tellForfeit();
   }
 
   close(): void {
     if (this.closed) return;
+    this.terminal = undefined;
+    this.leaveParty();
     this.release();
     this.depart();
     this.world.onClosed(this);
@@ -134,173 +205,129 @@ export class Resident implements Participant, Seat {
 
   /** Leaves this router, asking the controller to keep its place for a moment. */
   depart(): void {
-    if (this.floor !== 'idle') {
-      this.channel?.noteRequest({ ...this.request(), standing: Standing.STANDING_DEPARTED });
-      this.setState({ name: 'idle' });
-    }
-    this.leaveChannel();
     this.closed = true;
     this.terminal = undefined;
+    this.requester.depart();
+    this.world.audience.cancel(this.id);
+    this.leaveParty();
+    this.doorbell?.close();
+    this.tuner.close();
   }
 
   /** Takes up where another router left off. */
-  restore(group: number, { serial, ticket, turn, heldMs, standing }: Request): void {
-    this.join(group);
-    this.serial = serial;
-    if (!this.channel) return;
-    if (standing !== Standing.STANDING_LIVE) this.forfeitedTicket = ticket;
-    // Even an idle participant says so, in case its last router still has a request out.
-    if (standing !== Standing.STANDING_LIVE) this.channel.noteRequest(this.request());
-    else if (turn !== 0) {
-      this.enter({ name: 'talking', ticket, turn: this.startTurn(turn, heldMs) });
-    } else if (ticket !== 0) this.enter({ name: 'queued', ticket });
-    else this.enter({ name: 'asking' });
+  restore({ group, scanned, party, replies }: Listing, request: Request): void {
+    if (party) this.enterParty(group, party);
+    else this.join(group);
+    for (const other of scanned) this.scan(other, true);
+    this.doorbell?.restore(replies);
+    this.requester.restore(request);
+    this.watch.catchUp(this.group, this.user);
+  }
+
+  attach(terminal: Terminal): void {
+    if (this.closed) return;
+    this.terminal = terminal;
+    this.tuner.announceAgain();
   }
 
   /** Outbids every earlier listing of this participant. */
   renewTenure(): void {
     this.move++;
-    this.channel?.noteRequest(this.request());
-    this.world.onChanged(this);
+    this.requester.restate();
+  }
+
+  /** The directory, or the routers in reach, have changed. */
+  reviewCalls(): void {
+    this.party?.review();
+    this.doorbell?.review();
+  }
+
+  /** Its group, or the notices, have changed. */
+  reviewNotices(): void {
+    if (this.role === 'registration') return;
+    for (const event of this.watch.catchUp(this.group, this.user)) this.terminal?.onGroup?.(event);
+    this.tuner.onSpeakerChanged();
+    this.party?.review();
   }
 
   listing(): Listing {
-    const { user, address, aliases } = this.profile;
-    const { id: participant, move, group, missing } = this;
     return {
-      participant,
-      move,
-      user,
-      group,
-      address,
-      aliases: [...aliases],
-      missing,
+      ...this.profile,
+      aliases: [...this.profile.aliases],
+      participant: this.id,
+      move: this.move,
+      role: ROLES.indexOf(this.role),
+      group: this.group,
+      scanned: [...this.scanned],
+      party: this.party?.state() ?? null,
+      replies: this.doorbell?.replies() ?? [],
+      missing: this.missing,
       ended: false,
     };
   }
 
-  request(): Request {
-    const { state } = this;
-    return {
-      participant: this.id,
-      move: this.move,
-      serial: this.serial,
-      ticket: 'ticket' in state ? state.ticket : this.forfeitedTicket,
-      turn: state.name === 'talking' ? state.turn.number : 0,
-      heldMs: state.name === 'talking' ? state.turn.heldMs : 0,
-      standing: state.name === 'idle' ? Standing.STANDING_RELEASED : Standing.STANDING_LIVE,
-    };
+  // What its parts tell it, or ask of it.
+
+  limits(): TurnLimits {
+    return this.world.limits(this.group);
   }
 
-  obey(ruling: Ruling): void {
-    if (ruling.serial !== this.serial || ruling.move !== this.move) return;
-    if (this.state.name === 'talking') this.obeyAsTalker(ruling, this.state.turn);
-    else if (this.state.name !== 'idle') this.obeyWhileWaiting(ruling);
+  isEmergency(group: number): boolean {
+    return this.world.board.statusOf(group) === 'emergency';
   }
 
-  private obeyWhileWaiting({ outcome, ticket, turn }: Ruling): void {
-    switch (outcome) {
-      case Outcome.OUTCOME_GRANTED:
-        this.enter({ name: 'talking', ticket, turn: this.startTurn(turn, 0) });
-        return this.tell({ kind: 'granted' });
-      case Outcome.OUTCOME_QUEUED: {
-        if (this.state.name === 'queued' && this.state.ticket === ticket) return;
-        const isNews = this.state.name === 'asking';
-        // The controller knows this already, so there is no new Demand.
-        this.setState({ name: 'queued', ticket });
-        this.world.onChanged(this);
-        if (isNews) this.tell({ kind: 'queued' });
-        return;
-      }
-      case Outcome.OUTCOME_REFUSED:
-        return this.refuse('queue-full');
-      case Outcome.OUTCOME_REVOKED:
-        return this.refuse('no-answer');
-    }
+  onChanged(): void {
+    if (!this.closed) this.world.onChanged(this);
   }
 
-  private obeyAsTalker({ outcome, ticket, turn }: Ruling, current: Turn): void {
-    // A ruling on an earlier turn was made before the controller knew of this one.
-    if (turn < current.number) return;
-    if (outcome === Outcome.OUTCOME_GRANTED && turn > current.number) {
-      current.number = turn;
-      this.noteRequest();
-    } else if (outcome === Outcome.OUTCOME_QUEUED) {
-      this.enter({ name: 'queued', ticket });
-      this.tell({ kind: 'lost', reason: 'displaced' });
-    } else if (outcome === Outcome.OUTCOME_REVOKED) {
-      this.lose('max-talk');
-    }
-  }
-
-  private startTurn(number: number, heldMs: number): Turn {
-    const limits = this.world.limits(this.group);
-    return new Turn(this.world.context.host, this.id, number, heldMs, limits, {
-      transmit: (frame) => this.channel?.transmit(frame),
-      onWarning: () => this.tell({ kind: 'warning' }),
-      onOver: (reason) => this.lose(reason),
-    });
-  }
-
-  private lose(reason: 'max-talk' | 'silence'): void {
-    this.release();
-    this.tell({ kind: 'lost', reason });
-  }
-
-  private refuse(reason: 'no-group' | 'queue-full' | 'no-answer'): void {
-    this.release();
-    this.tell({ kind: 'refused', reason });
-  }
-
-  /** As a refusal: `lost` would block the floor key, which may be what brought it back. */
-  private tellForfeit(): void {
-    if (this.forfeitedTicket === 0) return;
-    this.forfeitedTicket = 0;
-    this.world.onChanged(this);
-    this.tell({ kind: 'refused', reason: 'no-answer' });
-  }
-
-  private tell(event: FloorEvent): void {
+  onFloor(event: FloorEvent): void {
     this.terminal?.onFloor(event);
   }
 
-  private enter(state: State): void {
-    this.setState(state);
-    this.noteRequest();
+  onPlace(place: number): void {
+    this.terminal?.onGroup?.({ kind: 'place', place });
   }
 
-  private noteRequest(): void {
-    this.channel?.noteRequest(this.request());
-    this.world.onChanged(this);
+  onTurnFinished(): void {
+    this.world.audience.cancel(this.id);
+    if (this.party?.kind === 'echo') this.tuner.replay(ECHO_DELAY_MS);
   }
 
-  /** The one place where the state changes, and where the old state's timers stop. */
-  private setState(state: State): void {
-    if (this.state.name === 'talking') this.state.turn.end();
-    if (state.name === 'asking') this.answerTimer.start(ANSWER_TIMEOUT_MS);
-    else this.answerTimer.stop();
-    const unheard = this.missing && state.name === 'idle';
-    this.forfeitedTicket = unheard && 'ticket' in this.state ? this.state.ticket : 0;
-    const from = this.state.name;
-    this.state = state;
-    this.world.context.trace.state(this.profile.user, this.group, 'Floor', from, state.name);
+  onParty(event: PartyEvent): void {
+    this.terminal?.onParty?.(event);
   }
 
-  private leaveChannel(): void {
-    if (this.channel) this.world.floors.exit(this.channel, this);
-    this.channel = undefined;
+  onSpeaker(speaker: Contender | undefined, group: number): void {
+    if (!speaker) return this.terminal?.onSpeaker?.(undefined);
+    const listing = this.world.directory.get(speaker.talker)?.listing;
+    const broadcast = speaker.rank === BROADCAST_RANK;
+    this.terminal?.onSpeaker?.({
+      id: speaker.talker,
+      user: listing?.user ?? '',
+      group,
+      status: broadcast ? 'normal' : statusOf(speaker.rank),
+      priority: broadcast ? (listing?.priority ?? 0) : priorityOf(speaker.rank),
+      broadcast,
+    });
+  }
+
+  private enterParty(group: number, origin: PartyState): void {
+    if (this.closed) return;
+    this.join(group);
+    this.party = new Party(this.world, this, group, origin);
+  }
+
+  private leaveParty(): void {
+    this.party?.stop();
+    this.party = undefined;
   }
 }
 
-/** Whether the user still thinks that they have, or wait for, the floor. */
-export function awaitsWord({ standing, ticket }: Request): boolean {
-  return standing === Standing.STANDING_LIVE || ticket !== 0;
-}
-
-function clipProfile({ user, address, aliases }: Profile): Profile {
+function clipProfile({ user, address, aliases, priority = 0 }: Profile): Required<Profile> {
   return {
     user: clipUtf8(user, USER_LIMIT_BYTES),
     address: clipUtf8(address, ADDRESS_LIMIT_BYTES),
     aliases: aliases.slice(0, ALIAS_LIMIT).map((alias) => clipUtf8(alias, ALIAS_LIMIT_BYTES)),
+    priority: Math.min(priority, 255),
   };
 }

@@ -5,11 +5,22 @@ import { Recent } from '../common/recent.ts';
 import type { Timer } from '../host/host.ts';
 import type { Mesh } from '../mesh/mesh.ts';
 import type { Dossier } from './archive.ts';
+import { Audience } from './audience.ts';
 import { Custody } from './custody.ts';
-import { Directory, type DirectoryEntry } from './directory.ts';
+import { Directory, roleOf, type DirectoryEntry } from './directory.ts';
 import { Floors } from './floors.ts';
+import { INVITATION_LIMIT } from './invitation.ts';
+import { NoticeBoard } from './notice-board.ts';
 import { PARTICIPANT_LIMIT } from './participant.ts';
-import type { Absentee, Lobby, Participant, Profile, Reception, Terminal } from './participant.ts';
+import type {
+  Absentee,
+  Lobby,
+  Participant,
+  Profile,
+  Reception,
+  Role,
+  Terminal,
+} from './participant.ts';
 import { Resident, type ResidentWorld } from './resident.ts';
 import { rulesFor, type TalkSettings } from './settings.ts';
 
@@ -18,11 +29,12 @@ const HANDOVER_TIMEOUT_MS = 700;
 export class Talk implements Lobby {
   readonly floors: Floors;
   readonly directory: Directory;
+  readonly board: NoticeBoard;
 
   private readonly residents = new Map<number, Resident>();
   private readonly custody: Custody;
   private readonly residentWorld: ResidentWorld;
-  private reception: Reception | undefined;
+  private readonly receptions = new Map<Role, Reception>();
   /** Calls that ended here, which a slow neighbour must not bring back to life. */
   private readonly ended = new Recent<number>(PARTICIPANT_LIMIT);
   /** Residents that another router has outbid, with the move that lost. */
@@ -53,9 +65,23 @@ export class Talk implements Lobby {
       residents: () => this.residents,
       takeIn: (dossier, move) => this.takeIn(dossier, move),
     });
+    this.board = new NoticeBoard(context, mesh);
+    this.board.onChange(() => {
+      for (const resident of this.residents.values()) resident.reviewNotices();
+    });
     this.residentWorld = {
       context,
+      mesh,
       floors: this.floors,
+      directory: this.directory,
+      board: this.board,
+      audience: new Audience(context, mesh, this.floors),
+      registrationsOf: (users) => this.registrationsOf(users),
+      admitGuest: (profile, terminal, group, kind) => {
+        const guest = this.admitResident(profile, terminal, 'call');
+        guest?.joinParty(group, kind);
+        return guest;
+      },
       limits: (group) => ({
         maxTalkMs: rulesFor(this.settings, group).maxTalkMs,
         silenceReleaseMs: this.settings.silenceReleaseMs,
@@ -74,16 +100,21 @@ export class Talk implements Lobby {
     this.settings = settings;
   }
 
-  admit(profile: Profile, terminal: Terminal): Participant | undefined {
-    let id = randomId(this.context.host);
-    while (this.residents.has(id) || this.directory.get(id)) id = randomId(this.context.host);
-    const resident = this.settle(id, 1, profile);
-    if (resident) resident.terminal = terminal;
-    return resident;
+  admit(profile: Profile, terminal: Terminal, role: Role = 'call'): Participant | undefined {
+    return this.admitResident(profile, terminal, role);
   }
 
-  setReception(reception: Reception): void {
-    this.reception = reception;
+  online(): string[] {
+    return [...new Set(this.inReach().map(({ listing }) => listing.user))].sort();
+  }
+
+  /** Every participant on the routers that can be reached. */
+  inReach(): DirectoryEntry[] {
+    return this.directory.all().filter(({ node }) => this.mesh.isReachable(node));
+  }
+
+  setReception(reception: Reception, role: Role = 'call'): void {
+    this.receptions.set(role, reception);
   }
 
   find(alias: string): Absentee | undefined {
@@ -119,6 +150,7 @@ export class Talk implements Lobby {
     const finish = this.context.host.timer(() => {
       this.floors.close();
       this.custody.close();
+      this.board.close();
       this.tellTimer.stop();
       onStopped();
     });
@@ -126,32 +158,50 @@ export class Talk implements Lobby {
     this.floors.handOver(() => finish.start(0));
   }
 
-  private settle(id: number, move: number, profile: Profile): Resident | undefined {
+  private admitResident(profile: Profile, terminal: Terminal, role: Role): Resident | undefined {
+    let id = randomId(this.context.host);
+    while (this.residents.has(id) || this.directory.get(id)) id = randomId(this.context.host);
+    const resident = this.settle(id, 1, role, profile);
+    resident?.attach(terminal);
+    return resident;
+  }
+
+  private registrationsOf(users: readonly string[]): number[] {
+    return this.inReach()
+      .filter(({ listing }) => roleOf(listing) === 'registration' && users.includes(listing.user))
+      .map(({ listing }) => listing.participant)
+      .slice(0, INVITATION_LIMIT);
+  }
+
+  private settle(id: number, move: number, role: Role, profile: Profile): Resident | undefined {
     if (this.stopping || this.residents.size >= PARTICIPANT_LIMIT) return undefined;
-    const resident = new Resident(this.residentWorld, id, move, profile);
+    const resident = new Resident(this.residentWorld, id, move, role, profile);
     this.residents.set(id, resident);
     this.noteChanged(resident);
     return resident;
   }
 
-  private takeIn({ node, listing, request, callState }: Dossier, move: number): void {
+  private takeIn({ node, listing, request, callState, ageMs }: Dossier, move: number): void {
     const id = listing.participant;
-    if (this.residents.has(id) || this.ended.has(id)) return;
+    const role = roleOf(listing);
+    const reception = role && this.receptions.get(role);
+    if (!reception || this.residents.has(id) || this.ended.has(id)) return;
     const wasMissing = listing.missing || this.directory.get(id)?.listing.missing;
-    const resident = this.settle(id, move, listing);
+    const resident = this.settle(id, move, role, listing);
     if (!resident) return this.context.counters.add('roaming_full');
     resident.callState = callState.slice();
-    resident.restore(listing.group, request);
+    resident.sharedMs = this.context.host.nowMs() - ageMs;
+    resident.restore(listing, request);
     this.custody.archive.discard(id);
 
-    const terminal = this.reception?.resume(resident, resident.callState);
+    const terminal = reception.resume(resident, resident.callState, ageMs);
     if (!terminal) {
       this.context.counters.add('roaming_not_resumed');
       return resident.close();
     }
-    resident.terminal = terminal;
+    resident.attach(terminal);
     const copyMayBeOld = node === this.mesh.id || !this.mesh.isReachable(node);
-    if (wasMissing || copyMayBeOld) resident.catchUp();
+    if (wasMissing || copyMayBeOld) resident.requester.catchUp();
     this.context.counters.add('roaming_arrivals');
   }
 
@@ -175,11 +225,13 @@ export class Talk implements Lobby {
   }
 
   private tellChanges(): void {
-    for (const resident of this.changed) {
+    const changed = [...this.changed];
+    this.changed.clear();
+    for (const resident of changed) {
       this.directory.publish(resident.listing());
       this.custody.share(resident);
     }
-    this.changed.clear();
+    for (const resident of changed) resident.reviewNotices();
   }
 
   private review(): void {
@@ -196,21 +248,24 @@ export class Talk implements Lobby {
     this.floors.review();
     if (this.stopping) return;
     this.custody.review();
+    for (const resident of this.residents.values()) resident.reviewCalls();
 
     const soughtIds = this.sought()
       .map((absentee) => absentee.id)
       .join();
     if (soughtIds === this.soughtIds) return;
     this.soughtIds = soughtIds;
-    this.reception?.onSoughtChanged();
+    for (const reception of this.receptions.values()) reception.onSoughtChanged();
   }
 
   private isElsewhere({ listing }: DirectoryEntry): boolean {
-    return !this.residents.has(listing.participant) && !this.ended.has(listing.participant);
+    const { participant } = listing;
+    const isKnownRole = roleOf(listing) !== undefined;
+    return isKnownRole && !this.residents.has(participant) && !this.ended.has(participant);
   }
 
   private absentee({ node, listing }: DirectoryEntry): Absentee {
     const nearby = this.mesh.router(node)?.links.has(this.mesh.id) ?? false;
-    return { id: listing.participant, profile: listing, nearby };
+    return { id: listing.participant, role: roleOf(listing)!, profile: listing, nearby };
   }
 }

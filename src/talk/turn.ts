@@ -6,6 +6,9 @@ const WARNING_MS = 5000;
 /** A talker who sends nothing is stood in for, so that the mesh can tell a pause from a failure. */
 const QUIET_FRAME_MS = 200;
 
+/** Voice is not sent again, and a listener that misses the end waits out a time-out. */
+const LAST_FRAME_COPIES = 3;
+
 export interface TurnLimits {
   readonly maxTalkMs: number;
   readonly silenceReleaseMs: number;
@@ -52,6 +55,10 @@ export class Turn {
     return this.host.nowMs() - this.startedMs;
   }
 
+  set rank(rank: number) {
+    this.frame.rank = rank;
+  }
+
   /** Hot. */
   speak(speech: Readonly<Speech>, audible: boolean): void {
     const frame = this.frame;
@@ -64,7 +71,15 @@ export class Turn {
     this.send(speech.durationMs, speech.durationMs + QUIET_FRAME_MS);
   }
 
-  end(): void {
+  /** Stops, and tells the listeners that the turn is over. */
+  finish(): void {
+    this.frame.last = true;
+    for (let copy = 0; copy < LAST_FRAME_COPIES; copy++) this.sendQuiet();
+    this.stop();
+  }
+
+  /** Stops without a word, as the turn may go on at another router. */
+  stop(): void {
     this.quietTimer.stop();
     this.silenceTimer.stop();
     this.warningTimer.stop();

@@ -2,8 +2,10 @@
 import type { Decoded } from '../common/protobuf.ts';
 import { meshptt } from '../generated/talk.js';
 
-export const { CustodyMessage, FloorMessage, Listing, Outcome, Standing } = meshptt.talk;
+export const { AudienceMessage, CustodyMessage, FloorMessage, Listing, Notice } = meshptt.talk;
+export const { Answer, Hearing, NoticeKind, Outcome, Standing } = meshptt.talk;
 
+export type Answer = meshptt.talk.Answer;
 export type Outcome = meshptt.talk.Outcome;
 export type FloorMessage = Decoded<meshptt.talk.FloorMessage.$Properties>;
 export type Demand = Decoded<meshptt.talk.Demand.$Properties>;
@@ -13,6 +15,9 @@ export type Ruling = Decoded<meshptt.talk.Ruling.$Properties>;
 export type News = Decoded<meshptt.talk.News.$Properties>;
 export type Handover = Decoded<meshptt.talk.Handover.$Properties>;
 export type Listing = Decoded<meshptt.talk.Listing.$Properties>;
+export type PartyState = Decoded<meshptt.talk.Party.$Properties>;
+export type Reply = Decoded<meshptt.talk.Reply.$Properties>;
+export type Notice = Decoded<meshptt.talk.Notice.$Properties>;
 export type WireDossier = Decoded<meshptt.talk.Dossier.$Properties>;
 
 /** Which router has a participant. */

@@ -79,15 +79,36 @@ export class SimMesh {
   }
 
   /** A participant at router `id`, in `group`. */
-  caller(user, id, group = 12) {
-    const caller = new Caller(user, this.clock);
-    caller.location = this.at(id);
-    caller.node = this.at(id);
-    const profile = { user, address: user, aliases: [user] };
-    caller.participant = caller.node.talk.admit(profile, caller.terminalAt(caller.node));
-    caller.participant.share(profile, new TextEncoder().encode(user));
+  caller(user, id, group = 12, priority = 0) {
+    const caller = this.enrol(user, this.at(id), priority, (profile, terminal) => {
+      return this.at(id).talk.admit(profile, terminal);
+    });
     caller.participant.join(group);
-    for (const node of this.nodes) node.callers.set(user, caller);
+    return caller;
+  }
+
+  /** A registered phone at router `id`. Calls to it collect in its `invitations`. */
+  registration(user, id) {
+    return this.enrol(user, this.at(id), 0, (profile, terminal) => {
+      return this.at(id).talk.admit(profile, terminal, 'registration');
+    });
+  }
+
+  /** Picks up a registered phone's latest call. */
+  answer(registration) {
+    return this.enrol(registration.user, registration.node, 0, (profile, terminal) => {
+      return registration.invitations.at(-1).accept(profile, terminal);
+    });
+  }
+
+  enrol(user, node, priority, admit) {
+    const caller = new Caller(user, this.clock);
+    const alias = this.at(1).callers.has(user) ? `${user}/${this.at(1).callers.size}` : user;
+    const profile = { user, address: user, aliases: [alias], priority };
+    Object.assign(caller, { alias, node, location: node });
+    caller.participant = admit(profile, caller.terminalAt(node));
+    caller.participant.share(profile, new TextEncoder().encode(alias));
+    for (const each of this.nodes) each.callers.set(alias, caller);
     return caller;
   }
 }
@@ -116,14 +137,16 @@ class Node {
     this.context = makeContext(this.router.boot());
     this.mesh = new Mesh(this.context, this.settings);
     this.talk = new Talk(this.context, this.mesh, this.talkSettings);
-    this.talk.setReception({
+    const reception = {
       onSoughtChanged: () => {},
       resume: (participant, callState) => {
         const caller = this.callers.get(new TextDecoder().decode(callState));
         if (caller.location === this) Object.assign(caller, { node: this, participant });
         return caller.terminalAt(this);
       },
-    });
+    };
+    this.talk.setReception(reception);
+    this.talk.setReception(reception, 'registration');
   }
 
   crash() {
@@ -151,6 +174,11 @@ class Node {
 /** Sends a numbered frame every 20 ms, floor or no floor, as a phone's microphone does. */
 class Caller {
   events = [];
+  /** What it was told of its group, and of its call by invitation. */
+  news = [];
+  invitations = [];
+  speakers = [];
+  accepts = 'yes';
   /** `{ talker, number, atMs }` for each frame heard. */
   heard = [];
   sent = 0;
@@ -178,8 +206,8 @@ class Caller {
     return this.participant.floor;
   }
 
-  ask() {
-    this.participant.ask();
+  ask(options) {
+    this.participant.ask(options);
   }
 
   release() {
@@ -189,7 +217,7 @@ class Caller {
   /** As when its first packet arrives at another router. */
   roamTo(node) {
     this.location = node;
-    node.talk.claim(node.talk.find(this.user).id);
+    node.talk.claim(node.talk.find(this.alias).id);
   }
 
   /** The talkers heard, one entry for each change. */
@@ -214,6 +242,18 @@ class Caller {
         if (node !== this.node) return;
         this.heard.push({ talker, number: timestamp / 160, atMs: this.clock.nowMs });
       },
+      onGroup: (event) => this.news.push(Object.values(event).join(':')),
+      onParty: (event) => {
+        this.news.push(Object.values(event).join(':'));
+        if (event.kind === 'failed' || event.kind === 'ended') this.participant.close();
+      },
+      onInvited: (invitation) => {
+        this.invitations.push(invitation);
+        invitation.onCancelled = () => this.news.push('cancelled');
+        invitation.noteRinging();
+      },
+      onSpeaker: (speaker) => this.speakers.push(speaker),
+      hears: () => this.accepts,
       onMovedAway: () => this.events.push(`left:${node.mesh.id}`),
     };
   }

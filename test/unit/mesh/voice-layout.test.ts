@@ -14,6 +14,8 @@ const voice = fc.record({
   codec: fc.nat(127),
   talker: uint32,
   turn: uint32,
+  rank: fc.nat(767),
+  last: fc.boolean(),
   timestamp: fc.integer(),
   durationMs: fc.integer({ min: 1, max: 1000 }),
   payload: fc.uint8Array({ maxLength: 1000, size: 'max' }),
@@ -59,7 +61,7 @@ test('what is written in place is protobuf, and reads back the same either way',
 
 test('a newer field after the payload is part of the frame, but not of the audio', () => {
   const [fields] = fc.sample(voice, { seed: 1, numRuns: 1 });
-  const bytes = Uint8Array.from([...write(fields), 0x58, 1]);
+  const bytes = Uint8Array.from([...write(fields), 0x78, 1]);
   writeLength(bytes, 1, bytes.length - 3);
   assert.is(voiceEnd(bytes, 0, bytes.length), bytes.length);
   assert.equal(read(bytes).payload, fields.payload);
