@@ -2,7 +2,7 @@
 import { decodeUtf8, toHex } from '../common/bytes.ts';
 import type { Context } from '../common/context.ts';
 import { writeMessage } from './message.ts';
-import type { Header, Message, Reply, SipRequest, SipResponse } from './message.ts';
+import type { Content, Header, Message, Reply, SipRequest, SipResponse } from './message.ts';
 import { parseMessage } from './parser.ts';
 import { responseFlow, writeResponse, type Answerable } from './response.ts';
 import { ClientTransaction, ServerTransaction, T4_MS, type Outcome } from './transactions.ts';
@@ -21,6 +21,11 @@ export interface IncomingRequest {
   readonly localTag: string;
   /** Sends the final response. A request left without one comes again when it is retransmitted. */
   respond(reply: Reply): ServerTransaction;
+  /**
+   * Promises a `respond` later. Until then, repeats of the request get the last `provisional`
+   * response, if any. A CANCEL of an INVITE is answered, as is the INVITE, before `onCancelled`.
+   */
+  postpone(provisional?: Reply, onCancelled?: () => void): void;
 }
 
 export interface OutgoingRequest {
@@ -29,6 +34,14 @@ export interface OutgoingRequest {
   /** Whom it is for, as traces name them. */
   readonly user: string;
   readonly headers: readonly Header[];
+  readonly content?: Content;
+}
+
+/** A request whose final response is still to come. */
+interface Postponed {
+  readonly incoming: IncomingRequest;
+  readonly repeat: () => void;
+  readonly onCancelled: (() => void) | undefined;
 }
 
 /** The transaction user of RFC 3261. */
@@ -49,9 +62,20 @@ function serverKey({ via, callId, sequence }: Message, method: string, flow: Flo
   return [method, branch, via.sentBy, flow.remote.address, callId, sequence].join(' ');
 }
 
+function writeRequest(request: OutgoingRequest, { transport }: Flow, branch: string): Uint8Array {
+  const headers: Header[] = [
+    ['Via', `SIP/2.0/${transport.protocol} ${transport.local.key};branch=${branch};rport`],
+    ['Max-Forwards', MAX_FORWARDS],
+    ...request.headers,
+  ];
+  return writeMessage(`${request.method} ${request.uri} SIP/2.0`, headers, request.content);
+}
+
 export class SipStack {
   /** Oldest first. */
   private readonly servers = new Map<string, ServerTransaction>();
+  /** Each is owed by a participant, which limits their number. */
+  private readonly postponed = new Map<string, Postponed>();
   private readonly clients = new Map<string, ClientTransaction>();
   /** Starts each of our tags, which shows those of another router or an earlier run. */
   private readonly tagPrefix: string;
@@ -85,14 +109,10 @@ export class SipStack {
 
   /** Sends a request other than INVITE and ACK, and repeats it until it is answered. */
   request(request: OutgoingRequest, flow: Flow, onOutcome: Outcome): ClientTransaction {
-    const { method, uri, user, headers } = request;
-    const { protocol, local } = flow.transport;
+    const { method, user } = request;
+    const { protocol } = flow.transport;
     const branch = BRANCH_COOKIE + this.randomHex(8);
-    const bytes = writeMessage(`${method} ${uri} SIP/2.0`, [
-      ['Via', `SIP/2.0/${protocol} ${local.key};branch=${branch};rport`],
-      ['Max-Forwards', MAX_FORWARDS],
-      ...headers,
-    ]);
+    const bytes = writeRequest(request, flow, branch);
     if (this.clients.size >= TRANSACTION_LIMIT) this.clients.values().next().value?.terminate();
     const key = `${method} ${branch}`;
     const send = (): void => this.send(user, bytes, flow);
@@ -109,6 +129,7 @@ export class SipStack {
   }
 
   close(): void {
+    this.postponed.clear();
     for (const transaction of [...this.servers.values(), ...this.clients.values()]) {
       transaction.terminate();
     }
@@ -117,22 +138,38 @@ export class SipStack {
   /** Also for a request that was put off, which may have been repeated and answered meanwhile. */
   receiveRequest(request: SipRequest, flow: Flow): void {
     if (request.method === 'ACK') return this.receiveAck(request, flow);
-    const known = this.servers.get(serverKey(request, request.method, flow));
+    const key = serverKey(request, request.method, flow);
+    const known = this.servers.get(key);
     if (known) return known.onRepeatedRequest();
+    if (this.postponed.has(key)) return this.postponed.get(key)!.repeat();
     if (this.user.isTooFrequent(request, flow)) {
       return this.refuseAsBusy(request, flow, 'sip_rate_limit');
     }
     if (!this.makeRoom(request)) return this.refuseAsBusy(request, flow, 'sip_transaction_limit');
     if (request.method === 'CANCEL') return this.receiveCancel(request, flow);
     const localTag = request.toTag || this.newTag();
-    const respond = (reply: Reply): ServerTransaction =>
-      this.respond(request, flow, localTag, reply);
+    const incoming: IncomingRequest = {
+      request,
+      flow,
+      localTag,
+      respond: (reply) => this.respond(request, flow, localTag, reply),
+      postpone: (provisional, onCancelled) => this.postpone(incoming, provisional, onCancelled),
+    };
     try {
-      this.user.onRequest({ request, flow, localTag, respond });
+      this.user.onRequest(incoming);
     } catch (error) {
-      if (!this.servers.has(serverKey(request, request.method, flow))) respond({ status: 500 });
+      if (!this.servers.has(key)) incoming.respond({ status: 500 });
       throw error;
     }
+  }
+
+  private postpone(incoming: IncomingRequest, provisional?: Reply, onCancelled?: () => void): void {
+    const { request, flow, localTag } = incoming;
+    const bytes = provisional && writeResponse(request, flow, localTag, provisional);
+    const back = responseFlow(this.context.host, request.via, flow);
+    const repeat = (): void => bytes && this.send(request.from.uri.user, bytes, back);
+    this.postponed.set(serverKey(request, request.method, flow), { incoming, repeat, onCancelled });
+    repeat();
   }
 
   private receiveAck(ack: SipRequest, flow: Flow): void {
@@ -141,10 +178,14 @@ export class SipStack {
     else if (ack.toTag !== this.tagPrefix) this.user.onAck(ack, flow);
   }
 
-  /** Every INVITE is answered at once, so a CANCEL always comes too late to matter (section 9.2). */
+  /** Section 9.2. It means nothing to an INVITE that has had its final response. */
   private receiveCancel(cancel: SipRequest, flow: Flow): void {
-    const invite = this.servers.get(serverKey(cancel, 'INVITE', flow));
-    this.respond(cancel, flow, invite?.tag ?? this.newTag(), { status: invite ? 200 : 481 });
+    const key = serverKey(cancel, 'INVITE', flow);
+    const waiting = this.postponed.get(key);
+    const tag = waiting?.incoming.localTag ?? this.servers.get(key)?.tag;
+    this.respond(cancel, flow, tag ?? this.newTag(), { status: tag ? 200 : 481 });
+    waiting?.incoming.respond({ status: 487 });
+    waiting?.onCancelled?.();
   }
 
   private receiveResponse(response: SipResponse, flow: Flow): void {
@@ -166,6 +207,7 @@ export class SipStack {
   private respond(request: SipRequest, flow: Flow, tag: string, reply: Reply): ServerTransaction {
     const { host } = this.context;
     const key = serverKey(request, request.method, flow);
+    this.postponed.delete(key);
     const bytes = writeResponse(request, flow, tag, reply);
     const back = responseFlow(host, request.via, flow);
     const { user } = request.from.uri;

@@ -60,6 +60,11 @@ export class Authenticator {
     return refusal ?? { user, account: account?.name ?? '', proven };
   }
 
+  /** A name alone, which anyone can give, earns none. */
+  priorityOf({ account, proven }: Identity): number {
+    return proven ? (this.roster.find(account)?.priority ?? 0) : 0;
+  }
+
   /** A name without a password is treated like any other, so that nobody learns which exist. */
   private demandPassword(
     request: SipRequest,

@@ -13,6 +13,7 @@ import type { ClientTransaction, Outcome, ServerTransaction } from '../../sip/tr
 import type { Flow } from '../../sip/transport.ts';
 import type { FloorEvent, Participant, Profile, Terminal } from '../../talk/participant.ts';
 import { dialogAlias, mediaAlias } from './aliases.ts';
+import type { Annex } from './annex.ts';
 import { CallMedia } from './call-media.ts';
 import { encodeCallState, type CallState } from './call-state.ts';
 import type { CallTable } from './call-table.ts';
@@ -39,6 +40,7 @@ export interface Exchange {
   readonly farewells: Farewells;
   readonly pinger: Pinger;
   readonly codecs: Codecs;
+  readonly annexes: Annex[];
   floorKey: string;
 }
 

@@ -18,6 +18,10 @@ export class MediaService {
 
   /** Hot. */
   receive(packet: Uint8Array, length: number, from: Endpoint, ageMs: number): void {
+    const { annexes } = this.exchange;
+    for (let index = 0; index < annexes.length; index++) {
+      if (annexes[index]!.onMedia?.(packet, length, from, ageMs)) return;
+    }
     switch (classifyMedia(packet, length)) {
       case 'rtp':
         return this.receiveRtp(packet, length, from, ageMs);

@@ -4,6 +4,7 @@ import type { Lobby, Participant, Terminal } from '../../talk/participant.ts';
 import { Authenticator } from '../accounts/authenticator.ts';
 import { Registrar } from '../accounts/registrar.ts';
 import { NO_ACCOUNTS } from '../accounts/settings.ts';
+import type { Premises } from './annex.ts';
 import { Arrivals } from './arrivals.ts';
 import { decodeCallState } from './call-state.ts';
 import { PhoneCall } from './call.ts';
@@ -17,6 +18,8 @@ import { Switchboard } from './switchboard.ts';
 export class PhoneAccess {
   readonly authenticator: Authenticator;
   readonly registrar: Registrar;
+  /** For an annex, which adds itself to the exchange's. */
+  readonly premises: Premises;
 
   private readonly switchboard: Switchboard<Ports>;
   private readonly pinger: Pinger;
@@ -46,6 +49,8 @@ export class PhoneAccess {
       resume: (participant, callState) => this.resume(participant, callState),
       onSoughtChanged: () => this.search.refresh(),
     });
+    const { exchange } = this.switchboard;
+    this.premises = { exchange, lobby, authenticator: this.authenticator, arrivals: this.arrivals };
     this.bindPinger();
   }
 
@@ -107,6 +112,7 @@ export class PhoneAccess {
 
   private onEcho(address: string): void {
     for (const call of this.switchboard.exchange.calls.at(address)) call.presence.onEcho();
+    for (const annex of this.switchboard.exchange.annexes) annex.onEcho?.(address);
     this.search.onEcho(address);
   }
 }

@@ -33,14 +33,12 @@ const OUT_OF_ORDER: Reply = { status: 500, warning: 'CSeq is out of order' };
 
 export class SipService implements SipUser {
   private readonly startedMs: number;
-  private readonly methods: readonly string[];
   private readonly addressRate: RateLimit;
   private readonly callRate: RateLimit;
 
   constructor(private readonly exchange: Exchange) {
     const { host } = exchange.context;
     this.startedMs = host.nowMs();
-    this.methods = [...CALL_METHODS, ...exchange.entrance.extraMethods];
     this.addressRate = new RateLimit(host, REQUESTS_FROM_ADDRESS);
     this.callRate = new RateLimit(host, REQUESTS_IN_CALL);
   }
@@ -54,6 +52,8 @@ export class SipService implements SipUser {
 
   onRequest(incoming: IncomingRequest): void {
     const { request } = incoming;
+    const annex = this.exchange.annexes.find(({ methods }) => methods.includes(request.method));
+    if (annex) return annex.onRequest(incoming, this.methods);
     // Some phones repeat our tag when they refresh a registration, which is no dialog.
     const inDialog = request.toTag !== '' && request.method !== 'REGISTER';
     const reply = inDialog ? this.onRequestInDialog(incoming) : this.serve(incoming);
@@ -85,10 +85,17 @@ export class SipService implements SipUser {
   }
 
   /** The answer to another router's OPTIONS shows where the phone is now. */
-  onStrayResponse({ fromTag }: SipResponse, { remote }: Flow): void {
-    if (this.exchange.calls.withTag(fromTag)) return;
-    const claimed = this.exchange.entrance.claim(dialogAlias(fromTag), remote, () => () => {});
+  onStrayResponse(response: SipResponse, flow: Flow): void {
+    const { calls, annexes, entrance } = this.exchange;
+    if (calls.withTag(response.fromTag)) return;
+    if (annexes.some((annex) => annex.onStrayResponse?.(response, flow))) return;
+    const claimed = entrance.claim(dialogAlias(response.fromTag), flow.remote, () => () => {});
     if (!claimed) this.count('sip_stray_response');
+  }
+
+  private get methods(): string[] {
+    const { entrance, annexes } = this.exchange;
+    return [...CALL_METHODS, ...entrance.extraMethods, ...annexes.flatMap((it) => it.methods)];
   }
 
   /** Like those below, returns the reply unless it has sent one. */

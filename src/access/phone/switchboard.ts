@@ -39,8 +39,9 @@ export class Switchboard<Pool extends PortPool> {
         }
       },
       onMedia: (packet, length, from) => this.onMedia(packet, length, from),
-      carriesCall: ({ address, key }) =>
-        calls.at(address).some((it) => it.state.source.key === key),
+      carriesCall: (remote) =>
+        calls.at(remote.address).some((it) => it.state.source.key === remote.key) ||
+        this.exchange.annexes.some((annex) => annex.usesConnection?.(remote)),
     });
     const stack: SipStack = new SipStack(context, {
       isTooFrequent: (request, flow: Flow) => sip.isTooFrequent(request, flow),
@@ -57,6 +58,7 @@ export class Switchboard<Pool extends PortPool> {
       farewells: new Farewells(),
       pinger,
       codecs: new Codecs(context, settings.meshCodec === 'opus'),
+      annexes: [],
       floorKey: settings.floorKey,
     };
     this.media = new MediaService(this.exchange);
@@ -75,6 +77,7 @@ export class Switchboard<Pool extends PortPool> {
       if (hangUpReason === undefined) call.dispose('moved');
       else call.hangUp(hangUpReason);
     }
+    for (const annex of this.exchange.annexes) annex.close(hangUpReason !== undefined);
     stack.close();
     this.exchange.codecs.stop();
     this.ports.close();

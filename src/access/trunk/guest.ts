@@ -1,6 +1,6 @@
 /** A caller on the trunk, as its call sees it. The talk room learns of it only after the PIN. */
 import type { Speech } from '../../mesh/voice-frame.ts';
-import type { FloorState, Participant } from '../../talk/participant.ts';
+import type { AskOptions, FloorState, Participant } from '../../talk/participant.ts';
 
 export class Guest implements Participant {
   admitted: Participant | undefined;
@@ -19,12 +19,47 @@ export class Guest implements Participant {
     return this.admitted?.floor ?? 'idle';
   }
 
+  get mayTalk(): boolean {
+    return this.admitted?.mayTalk ?? false;
+  }
+
+  get scanned(): readonly number[] {
+    return this.admitted?.scanned ?? [];
+  }
+
   join(group: number): void {
     this.admitted?.join(group);
   }
 
-  ask(): void {
-    this.admitted?.ask();
+  scan(group: number, listen: boolean): boolean {
+    return this.admitted?.scan(group, listen) ?? false;
+  }
+
+  replay(): boolean {
+    return this.admitted?.replay() ?? false;
+  }
+
+  /** The trunk has one number, so its callers cannot dial users. */
+  startParty(): void {}
+
+  ask(options?: AskOptions): void {
+    this.admitted?.ask(options);
+  }
+
+  askPlace(): boolean {
+    return this.admitted?.askPlace() ?? false;
+  }
+
+  pollAudience(onAnswer: (heard: boolean) => void): void {
+    this.admitted?.pollAudience(onAnswer);
+  }
+
+  raiseAlert(): void {
+    this.admitted?.raiseAlert();
+  }
+
+  cancel(): boolean {
+    return this.admitted?.cancel() ?? false;
   }
 
   release(): void {

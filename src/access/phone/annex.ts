@@ -1,0 +1,33 @@
+/** How another way in shares the phones' ports, their accounts, and the search for the silent. */
+import type { Endpoint } from '../../host/host.ts';
+import type { SipResponse } from '../../sip/message.ts';
+import type { IncomingRequest } from '../../sip/stack.ts';
+import type { Flow } from '../../sip/transport.ts';
+import type { Lobby } from '../../talk/participant.ts';
+import type { Authenticator } from '../accounts/authenticator.ts';
+import type { Arrivals } from './arrivals.ts';
+import type { Exchange } from './call.ts';
+
+/** What an annex is lent. */
+export interface Premises {
+  readonly exchange: Exchange;
+  readonly lobby: Lobby;
+  readonly authenticator: Authenticator;
+  readonly arrivals: Arrivals;
+}
+
+export interface Annex {
+  /** Every request with one of these methods is its to inspect and answer, in a dialog or not. */
+  readonly methods: readonly string[];
+  onRequest(incoming: IncomingRequest, allowedMethods: readonly string[]): void;
+  /** A response that no transaction waits for. True if it was this annex's. */
+  onStrayResponse?(response: SipResponse, flow: Flow): boolean;
+  /** Gets each packet on the media ports before the calls do. True if it was this annex's. Hot. */
+  onMedia?(packet: Uint8Array, length: number, from: Endpoint, ageMs: number): boolean;
+  /** Whether it needs this TCP connection kept. */
+  usesConnection?(remote: Endpoint): boolean;
+  /** This address has answered a ping. */
+  onEcho?(address: string): void;
+  /** Without `hangUp`, its participants are left for a neighbour to carry on. */
+  close(hangUp: boolean): void;
+}
