@@ -21,7 +21,7 @@ const PAIRINGS = [
   ['PCMU', 'opus', 'events', { srtp: true, roam: true }],
   ['PCMA', 'PCMU', 'events and INFO', { srtp: true }],
   ['PCMA', 'PCMA', 'events', { meshCodec: 'opus' }],
-  ['PCMA', 'opus', 'tones'],
+  ['PCMA', 'opus', 'events and INFO'],
   ['opus', 'PCMU', 'events'],
   ['opus', 'PCMA', 'tones', { srtp: true }],
   ['opus', 'opus', 'INFO'],
