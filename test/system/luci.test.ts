@@ -78,7 +78,7 @@ test('the status page follows the whole mesh, and keeps names as text', () =>
 
 test('the settings page refuses what the agent would, and saves the rest', () =>
   withLab('a', async (lab) => {
-    const options = { key: undefined, encrypt: 'yes', mdns: 'off' };
+    const options = { key: undefined, encrypt: 'yes', mdns: 'off', sip_port: 5070 };
     const agent = await lab.startAgent('a', { options, sections: SECTIONS });
     const before = readFileSync(agent.configFile, 'utf8');
     const { page, mishaps } = await open(lab, agent, 'settings');

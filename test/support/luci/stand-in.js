@@ -50,6 +50,7 @@ const uci = {
 class Value {
   rmempty = true;
   inputs = new Map();
+  loaded = new Map();
 
   constructor(option, title, description = '') {
     Object.assign(this, { option, title, description });
@@ -75,6 +76,7 @@ class Value {
       id: `widget.cbid.${config}.${id}.${this.option}`,
     });
     this.inputs.set(id, input);
+    this.loaded.set(id, this.cfgvalue(id));
     const title = make('label', { innerHTML: this.title, htmlFor: input.id });
     return make('div', {}, title, input, make('small', { innerHTML: this.description }));
   }
@@ -82,9 +84,11 @@ class Value {
   parse(id) {
     const value = this.formvalue(id);
     const verdict = value.length > 0 ? (this.validate?.(id, value) ?? true) : this.rmempty;
-    if (verdict !== true) throw new Error(`Option "${this.title}" is invalid. ${verdict || ''}`);
-    if (value.length > 0) sectionNamed(id)[this.option] = value;
-    else delete sectionNamed(id)[this.option];
+    if (verdict !== true)
+      throw new Error(`Option "${this.title}" contains an invalid input value. ${verdict || ''}`);
+    if (value.length === 0) delete sectionNamed(id)[this.option];
+    else if (this.forcewrite || value !== this.loaded.get(id))
+      sectionNamed(id)[this.option] = value;
   }
 }
 

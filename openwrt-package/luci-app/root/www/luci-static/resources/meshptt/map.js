@@ -105,7 +105,8 @@ function drawRouter(router, pointOf, status, group) {
     svg('circle', { r: RADIUS, class: 'ptt-disc' }),
     svg('text', { class: 'ptt-count' }, phones || ''),
     svg('text', { y: side * (RADIUS + 16), class: 'ptt-name' }, shorten(router.name)),
-    talking && svg('text', { y: side * (RADIUS + 32), class: 'ptt-speaker' }, shorten(group.talker)),
+    talking &&
+      svg('text', { y: side * (RADIUS + 32), class: 'ptt-speaker' }, shorten(group.talker)),
   );
 }
 

@@ -77,7 +77,7 @@ function phoneChip(status, { user, node, group }) {
 }
 
 return baseclass.extend({
-  summary({ node, nodes, phones, groups }, findings) {
+  summary({ node, nodes, phones, groups, trunk }, findings) {
     const figure = (count, label) => html('li', html('strong', count), ' ', label);
     const healthy = findings.length === 0;
     return [
@@ -87,6 +87,13 @@ return baseclass.extend({
         figure(nodes.length, nodes.length === 1 ? _('router') : _('routers')),
         figure(phones.length, phones.length === 1 ? _('phone') : _('phones')),
         figure(groups.length, groups.length === 1 ? _('group') : _('groups')),
+        trunk &&
+          html(
+            'li',
+            trunk.holder
+              ? _('Telephone line at %s').format(routerName({ nodes }, trunk.holder))
+              : _('No telephone line'),
+          ),
         healthy && html('li.healthy', _('No problems found')),
       ),
     ];

@@ -21,6 +21,7 @@ function addFlag(add, rule) {
     const isOn = flag.parse(uci.get(CONFIG, id, option.option) ?? '');
     return isOn === undefined ? undefined : String(Number(isOn));
   };
+  return option;
 }
 
 function addField(add, rule, label) {
@@ -35,6 +36,7 @@ function addField(add, rule, label) {
     const isValid = texts.every((text) => rule.type.parse(text.trim()) !== undefined);
     return isValid || _('Use %s').format(rule.type.expected);
   };
+  return option;
 }
 
 function addKeyButton(section) {
@@ -74,8 +76,9 @@ function addSection(map, type, { limit, options }) {
       words.tabs
         ? section.taboption(label.tab ?? 'advanced', kind, name, label.title, label.help)
         : section.option(kind, name, label.title, label.help);
-    if (rule.type === flag) addFlag(add, rule);
-    else addField(add, rule, label);
+    const option = rule.type === flag ? addFlag(add, rule) : addField(add, rule, label);
+    // Or a value that is put back after a refused save would leave the refused one in place.
+    option.forcewrite = true;
     if (type === 'agent' && name === 'key') addKeyButton(section);
   }
 }
