@@ -1,5 +1,6 @@
 /** Wires the rooms together. */
 import { PhoneAccess } from './access/phone/phone-access.ts';
+import { Subscribers } from './access/subscriber/subscribers.ts';
 import { Trunk } from './access/trunk/trunk.ts';
 import type { Context } from './common/context.ts';
 import { Mesh } from './mesh/mesh.ts';
@@ -14,6 +15,7 @@ export class Agent implements Service {
   readonly mesh: Mesh;
   readonly talk: Talk;
   readonly phones: PhoneAccess;
+  readonly subscribers: Subscribers;
   readonly trunk: Trunk;
 
   /** Throws a SetupError, leaving nothing open, if a port or address cannot be had. */
@@ -29,6 +31,7 @@ export class Agent implements Service {
       this.mesh.close();
       throw error;
     }
+    this.subscribers = new Subscribers(this.phones.premises);
     const surroundings = {
       mesh: this.mesh,
       mayHaveNeighbours: settings.mesh.keys.length > 0,
@@ -65,6 +68,7 @@ export class Agent implements Service {
       this.phones.reconfigure(this.settings.phone);
       throw error;
     }
+    this.subscribers.followPorts();
     this.talk.reconfigure(settings.talk);
     this.trunk.reconfigure(settings.trunk, settings.phone);
     this.settings = settings;

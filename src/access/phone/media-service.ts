@@ -8,7 +8,7 @@ import type { Replay } from './arrivals.ts';
 import type { Exchange, PhoneCall } from './call.ts';
 
 /** Speech that waited longer for its call would only delay the speech behind it. */
-const STALE_SPEECH_MS = 200;
+export const STALE_SPEECH_MS = 200;
 const PAYLOAD_TYPE_MASK = 0x7f;
 
 export class MediaService {

@@ -35,7 +35,7 @@ export interface Watched {
   holdsPlace(): boolean;
   /** Whether a probe can be expected to reach its app. */
   canBeAsked(): boolean;
-  probe(onOutcome: Outcome): ClientTransaction;
+  probe(onOutcome: Outcome): ClientTransaction | undefined;
   setMissing(missing: boolean): void;
   /** Too silent to keep others waiting. */
   onUnresponsive(): void;

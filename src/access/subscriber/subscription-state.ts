@@ -1,0 +1,38 @@
+/** All that another router needs to carry on a subscription. proto/subscriber.proto explains it. */
+import { decodeMessage } from '../../common/protobuf.ts';
+import { meshptt } from '../../generated/subscriber.js';
+import type { Host } from '../../host/host.ts';
+import { decodeCallState, encodeCallState, type CallState } from '../phone/call-state.ts';
+
+export interface SubscriptionState {
+  /** A subscription has a dialog and a media session, just as a call has. */
+  readonly leg: CallState;
+  readonly eventId: string;
+  offer: string;
+  /** By this router's clock. */
+  expiresAtMs: number;
+  sdpOwed: boolean;
+  refusedTalker: number;
+  turnConfirmed: boolean;
+}
+
+const Wire = meshptt.subscriber.SubscriptionState;
+
+export function encodeSubscription(host: Host, state: SubscriptionState): Uint8Array {
+  const remainingMs = Math.max(state.expiresAtMs - host.nowMs(), 0);
+  return Wire.encode({ ...state, leg: encodeCallState(state.leg), remainingMs }).finish();
+}
+
+/** Undefined if it is damaged. It was shared `ageMs` ago. */
+export function decodeSubscription(
+  host: Host,
+  bytes: Uint8Array,
+  ageMs: number,
+): SubscriptionState | undefined {
+  const wire = decodeMessage(Wire, bytes);
+  const leg = wire && decodeCallState(host, wire.leg);
+  if (!wire || !leg) return undefined;
+  const { eventId, offer, sdpOwed, refusedTalker, turnConfirmed } = wire;
+  const expiresAtMs = host.nowMs() + wire.remainingMs - ageMs;
+  return { leg, eventId, offer, expiresAtMs, sdpOwed, refusedTalker, turnConfirmed };
+}

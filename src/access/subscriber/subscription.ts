@@ -1,0 +1,377 @@
+/** One terminal's subscription: where its requests, our NOTIFYs and its media meet the talk room. */
+import type { Timer } from '../../host/host.ts';
+import type { VoiceFrame } from '../../mesh/voice-frame.ts';
+import { contactOf, nextHop, requestInDialog } from '../../sip/dialog.ts';
+import type { Header, Reply, SipResponse } from '../../sip/message.ts';
+import { SDP_TYPE } from '../../sip/sdp.ts';
+import type { IncomingRequest } from '../../sip/stack.ts';
+import type { ClientTransaction, Outcome } from '../../sip/transactions.ts';
+import type { Flow } from '../../sip/transport.ts';
+import type { FloorEvent, GroupEvent, Participant } from '../../talk/participant.ts';
+import type { Profile, Speaker, Terminal } from '../../talk/participant.ts';
+import type { CallStatus } from '../../talk/urgency.ts';
+import { dialogAlias, mediaAlias } from '../phone/aliases.ts';
+import type { Premises } from '../phone/annex.ts';
+import { CallMedia } from '../phone/call-media.ts';
+import { SEQUENCE_STEP } from '../phone/call.ts';
+import { Microphone } from '../phone/microphone.ts';
+import type { PortSet } from '../phone/ports.ts';
+import { Presence } from '../phone/presence.ts';
+import { ALLOW_EVENTS, bulletinHeaders, eventHeader } from './event-package.ts';
+import type { Bulletin, Wish } from './event-package.ts';
+import { Listening } from './listening.ts';
+import { Notifier } from './notifier.ts';
+import { encodeSubscription, type SubscriptionState } from './subscription-state.ts';
+import type { SubscriptionTable } from './subscription-table.ts';
+import { Talking, TRY_AGAIN } from './talking.ts';
+import { restateTerms, type Terms } from './terms.ts';
+
+/** RFC 6665 section 4.2.2, less 480, which in this package only refuses a turn. */
+const FATAL_STATUSES = [404, 405, 410, 416, 481, 482, 483, 484, 485, 489, 501, 604];
+/** By then a turn in progress has reached this router, so no false `idle` is told. */
+const SETTLING_MS = 500;
+/** An old copy may have missed a refresh, which the terminal then gets the time to repeat. */
+const ARRIVAL_GRACE_MS = 2000;
+
+type Phase = 'none' | 'active' | 'moved' | 'ended';
+
+export class Subscription implements Terminal {
+  readonly presence: Presence;
+  readonly talking: Talking;
+  media: CallMedia;
+  /** Set by `begin`, because the talk room wants the Terminal first. */
+  participant!: Participant;
+  microphone!: Microphone;
+
+  private phase: Phase = 'none';
+  private status: CallStatus = 'normal';
+  /** It has long ignored pings, so it must answer the next NOTIFY. */
+  private isSuspect = false;
+  /** It has answered the last NOTIFY. */
+  private isInformed = false;
+  private readonly listening: Listening;
+  private readonly notifier: Notifier;
+  private readonly expiryTimer: Timer;
+
+  constructor(
+    private readonly premises: Premises,
+    private readonly table: SubscriptionTable,
+    readonly state: SubscriptionState,
+    public ports: PortSet,
+  ) {
+    const { context, pinger } = premises.exchange;
+    this.media = this.openMedia();
+    this.listening = new Listening(context, this);
+    this.talking = new Talking(context, this);
+    this.notifier = new Notifier(context.host, (onDone) => this.sendNews(onDone));
+    this.expiryTimer = context.host.timer(() => {
+      context.counters.add('subscriber_expired');
+      this.terminate('timeout', 'expired');
+    });
+    // A terminal need not know OPTIONS: its refreshes show that its app is alive.
+    this.presence = new Presence(context.host, pinger, state.leg.source.address, {
+      holdsPlace: () => this.participant.floor !== 'idle',
+      canBeAsked: () => false,
+      probe: () => undefined,
+      setMissing: (missing) => this.onMissing(missing),
+      onUnresponsive: () => this.onFloor({ kind: 'lost', reason: 'silence' }),
+      onGone: () => this.suspect(),
+      onForgotten: () => {},
+    });
+  }
+
+  get profile(): Profile {
+    const { dialog, identity, source } = this.state.leg;
+    const { rtpPeer, rtcpPeer } = this.media;
+    const aliases = [dialogAlias(dialog.localTag)];
+    if (rtpPeer) aliases.push(mediaAlias('rtp', rtpPeer));
+    if (rtcpPeer) aliases.push(mediaAlias('rtcp', rtcpPeer));
+    const priority = this.premises.authenticator.priorityOf(identity);
+    return { user: identity.user, address: source.address, aliases, priority };
+  }
+
+  begin(participant: Participant, how: 'subscribed' | 'moved here'): void {
+    const { context, codecs, ports, pinger } = this.premises.exchange;
+    const noKeys = { onKey: () => {}, onKeyHeld: () => {} };
+    this.participant = participant;
+    this.microphone = new Microphone(context, codecs, this.state.leg, participant, noKeys);
+    ports.retain(this.ports);
+    this.table.add(this, how === 'subscribed' ? 'newest' : 'oldest');
+    this.log(how);
+    this.enter('active');
+    if (pinger.available) this.presence.start();
+    if (how === 'subscribed') return;
+    this.expireIn(Math.max(this.state.expiresAtMs - context.host.nowMs(), ARRIVAL_GRACE_MS));
+    this.talking.resume();
+    this.notifier.notify(SETTLING_MS);
+  }
+
+  /** Acts on a SUBSCRIBE that has passed every check, and answers it now or later. */
+  serve(incoming: IncomingRequest, wish: Wish, terms: Terms | undefined): void {
+    const { request, flow } = incoming;
+    const { leg } = this.state;
+    leg.dialog.remoteTarget = contactOf(request) ?? leg.dialog.remoteTarget;
+    leg.source = flow.remote;
+    leg.overTcp = flow.transport.protocol === 'TCP';
+    if (terms) this.adopt(terms);
+    if (wish.group !== undefined && wish.group !== this.participant.group) this.join(wish.group);
+    if (wish.seconds === 0) {
+      this.talking.release();
+      incoming.respond(this.acceptance(incoming, 0));
+      return this.terminate('timeout', 'unsubscribed');
+    }
+    const answer = (refusal?: Reply): void => {
+      if (!refusal) this.expireIn(wish.seconds * 1000);
+      this.share();
+      incoming.respond(refusal ?? this.acceptance(incoming, wish.seconds));
+      if (!refusal) this.notify();
+    };
+    if (wish.state === 'idle' || !leg.audio.sends) this.talking.release();
+    if (wish.state !== 'active') return answer();
+    if (!leg.audio.receives) this.media.peerProven = false;
+    incoming.postpone();
+    this.presence.onActivity();
+    this.talking.ask(answer);
+  }
+
+  adopt({ offer, plan, session }: Terms): void {
+    const { state } = this;
+    state.offer = offer;
+    state.leg.audio = plan;
+    state.leg.session = session;
+    state.sdpOwed = true;
+    this.media.follow(plan);
+    this.table.rebind(this);
+    this.notify();
+  }
+
+  /** Unlike a call, a subscription may last for ever, so it does not keep old ports open. */
+  moveTo(ports: PortSet): void {
+    const { exchange } = this.premises;
+    const terms = restateTerms(exchange, this.state, ports);
+    if (!terms) return this.terminate('deactivated', 'its codec is no longer served');
+    exchange.ports.retain(ports);
+    exchange.ports.release(this.ports);
+    this.ports = ports;
+    this.state.leg.srtpPositions = this.media.srtpReceiver?.positions ?? [];
+    this.media.stop();
+    this.media = this.openMedia();
+    this.adopt(terms);
+    this.share();
+  }
+
+  /** Its media comes from another port than it said. */
+  learnPort(rtpPort: number): void {
+    const { leg } = this.state;
+    leg.audio = { ...leg.audio, address: leg.source.address, rtpPort };
+    this.media.follow(leg.audio);
+    this.table.rebind(this);
+    this.share();
+  }
+
+  share(): void {
+    if (this.phase !== 'active') return;
+    const { state, ports } = this;
+    state.leg.srtpPositions = this.media.srtpReceiver?.positions ?? [];
+    const leg = { ...state.leg, service: ports.sip.local, serviceRtpPort: ports.rtp.local.port };
+    const bytes = encodeSubscription(this.premises.exchange.context.host, { ...state, leg });
+    this.participant.share(this.profile, bytes);
+  }
+
+  notify(): void {
+    if (this.phase === 'active') this.notifier.notify();
+  }
+
+  trace(machine: string, from: string, to: string): void {
+    const { trace } = this.premises.exchange.context;
+    trace.state(this.state.leg.identity.user, this.participant.group, machine, from, to);
+  }
+
+  /** Hot. */
+  onVoice(frame: Readonly<VoiceFrame>): void {
+    this.presence.onActivity();
+    this.listening.onVoice(frame);
+  }
+
+  onSpeaker(speaker: Speaker | undefined): void {
+    if (this.phase === 'active' && this.listening.onSpeaker(speaker)) this.notify();
+  }
+
+  hears(): 'yes' | 'no' | 'unsure' {
+    return this.listening.hears;
+  }
+
+  onFloor(event: FloorEvent): void {
+    if (this.phase === 'active') this.talking.onFloor(event);
+  }
+
+  onGroup(event: GroupEvent): void {
+    if (event.kind !== 'status') return;
+    this.status = event.status;
+    this.notify();
+  }
+
+  onMovedAway(): void {
+    this.log('moved to another router');
+    this.dispose('moved');
+  }
+
+  /** With a last NOTIFY. `reason` is one of RFC 6665 section 4.1.3. */
+  terminate(reason: 'timeout' | 'deactivated', why: string): void {
+    const bulletin = { group: this.participant.group, status: this.status, talker: undefined };
+    this.talking.release({ status: 481 });
+    this.sendNotify(`terminated;reason=${reason}`, bulletin, () => {});
+    this.end(why);
+  }
+
+  /** Stops serving it without a word to the terminal or the talk room. */
+  dispose(phase: 'moved' | 'ended'): void {
+    this.enter(phase);
+    this.talking.stop();
+    // Only a terminal that is still here gets this, and it then asks again.
+    this.talking.settle(phase === 'moved' ? TRY_AGAIN : { status: 481 });
+    this.listening.stop();
+    this.notifier.stop();
+    this.media.stop();
+    this.microphone.stop();
+    this.presence.stop();
+    this.expiryTimer.stop();
+    this.table.remove(this);
+    this.premises.exchange.ports.release(this.ports);
+  }
+
+  private end(why: string): void {
+    this.log(`left: ${why}`);
+    this.dispose('ended');
+    this.participant.close();
+  }
+
+  private join(group: number): void {
+    this.talking.release();
+    this.status = 'normal';
+    this.participant.join(group);
+    this.notify();
+  }
+
+  private expireIn(remainingMs: number): void {
+    this.state.expiresAtMs = this.premises.exchange.context.host.nowMs() + remainingMs;
+    this.expiryTimer.start(remainingMs);
+  }
+
+  /** One that is back may have missed the last NOTIFY, or be due a repeat only in seconds. */
+  private onMissing(missing: boolean): void {
+    this.participant.setMissing(missing);
+    if (!missing && !this.isInformed) this.notify();
+  }
+
+  private suspect(): void {
+    this.isSuspect = true;
+    this.notify();
+  }
+
+  private acceptance({ request }: IncomingRequest, seconds: number): Reply {
+    const routes = request.headers.all('record-route');
+    const headers: Header[] = [
+      ...routes.map((route): Header => ['Record-Route', route]),
+      this.contact,
+      ['Expires', String(seconds)],
+      ALLOW_EVENTS,
+    ];
+    return { status: 200, headers };
+  }
+
+  /** A talker who was cut off hears of that first, and of the next talker afterwards. */
+  private sendNews(onDone: () => void): ClientTransaction {
+    const { state, talking, status } = this;
+    const { loss, hasTurn } = talking;
+    const { session, identity } = state.leg;
+    const offer = loss ? undefined : this.listening.offer;
+    const bulletin = {
+      group: this.participant.group,
+      status,
+      talker: hasTurn ? identity.user : offer?.speaker.user,
+      floor: hasTurn ? 'granted' : loss && `lost;reason=${loss}`,
+    };
+    const remainingMs = state.expiresAtMs - this.premises.exchange.context.host.nowMs();
+    const standing = `active;expires=${Math.max(Math.ceil(remainingMs / 1000), 1)}`;
+    const hasSdp = state.sdpOwed;
+    this.isInformed = false;
+    return this.sendNotify(standing, bulletin, (response) => {
+      onDone();
+      if (!this.survives(response)) return;
+      this.listening.onAnswer(offer, response.status < 300);
+      if (hasSdp && session === state.leg.session && response.status < 300) {
+        state.sdpOwed = false;
+        this.share();
+      }
+      if (!loss || loss !== talking.loss) return;
+      talking.loss = undefined;
+      if (this.listening.offer) this.notify();
+    });
+  }
+
+  /** A terminal that is out of range keeps its subscription, as a phone keeps its call. */
+  private survives(response: SipResponse | undefined): response is SipResponse {
+    const { counters } = this.premises.exchange.context;
+    if (!response) {
+      counters.add('subscriber_notify_unanswered');
+      if (this.isSuspect) this.end('stopped answering');
+      return false;
+    }
+    if (FATAL_STATUSES.includes(response.status)) {
+      this.end(`answered a NOTIFY with ${response.status}`);
+      return false;
+    }
+    this.isInformed = true;
+    this.presence.onHeard();
+    if (this.isSuspect) this.presence.start();
+    this.isSuspect = false;
+    return true;
+  }
+
+  private sendNotify(standing: string, bulletin: Bulletin, onOutcome: Outcome): ClientTransaction {
+    const { leg, eventId, sdpOwed } = this.state;
+    const request = requestInDialog(leg.dialog, 'NOTIFY', [
+      this.contact,
+      eventHeader(eventId),
+      ['Subscription-State', standing],
+      ...bulletinHeaders(bulletin),
+    ]);
+    if (leg.dialog.localSequence > leg.reservedSequence) {
+      leg.reservedSequence += SEQUENCE_STEP;
+      this.share();
+    }
+    const content = sdpOwed ? { type: SDP_TYPE, text: leg.session.text } : undefined;
+    return this.premises.exchange.stack.request({ ...request, content }, this.flow(), onOutcome);
+  }
+
+  private get contact(): Header {
+    const transport = this.state.leg.overTcp ? ';transport=tcp' : '';
+    return ['Contact', `<sip:ptt@${this.ports.sip.local.key}${transport}>`];
+  }
+
+  private flow(): Flow {
+    const { tcp, sip } = this.ports;
+    const { overTcp, source, dialog } = this.state.leg;
+    if (overTcp && tcp?.isConnected(source)) return { transport: tcp, remote: source };
+    return { transport: sip, remote: nextHop(this.premises.exchange.context.host, dialog, source) };
+  }
+
+  private openMedia(): CallMedia {
+    const { context, codecs } = this.premises.exchange;
+    const { source, audio, srtpPositions } = this.state.leg;
+    return new CallMedia(context, codecs, this.ports, () => source.address, audio, srtpPositions);
+  }
+
+  private enter(phase: Phase): void {
+    this.trace('Subscription', this.phase, phase);
+    this.phase = phase;
+  }
+
+  private log(what: string): void {
+    const { identity, source } = this.state.leg;
+    this.premises.exchange.context.log.info(
+      `terminal ${identity.user} (${source.address}) ${what}`,
+    );
+  }
+}

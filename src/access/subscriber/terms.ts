@@ -1,0 +1,103 @@
+/** The media that a subscription has agreed on, ahead of any talk. */
+import { randomId } from '../../common/random.ts';
+import { KeyMethod } from '../../media/key-merger.ts';
+import { acceptDialog } from '../../sip/dialog.ts';
+import { sdpOf } from '../../sip/inspection.ts';
+import type { Reply, SipRequest } from '../../sip/message.ts';
+import { answerOffer, makeOffer, type Negotiated } from '../../sip/sdp.ts';
+import { NO_INTERVAL } from '../../sip/session-timer.ts';
+import type { IncomingRequest } from '../../sip/stack.ts';
+import { CALL_STATE_LIMIT_BYTES } from '../../talk/participant.ts';
+import type { Identity } from '../accounts/authenticator.ts';
+import { NO_AUDIO, type CallState } from '../phone/call-state.ts';
+import { SEQUENCE_STEP, type Exchange } from '../phone/call.ts';
+import { negotiate } from '../phone/negotiation.ts';
+import type { PortSet } from '../phone/ports.ts';
+import { encodeSubscription, type SubscriptionState } from './subscription-state.ts';
+
+/** Leaves room for SRTP positions, and for a longer address of ours. */
+const STATE_LIMIT_BYTES = CALL_STATE_LIMIT_BYTES - 500;
+
+/** Before any media has been agreed. */
+export function newState(
+  { context, ports }: Exchange,
+  { request, flow, localTag }: IncomingRequest,
+  identity: Identity,
+  eventId: string,
+): SubscriptionState {
+  const leg: CallState = {
+    dialog: acceptDialog(request, localTag, flow.remote),
+    reservedSequence: SEQUENCE_STEP,
+    identity,
+    source: flow.remote,
+    overTcp: flow.transport.protocol === 'TCP',
+    service: ports.current.sip.local,
+    serviceRtpPort: ports.current.rtp.local.port,
+    audio: NO_AUDIO,
+    session: { id: randomId(context.host), version: 0, text: '' },
+    interval: NO_INTERVAL,
+    inviteSequence: request.sequence,
+    awaitingAnswer: false,
+    confirmed: true,
+    dialledGroup: 0,
+    presses: [],
+    // It has no keys, so its audio is not searched for any.
+    keyMethods: KeyMethod.event,
+    recentKeys: [],
+    srtpPositions: [],
+    infoSequences: [],
+    typed: '',
+    floorKeyBlocked: false,
+  };
+  const turn = { refusedTalker: 0, turnConfirmed: false };
+  return { leg, eventId, offer: '', expiresAtMs: 0, sdpOwed: true, ...turn };
+}
+
+export interface Terms extends Negotiated {
+  /** Empty for a terminal that names no port. */
+  readonly offer: string;
+}
+
+/** A terminal that only talks may leave out its port, its media line or the whole description. */
+function namesNoPort(sdp: string | undefined): boolean {
+  return sdp === undefined || (/^v=0/m.test(sdp) && !/^m=(?!audio 0 )/m.test(sdp));
+}
+
+function talkOnlyTerms({ codecs }: Exchange, { session }: CallState, ports: PortSet): Terms {
+  const ours = makeOffer(codecs.formats, ports.rtp.local, { ...session, text: '' });
+  return { offer: '', plan: { ...NO_AUDIO, sends: true }, session: ours };
+}
+
+/** What accepting this SUBSCRIBE's description would lead to. `state` is not changed. */
+export function agreeTerms(
+  exchange: Exchange,
+  request: SipRequest,
+  state: SubscriptionState,
+  ports: PortSet,
+): Terms | Reply {
+  const sdp = sdpOf(request);
+  const terms = namesNoPort(sdp) ? talkOnlyTerms(exchange, state.leg, ports) : undefined;
+  const leg = terms
+    ? { ...state.leg, audio: terms.plan, session: terms.session }
+    : negotiate(exchange, request, state.leg, ports);
+  if ('status' in leg) return leg;
+  const offer = terms ? '' : sdp!;
+  const { length } = encodeSubscription(exchange.context.host, { ...state, leg, offer });
+  if (length > STATE_LIMIT_BYTES)
+    return { status: 513, warning: 'The SDP and routes are too long' };
+  return { offer, plan: leg.audio, session: leg.session };
+}
+
+/** The same terms on other ports of ours. Undefined if its codec cannot be had here. */
+export function restateTerms(
+  exchange: Exchange,
+  { offer, leg }: SubscriptionState,
+  ports: PortSet,
+): Terms | undefined {
+  if (offer === '') return talkOnlyTerms(exchange, leg, ports);
+  const { codecs, context } = exchange;
+  const answer = answerOffer(offer, codecs.formats, ports.rtp.local, leg.session, (count) =>
+    context.host.randomBytes(count),
+  );
+  return 'status' in answer ? undefined : { ...answer, offer };
+}
