@@ -56,6 +56,12 @@ export class Agent implements Service {
     this.phones.nudge();
   }
 
+  clearAlert(user: string): boolean {
+    const { roster } = this.phones.authenticator;
+    const owner = roster.ownerOf(user);
+    return this.talk.board.clearAlerts((alert) => roster.ownerOf(alert.user) === owner);
+  }
+
   setRadios(radios: readonly BridgedRadio[]): void {
     this.mesh.setRadios(radios);
   }

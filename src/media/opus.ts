@@ -14,6 +14,8 @@ export const OPUS = {
 export type AudioCodec = G711 | typeof OPUS;
 
 export const OPUS_FRAME_MS = 20;
+/** For Opus that is not decoded: at any usual bit rate, silence takes fewer bytes than this. */
+export const QUIET_OPUS_BYTES = 10;
 export const OPUS_PACKET_LIMIT_MS = 120;
 /** The most that our encoder may make of one frame. */
 export const OPUS_FRAME_LIMIT_BYTES = 200;

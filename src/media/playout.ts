@@ -14,15 +14,24 @@ const SLIP_LIMIT_MS = 200;
 /** A frame further behind than this is not late: the talker's timestamps have jumped. */
 const REORDER_LIMIT_MS = 1000;
 const FRAMES_BETWEEN_TONES = 3;
-/** One second. A tone that finds more than this waiting replaces it. */
+/** One second. A tone that finds more than this waiting replaces it, announcements apart. */
 const TONE_BACKLOG_LIMIT_FRAMES = 50;
+const ANNOUNCEMENT_LIMIT_FRAMES = 75;
 
-/** Which gives way when a tone and speech meet. */
-export type TonePriority = 'over-speech' | 'under-speech';
+/**
+ * Which gives way when a tone and speech meet. Neither may be lost with an `announcement`, so the
+ * caller keeps speech back while `isAnnouncing`.
+ */
+export type TonePriority = 'over-speech' | 'under-speech' | 'announcement';
 
 interface ToneFrame {
   readonly packet: Uint8Array;
+  readonly name: ToneName;
   readonly priority: TonePriority;
+}
+
+function isAnnouncement({ priority }: ToneFrame): boolean {
+  return priority === 'announcement';
 }
 
 /**
@@ -66,6 +75,16 @@ export class Playout {
 
   get codec(): AudioCodec {
     return this.transcoder.codec;
+  }
+
+  /** Hot. */
+  get isAnnouncing(): boolean {
+    return this.toneFrames.length > 0 && this.toneFrames.some(isAnnouncement);
+  }
+
+  /** The next speech follows the last without a gap, whatever its timestamp. */
+  closeGap(): void {
+    this.talker = 0;
   }
 
   /** Carries the stream on in another codec. A tone that is under way is cut short. */
@@ -113,13 +132,19 @@ export class Playout {
     return true;
   }
 
-  /** Plays a tone after any that are under way. */
-  play(name: ToneName, priority: TonePriority): void {
-    if (this.toneFrames.length > TONE_BACKLOG_LIMIT_FRAMES) this.toneFrames = [];
-    const pause = new Array<Uint8Array>(this.toneFrames.length > 0 ? FRAMES_BETWEEN_TONES : 0);
-    const tone = tonePackets(this.host, this.transcoder.codec, TONES[name]);
-    for (const packet of [...pause.fill(this.silentPacket()), ...tone]) {
-      this.toneFrames.push({ packet, priority });
+  /** Plays a tone, or several, after any that are under way. */
+  play(tones: ToneName | readonly ToneName[], priority: TonePriority): void {
+    if (this.toneFrames.length > TONE_BACKLOG_LIMIT_FRAMES) {
+      this.toneFrames = this.toneFrames.filter(isAnnouncement).slice(-ANNOUNCEMENT_LIMIT_FRAMES);
+    }
+    for (const name of [tones].flat()) {
+      const last = this.toneFrames[this.toneFrames.length - 1];
+      if (priority === 'announcement' && last?.name === name) continue;
+      const pause = new Array<Uint8Array>(last ? FRAMES_BETWEEN_TONES : 0);
+      const tone = tonePackets(this.host, this.transcoder.codec, TONES[name]);
+      for (const packet of [...pause.fill(this.silentPacket()), ...tone]) {
+        this.toneFrames.push({ packet, name, priority });
+      }
     }
     this.tailFramesLeft = TAIL_FRAMES;
     if (this.state !== 'own-frames') this.sendOwnFrame();
@@ -151,7 +176,7 @@ export class Playout {
 
   /** Drops the tones that give way to speech. True if none is left. */
   private interruptTones(): boolean {
-    this.toneFrames = this.toneFrames.filter(({ priority }) => priority === 'over-speech');
+    this.toneFrames = this.toneFrames.filter(({ priority }) => priority !== 'under-speech');
     return this.toneFrames.length === 0;
   }
 

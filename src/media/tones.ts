@@ -16,7 +16,9 @@ export interface Note {
   readonly durationMs: number;
 }
 
-export type ToneName = 'joined' | 'left' | 'granted' | 'queued' | 'refused' | 'warning' | 'lost';
+type FloorTone = 'granted' | 'queued' | 'refused' | 'warning' | 'lost';
+type GroupTone = 'emergency' | 'imminent-peril' | 'normal' | 'alert' | 'alert-cleared';
+export type ToneName = 'joined' | 'left' | FloorTone | GroupTone | 'place-ten' | 'place-one';
 
 function note(frequencyHz: number, durationMs: number): Note {
   return { frequencyHz, durationMs };
@@ -31,7 +33,20 @@ export const TONES: Readonly<Record<ToneName, readonly Note[]>> = {
   refused: [note(400, 80), note(0, 40), note(400, 80), note(0, 40), note(400, 80)],
   warning: [note(1400, 60), note(0, 60), note(1400, 60), note(0, 60), note(1400, 60)],
   lost: [note(1200, 100), note(300, 240)],
+  emergency: [note(1600, 120), note(1300, 120), note(1600, 120), note(1300, 120)],
+  'imminent-peril': [note(850, 120), note(1100, 120), note(850, 120)],
+  normal: [note(750, 100), note(650, 100), note(550, 100)],
+  alert: [note(2000, 200), note(0, 60), note(2000, 200)],
+  'alert-cleared': [note(1800, 100), note(450, 100)],
+  'place-ten': [note(950, 400), note(0, 160)],
+  'place-one': [note(1500, 80), note(0, 160)],
 };
+
+/** A long beep for each ten, then a short one for each unit. */
+export function placeTones(place: number): ToneName[] {
+  const tens = new Array<ToneName>((place / 10) | 0).fill('place-ten');
+  return [...tens, ...new Array<ToneName>(place % 10).fill('place-one')];
+}
 
 /** A quarter of one 50 Hz cycle, peaking at -12 dBFS. Routers without an FPU have no cheap sine. */
 const QUARTER_CYCLE = [

@@ -11,6 +11,7 @@ import {
   parseArguments,
 } from './command.ts';
 import type { Command } from './command.ts';
+import { alertCommand } from './commands/alert.ts';
 import { checkCommand } from './commands/check.ts';
 import { doctorCommand } from './commands/doctor.ts';
 import { keygenCommand } from './commands/keygen.ts';
@@ -49,6 +50,7 @@ function dispatch({ host, system, startService, extraCommands = [] }: Program): 
     checkCommand,
     doctorCommand,
     keygenCommand,
+    alertCommand,
     traceCommand,
     nudgeCommand,
     ...extraCommands,

@@ -21,6 +21,8 @@ export interface ControlRequest {
   readonly command: string;
   /** For `status`: every group in the mesh. */
   readonly all?: boolean;
+  /** For `alert-clear`. */
+  readonly user?: string;
 }
 
 export type ControlHandler =

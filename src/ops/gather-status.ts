@@ -3,7 +3,9 @@ import type { Counters } from '../common/counters.ts';
 import { findingFrom, findingText } from '../common/finding.ts';
 import { plainEndpoint } from '../host/endpoint.ts';
 import type { Mesh } from '../mesh/mesh.ts';
+import { roleOf } from '../talk/directory.ts';
 import type { FloorReport } from '../talk/floors.ts';
+import { PARTY_KINDS } from '../talk/invitation.ts';
 import { controllerGroup, dataGroup } from '../talk/mesh-groups.ts';
 import type { Talk } from '../talk/talk.ts';
 import type {
@@ -30,9 +32,10 @@ export function gatherStatus(
     neighbours: mesh.neighbours().map(({ id, cost, address }) => ({ ...named(id), cost, address })),
     nodes: mesh.nodes().map(named),
     links: gatherLinks(mesh),
-    phones: gatherPhones(mesh, talk),
+    phones: gatherPhones(talk),
+    online: talk.online(),
     groups: gatherGroups(mesh, talk),
-    alerts: [],
+    alerts: talk.board.alerts().map(({ user, node }) => ({ user, node })),
     join: gatherJoin(phone),
     findings,
     warnings: findings.map(findingText),
@@ -40,10 +43,10 @@ export function gatherStatus(
   };
 }
 
-function gatherPhones(mesh: Mesh, talk: Talk): PhoneStatus[] {
-  return talk.directory
-    .all()
-    .filter(({ node }) => mesh.isReachable(node))
+function gatherPhones(talk: Talk): PhoneStatus[] {
+  return talk
+    .inReach()
+    .filter(({ listing }) => roleOf(listing) !== 'registration')
     .map(({ node, listing }) => ({ user: listing.user, node, group: listing.group || null }))
     .sort((a, b) => a.node - b.node || Number(a.user > b.user) - Number(a.user < b.user));
 }
@@ -77,10 +80,12 @@ function voiceTree(mesh: Mesh, source: number, group: number): GroupStatus['tree
 function groupStatus(mesh: Mesh, talk: Talk, report: FloorReport, complete: boolean): GroupStatus {
   const { group, controller, queue } = report;
   const talker = talk.directory.get(report.talker);
+  const party = talk.directory.inParty(group)[0]?.listing.party;
   return {
     number: group,
+    ...(party && { kind: PARTY_KINDS[party.kind] }),
     controller: controller || null,
-    status: 'normal',
+    status: talk.board.statusOf(group),
     talker: talker?.listing.user ?? null,
     talker_node: talker?.node ?? null,
     tree: talker ? voiceTree(mesh, talker.node, group) : [],
@@ -101,7 +106,7 @@ export function surveyGroups(
   talk: Talk,
   onGroups: (groups: GroupStatus[]) => void,
 ): void {
-  const inUse = new Set(gatherPhones(mesh, talk).flatMap(({ group }) => group ?? []));
+  const inUse = new Set(gatherPhones(talk).flatMap(({ group }) => group ?? []));
   talk.floors.survey.start(inUse, (replies) => {
     const groups = new Map(gatherGroups(mesh, talk).map((group) => [group.number, group]));
     for (const group of inUse) {

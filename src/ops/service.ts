@@ -10,6 +10,8 @@ export interface Service {
   surveyStatus(onStatus: (status: Status) => void): void;
   /** A station has associated with our access point. */
   nudge(): void;
+  /** By any spelling of the user's name, or their number. False if they have none. */
+  clearAlert(user: string): boolean;
   setRadios(radios: readonly BridgedRadio[]): void;
   /** Applies new settings without dropping a call, or throws a SetupError and changes nothing. */
   reconfigure(settings: Settings): void;

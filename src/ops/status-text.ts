@@ -15,7 +15,7 @@ function trunkLine(trunk: TrunkStatus, router: (id: number) => string): string {
 }
 
 export function statusText(status: Status): string {
-  const { node, nodes, neighbours, phones, groups, alerts, warnings, counters } = status;
+  const { node, nodes, neighbours, phones, online, groups, alerts, warnings, counters } = status;
   const names = new Map(nodes.map(({ id, name }) => [id, name]));
   const nameCounts = new Map<string, number>();
   for (const { name } of nodes) nameCounts.set(name, (nameCounts.get(name) ?? 0) + 1);
@@ -51,7 +51,7 @@ export function statusText(status: Status): string {
       'Groups',
       ['GROUP', 'STATUS', 'CONTROLLER', 'TALKER', 'QUEUE'],
       groups.map((group) => [
-        `${group.number} ${group.label ?? ''}`.trimEnd(),
+        `${group.number} ${group.label ?? group.kind ?? ''}`.trimEnd(),
         group.status,
         router(group.controller),
         group.talker ?? '-',
@@ -63,6 +63,8 @@ export function statusText(status: Status): string {
       ['USER', 'GROUP', 'ROUTER'],
       phones.map((phone) => [phone.user, String(phone.group ?? '-'), router(phone.node)]),
     ),
+    '',
+    harmless(`Online: ${online.join(', ') || 'nobody'}`),
     ...table(
       'Counters',
       ['NAME', 'COUNT'],

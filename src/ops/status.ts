@@ -1,5 +1,6 @@
 import type { TrunkStatus } from '../access/trunk/status.ts';
 import type { Finding } from '../common/finding.ts';
+import type { PartyKind } from '../talk/invitation.ts';
 
 /** What `meshptt status --json` prints. Scripts depend on these names: add, never rename. */
 export interface Status {
@@ -9,11 +10,13 @@ export interface Status {
   readonly nodes: readonly NodeStatus[];
   /** The links among those, each once. */
   readonly links: readonly LinkStatus[];
-  /** The phones on all reachable routers. */
+  /** The phones on all reachable routers that are in a call, or subscribed. */
   readonly phones: readonly PhoneStatus[];
+  /** Their users and those who are registered, each once, sorted. */
+  readonly online: readonly string[];
   /** The groups that this router serves or controls; with `--all`, every group in the mesh. */
   readonly groups: readonly GroupStatus[];
-  readonly alerts: readonly { readonly user: string; readonly node: number }[];
+  readonly alerts: readonly AlertStatus[];
   /** Only on a router with a `trunk` section. */
   readonly trunk?: TrunkStatus;
   readonly join: JoinStatus;
@@ -57,8 +60,16 @@ export interface PhoneStatus {
   readonly group: number | null;
 }
 
+export interface AlertStatus {
+  readonly user: string;
+  /** Where the user was when they raised it. */
+  readonly node: number;
+}
+
 export interface GroupStatus {
   readonly number: number;
+  /** Only for a call by invitation, whose number nobody can dial. */
+  readonly kind?: PartyKind;
   /** From its `group` section, if that gives one. The `run` command fills it in. */
   readonly label?: string;
   readonly controller: number | null;

@@ -1,185 +1,239 @@
-/** The scripted phone's signalling. It shares no code with src/sip, which it is there to test. */
-import { decodeUtf8, encodeUtf8, toHex } from '../common/bytes.ts';
-import type { Endpoint, Host, Timer, UdpSocket } from '../host/host.ts';
+/** The scripted phone's calls: one at a time, made or taken. */
+import type { Endpoint, Host } from '../host/host.ts';
+import { bodyOf, header, Repeater, responseTo, statusOf } from './scripted-phone-wire.ts';
+import type { Leg, SipWire } from './scripted-phone-wire.ts';
 
-/** RFC 3261 section 17.1. */
-const T1_MS = 500;
-const T2_MS = 4000;
-const TRANSACTION_TIMEOUT_MS = 64 * T1_MS;
+/** How long it rings, or lets another ring. Longer than the agent does. */
+const RING_LIMIT_MS = 70_000;
+const NO_SUCH_CALL = '481 Call/Transaction Does Not Exist';
 
-export type CallState = 'idle' | 'calling' | 'connected' | 'hanging-up';
+/** It is `calling` until it is answered, and `ringing` until it answers. */
+export type CallState = 'idle' | 'calling' | 'ringing' | 'connected' | 'hanging-up';
 
-/** A number is the SIP status that refused the call. */
-export type EndReason = 'hung-up' | 'remote-bye' | 'no-answer' | number;
+/** A number is the SIP status that refused its call. `missed`: the ringing stopped. */
+export type EndReason = 'hung-up' | 'remote-bye' | 'no-answer' | 'rejected' | 'missed' | number;
+
+export interface IncomingCall {
+  readonly caller: string;
+  /** Whether the INVITE asks for that. The phone leaves it to its script. */
+  readonly autoAnswer: boolean;
+}
 
 export interface CallEvents {
-  onAnswer(sdp: string): void;
+  onRung(call: IncomingCall): void;
+  onRingback(): void;
+  /** With the agent's SDP. */
+  onConnected(sdp: string): void;
   onEnded(reason: EndReason): void;
   onRequest(method: string): void;
 }
 
-interface Dialog {
-  readonly callId: string;
-  readonly from: string;
-  readonly inviteBranch: string;
-  to: string;
-  uri: string;
-  /** Kept, to be sent again whenever the final response is. */
-  ack?: string;
-  hangUpOnAnswer?: boolean;
+interface Dialled {
+  readonly sdp: string;
+  branch: string;
+  challenged?: boolean;
+  proceeding?: boolean;
+  givenUp?: boolean;
 }
 
-function headerLines(message: string, name: string): string[] {
-  const head = message.split('\r\n\r\n', 1)[0]!;
-  return head.split('\r\n').filter((line) => line.toLowerCase().startsWith(`${name}:`));
+interface Taken {
+  readonly invite: string;
+  readonly tag: string;
+  /** Sent again whenever the INVITE is. */
+  response: string;
 }
 
-function header(message: string, name: string): string {
-  const [line = ''] = headerLines(message, name);
-  return line.slice(name.length + 1).trim();
+function uriIn(value: string): string | undefined {
+  return /sip:[^>\s]+/.exec(value)?.[0];
 }
 
-/** One outgoing call at a time, over UDP. */
-export class SipCaller {
+export class SipCall {
   state: CallState = 'idle';
-  readonly socket: UdpSocket;
 
-  private dialog: Dialog | undefined;
-  private readonly retransmission: Timer;
-  private pending = '';
-  private intervalMs = T1_MS;
-  private giveUpMs = 0;
+  private leg: Leg | undefined;
+  private dialled: Dialled | undefined;
+  private taken: Taken | undefined;
+  /** By CSeq, to be sent again whenever a final response is. */
+  private readonly acks = new Map<string, string>();
+  private readonly repeater: Repeater;
 
   constructor(
-    private readonly host: Host,
-    private readonly user: string,
-    address: string,
-    private readonly server: Endpoint,
+    host: Host,
+    private readonly wire: SipWire,
     private readonly events: CallEvents,
   ) {
-    this.socket = host.openUdp({ address, port: 0 }, (packet, length, from) => {
-      const message = decodeUtf8(packet.subarray(0, length));
-      if (message.startsWith('SIP/2.0 ')) this.onResponse(message);
-      else this.onRequest(message, from);
-    });
-    this.retransmission = host.timer(() => this.retransmit());
+    this.repeater = new Repeater(host, wire, () => this.onTimeout());
   }
 
   dial(target: string, sdp: string): void {
-    if (this.state !== 'idle') throw new Error(`${this.user} is already in a call`);
-    const uri = `sip:${target}@${this.server.key}`;
-    const from = `<${this.ownUri()}>;tag=${this.token()}`;
-    this.dialog = { callId: this.token(), from, to: `<${uri}>`, uri, inviteBranch: this.token() };
+    const { wire } = this;
+    if (this.state !== 'idle') throw new Error(`${wire.user} is already in a call`);
+    this.leg = wire.newLeg(`sip:${target}@${wire.server.key}`);
+    this.dialled = { sdp, branch: wire.token() };
+    this.acks.clear();
     this.state = 'calling';
-    this.begin(this.request(this.dialog, 'INVITE', this.dialog.inviteBranch, sdp));
+    this.sendInvite(this.leg, this.dialled, []);
   }
 
-  /** A call that is still being set up is hung up as soon as it is answered. */
+  answer(sdp: string): void {
+    if (this.state !== 'ringing') return;
+    this.state = 'connected';
+    this.repeater.start(this.noteResponse('200 OK', this.sdpHeaders(), sdp));
+    this.events.onConnected(bodyOf(this.taken!.invite));
+  }
+
+  reject(status: number): void {
+    if (this.state === 'ringing') this.refuse(`${status} Rejected`, 'rejected');
+  }
+
+  /** RFC 3261 section 9.1: a CANCEL waits for a provisional response, and may come too late. */
   hangUp(): void {
-    if (!this.dialog) return;
-    if (this.state === 'calling') this.dialog.hangUpOnAnswer = true;
-    if (this.state !== 'connected') return;
+    const { leg, dialled, wire } = this;
+    if (this.state === 'ringing') return this.reject(603);
+    if (leg && dialled && this.state === 'calling' && !dialled.givenUp) {
+      dialled.givenUp = true;
+      if (dialled.proceeding) this.repeater.start(wire.request(leg, 'CANCEL', dialled.branch));
+    }
+    if (!leg || this.state !== 'connected') return;
     this.state = 'hanging-up';
-    this.begin(this.request(this.dialog, 'BYE', this.token()));
+    leg.sequence++;
+    this.repeater.start(wire.request(leg, 'BYE', wire.token()));
   }
 
   close(): void {
     this.state = 'idle';
-    this.retransmission.stop();
-    this.socket.close();
+    this.repeater.stop();
   }
 
-  private token(): string {
-    return toHex(this.host.randomBytes(8));
+  onResponse(response: string): void {
+    const { leg, dialled } = this;
+    if (!leg || header(response, 'call-id') !== leg.callId) return;
+    const status = statusOf(response);
+    const cseq = header(response, 'cseq');
+    const ack = this.acks.get(cseq);
+    if (cseq.endsWith('BYE')) {
+      if (status >= 200 && this.state === 'hanging-up') this.end('hung-up');
+    } else if (ack !== undefined) {
+      if (status >= 200) this.wire.send(ack);
+    } else if (dialled && this.state === 'calling' && cseq.endsWith('INVITE')) {
+      if (status >= 200) this.onFinalResponse(leg, dialled, response);
+      else this.onProvisional(leg, dialled, status);
+    }
   }
 
-  private ownUri(): string {
-    return `sip:${encodeURIComponent(this.user)}@${this.socket.local.key}`;
+  onRequest(method: string, request: string, from: Endpoint): void {
+    const callId = header(request, 'call-id');
+    const taken = this.taken && header(this.taken.invite, 'call-id') === callId && this.taken;
+    const inCall = this.state !== 'idle' && callId === this.leg?.callId;
+    if (method === 'ACK') {
+      const awaitsAck = this.state === 'connected' || this.state === 'idle';
+      if (taken && awaitsAck) this.repeater.stop();
+      return;
+    }
+    if (method === 'INVITE' && taken) return this.wire.send(taken.response, from);
+    if (method === 'INVITE' && !inCall) return this.onInvite(request, from);
+
+    const status = ['OPTIONS', 'BYE', 'CANCEL'].includes(method) ? '200 OK' : '501 Not Implemented';
+    this.wire.send(responseTo(request, inCall ? status : NO_SUCH_CALL), from);
+    this.events.onRequest(method);
+    if (inCall && method === 'BYE') this.end('remote-bye');
+    if (inCall && method === 'CANCEL' && this.state === 'ringing') this.stopRinging();
   }
 
-  private request(dialog: Dialog, method: string, branch: string, sdp = ''): string {
-    return [
-      `${method} ${dialog.uri} SIP/2.0`,
-      `Via: SIP/2.0/UDP ${this.socket.local.key};branch=z9hG4bK${branch};rport`,
-      'Max-Forwards: 70',
-      `From: ${dialog.from}`,
-      `To: ${dialog.to}`,
-      `Call-ID: ${dialog.callId}`,
-      `CSeq: ${method === 'BYE' ? 2 : 1} ${method}`,
-      ...(sdp ? [`Contact: <${this.ownUri()}>`, 'Content-Type: application/sdp'] : []),
-      `Content-Length: ${sdp.length}`,
-      '',
-      sdp,
-    ].join('\r\n');
+  private sdpHeaders(): string[] {
+    return [`Contact: <${this.wire.ownUri}>`, 'Content-Type: application/sdp'];
   }
 
-  private send(message: string, to = this.server): void {
-    const bytes = encodeUtf8(message);
-    this.socket.send(bytes, bytes.length, to);
+  private sendInvite(leg: Leg, { branch, sdp }: Dialled, extra: readonly string[]): void {
+    const headers = [...this.sdpHeaders(), ...extra];
+    this.repeater.start(this.wire.request(leg, 'INVITE', branch, headers, sdp));
   }
 
-  private begin(request: string): void {
-    this.pending = request;
-    this.intervalMs = T1_MS;
-    this.giveUpMs = this.host.nowMs() + TRANSACTION_TIMEOUT_MS;
-    this.send(request);
-    this.retransmission.start(T1_MS);
+  private onProvisional(leg: Leg, dialled: Dialled, status: number): void {
+    if (!dialled.proceeding) {
+      dialled.proceeding = true;
+      if (dialled.givenUp) this.repeater.start(this.wire.request(leg, 'CANCEL', dialled.branch));
+      else this.repeater.waitFor(RING_LIMIT_MS);
+    }
+    if (status === 180) this.events.onRingback();
   }
 
-  private retransmit(): void {
-    const calling = this.state === 'calling';
-    const leftMs = this.giveUpMs - this.host.nowMs();
-    if (leftMs <= 0) return this.end(calling ? 'no-answer' : 'hung-up');
-    this.send(this.pending);
-    this.intervalMs = calling ? 2 * this.intervalMs : Math.min(2 * this.intervalMs, T2_MS);
-    this.retransmission.start(Math.min(this.intervalMs, leftMs));
+  private onFinalResponse(leg: Leg, dialled: Dialled, response: string): void {
+    const { wire } = this;
+    const status = statusOf(response);
+    const accepted = status < 300;
+    const answered = { ...leg, to: header(response, 'to') };
+    if (accepted) answered.uri = uriIn(header(response, 'contact')) ?? leg.uri;
+    // The ACK for a refusal belongs to the INVITE's transaction; the one for a 2xx does not.
+    const ack = wire.request(answered, 'ACK', accepted ? wire.token() : dialled.branch);
+    this.acks.set(header(response, 'cseq'), ack);
+    wire.send(ack);
+
+    const mayRetry = !dialled.challenged && !dialled.givenUp;
+    const proof = mayRetry ? wire.authorization(response, 'INVITE', leg.uri) : undefined;
+    if (proof) {
+      Object.assign(dialled, { challenged: true, branch: wire.token() });
+      leg.sequence++;
+      return this.sendInvite(leg, dialled, [proof]);
+    }
+    if (!accepted) return this.end(dialled.givenUp ? 'hung-up' : status);
+    this.leg = answered;
+    this.state = 'connected';
+    this.repeater.stop();
+    if (dialled.givenUp) this.hangUp();
+    else this.events.onConnected(bodyOf(response));
+  }
+
+  private onInvite(invite: string, from: Endpoint): void {
+    const { wire } = this;
+    const tag = wire.token();
+    if (this.state !== 'idle') return wire.send(responseTo(invite, '486 Busy Here', tag), from);
+    const caller = header(invite, 'from');
+    this.leg = {
+      callId: header(invite, 'call-id'),
+      from: `${header(invite, 'to')};tag=${tag}`,
+      to: caller,
+      uri: uriIn(header(invite, 'contact')) ?? '',
+      sequence: 0,
+    };
+    this.taken = { invite, tag, response: '' };
+    this.state = 'ringing';
+    wire.send(this.noteResponse('180 Ringing'));
+    this.repeater.waitFor(RING_LIMIT_MS);
+    this.events.onRung({
+      caller: decodeURIComponent(/sip:([^@]*)@/.exec(caller)?.[1] ?? ''),
+      autoAnswer: header(invite, 'answer-mode') === 'Auto',
+    });
+  }
+
+  private noteResponse(status: string, extra: readonly string[] = [], body = ''): string {
+    const taken = this.taken!;
+    taken.response = responseTo(taken.invite, status, taken.tag, extra, body);
+    return taken.response;
+  }
+
+  private stopRinging(): void {
+    this.refuse('487 Request Terminated', 'missed');
+  }
+
+  /** The refusal is repeated until its ACK, or the next call. */
+  private refuse(status: string, reason: EndReason): void {
+    this.state = 'idle';
+    this.repeater.start(this.noteResponse(status));
+    this.events.onEnded(reason);
+  }
+
+  private onTimeout(): void {
+    if (this.state === 'ringing') this.stopRinging();
+    else if (this.state === 'calling') this.end(this.dialled?.givenUp ? 'hung-up' : 'no-answer');
+    else if (this.state === 'hanging-up') this.end('hung-up');
+    // Section 13.3.1.4: our 200 was never acknowledged.
+    else this.hangUp();
   }
 
   private end(reason: EndReason): void {
     this.state = 'idle';
-    this.retransmission.stop();
+    this.repeater.stop();
     this.events.onEnded(reason);
-  }
-
-  private onResponse(message: string): void {
-    const { dialog } = this;
-    if (!dialog || header(message, 'call-id') !== dialog.callId) return;
-    const status = Number(message.slice(8, 11));
-    if (header(message, 'cseq').endsWith('BYE')) {
-      if (status >= 200 && this.state === 'hanging-up') this.end('hung-up');
-    } else if (dialog.ack !== undefined) {
-      if (status >= 200) this.send(dialog.ack);
-    } else if (this.state === 'calling') {
-      if (status >= 200) this.onFinalResponse(dialog, status, message);
-      else this.retransmission.start(this.giveUpMs - this.host.nowMs());
-    }
-  }
-
-  private onFinalResponse(dialog: Dialog, status: number, message: string): void {
-    const accepted = status < 300;
-    dialog.to = header(message, 'to');
-    if (accepted) dialog.uri = /sip:[^>\s]+/.exec(header(message, 'contact'))?.[0] ?? dialog.uri;
-    // The ACK for a refusal belongs to the INVITE's transaction; the one for a 2xx does not.
-    dialog.ack = this.request(dialog, 'ACK', accepted ? this.token() : dialog.inviteBranch);
-    this.send(dialog.ack);
-    if (!accepted) return this.end(status);
-    this.state = 'connected';
-    this.retransmission.stop();
-    if (dialog.hangUpOnAnswer) this.hangUp();
-    else this.events.onAnswer(message.slice(message.indexOf('\r\n\r\n') + 4));
-  }
-
-  private onRequest(message: string, from: Endpoint): void {
-    const method = /^([A-Z]+) \S+ SIP\/2\.0\r\n/.exec(message)?.[1];
-    if (method === undefined || method === 'ACK') return;
-    const inCall = this.state !== 'idle' && header(message, 'call-id') === this.dialog?.callId;
-    let status = method === 'OPTIONS' || method === 'BYE' ? '200 OK' : '501 Not Implemented';
-    if (!inCall) status = '481 Call/Transaction Does Not Exist';
-    const echoed = ['via', 'from', 'to', 'call-id', 'cseq'].flatMap((name) =>
-      headerLines(message, name),
-    );
-    this.send([`SIP/2.0 ${status}`, ...echoed, 'Content-Length: 0', '', ''].join('\r\n'), from);
-    this.events.onRequest(method);
-    if (inCall && method === 'BYE') this.end('remote-bye');
   }
 }

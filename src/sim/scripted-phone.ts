@@ -6,16 +6,18 @@ import { PCMA, PCMU } from '../media/g711.ts';
 import type { G711 } from '../media/g711.ts';
 import { RTP_HEADER_BYTES } from '../media/rtp.ts';
 import type { ToneName } from '../media/tones.ts';
+import { SipAccount } from './scripted-phone-account.ts';
 import { readMark } from './scripted-phone-marks.ts';
 import type { Mark } from './scripted-phone-marks.ts';
 import { EVENT_PAYLOAD_TYPE, MediaSender } from './scripted-phone-rtp.ts';
 import type { Microphone } from './scripted-phone-rtp.ts';
-import { SipCaller } from './scripted-phone-sip.ts';
-import type { CallState, EndReason } from './scripted-phone-sip.ts';
+import { SipCall } from './scripted-phone-sip.ts';
+import type { CallState, EndReason, IncomingCall } from './scripted-phone-sip.ts';
 import { ToneListener } from './scripted-phone-tones.ts';
+import { SipWire } from './scripted-phone-wire.ts';
 
 export { markedVoice, readMark } from './scripted-phone-marks.ts';
-export type { CallState, EndReason, Mark, Microphone };
+export type { CallState, EndReason, IncomingCall, Mark, Microphone };
 
 const PORT_PAIR_ATTEMPTS = 20;
 
@@ -36,6 +38,13 @@ export interface HeardPacket {
 export interface PhoneEvents {
   onConnected?(): void;
   onEnded?(reason: EndReason): void;
+  /** It is being rung: `answer` or `reject` may follow, now or later. In a call, it says 486. */
+  onRung?(call: IncomingCall): void;
+  /** Whom it dialled is ringing. */
+  onRingback?(): void;
+  /** The final status of a REGISTER or a MESSAGE; 408 if none came. */
+  onOutcome?(method: string, status: number): void;
+  onMessage?(text: string): void;
   /** Every RTP packet, as it arrives: there is no jitter buffer. */
   onRtp?(packet: HeardPacket): void;
   onRtcp?(): void;
@@ -49,6 +58,7 @@ export interface PhoneEvents {
 
 export interface PhoneOptions extends PhoneEvents {
   readonly user: string;
+  readonly password?: string;
   /** The phone's own address. */
   readonly address: string;
   /** The agent's service address and SIP port. */
@@ -92,7 +102,9 @@ export class ScriptedPhone {
   private readonly packetMs: number;
   private readonly rtpSocket: UdpSocket;
   private readonly rtcpSocket: UdpSocket;
-  private readonly caller: SipCaller;
+  private readonly wire: SipWire;
+  private readonly call: SipCall;
+  private readonly account: SipAccount;
   private readonly sender: MediaSender;
   private readonly tones: ToneListener;
 
@@ -100,13 +112,26 @@ export class ScriptedPhone {
     private readonly host: Host,
     private readonly options: PhoneOptions,
   ) {
-    const { user, address, server } = options;
+    const { user, address } = options;
     this.user = user;
     this.codec = options.codec === 'PCMA' ? PCMA : PCMU;
     this.packetMs = options.packetMs ?? 20;
     this.tones = new ToneListener(this.codec, (tone) => options.onTone?.(tone));
-    this.caller = new SipCaller(host, user, address, host.endpoint(server.address, server.port), {
-      onAnswer: (sdp) => this.onAnswer(sdp),
+    this.wire = new SipWire(host, options, {
+      onResponse: (response) => {
+        this.call.onResponse(response);
+        this.account.onResponse(response);
+      },
+      onRequest: (method, request, from) => {
+        if (method === 'MESSAGE') this.account.onMessage(request, from);
+        else this.call.onRequest(method, request, from);
+      },
+    });
+    this.account = new SipAccount(host, this.wire, options);
+    this.call = new SipCall(host, this.wire, {
+      onConnected: (sdp) => this.onConnected(sdp),
+      onRung: (call) => options.onRung?.(call),
+      onRingback: () => options.onRingback?.(),
       onRequest: (method) => options.onRequest?.(method),
       onEnded: (reason) => {
         this.sender.stop();
@@ -132,20 +157,39 @@ export class ScriptedPhone {
   }
 
   get state(): CallState {
-    return this.caller.state;
+    return this.call.state;
   }
 
   get sipEndpoint(): Endpoint {
-    return this.caller.socket.local;
+    return this.wire.socket.local;
   }
 
   get rtpEndpoint(): Endpoint {
     return this.rtpSocket.local;
   }
 
-  /** `target` is `ptt` or a group's number. It can dial again once a call has ended. */
+  /** `target` is anything in the dial plan. It can dial again once a call has ended. */
   dial(target = 'ptt'): void {
-    this.caller.dial(target, this.offer());
+    this.call.dial(target, this.description());
+  }
+
+  /** Registers once, or with `keepUp` again at half time, and after a failure. 0 unregisters. */
+  register(seconds = 3600, { keepUp = false } = {}): void {
+    this.account.register(seconds, keepUp);
+  }
+
+  /** A text message to `ptt`. */
+  sendMessage(text: string): void {
+    this.account.sendMessage(text);
+  }
+
+  /** Does nothing unless it is ringing, and neither does `reject`. */
+  answer(): void {
+    this.call.answer(this.description());
+  }
+
+  reject(status = 603): void {
+    this.call.reject(status);
   }
 
   /** One key every 160 ms, after those still waiting. Keys pressed early wait for the answer. */
@@ -161,20 +205,24 @@ export class ScriptedPhone {
     this.sender.setRtcp(on);
   }
 
+  /** Also gives up a call that nobody has answered yet, or rejects one. */
   hangUp(): void {
     this.sender.stop();
-    this.caller.hangUp();
+    this.call.hangUp();
   }
 
   /** Closes its sockets and stops its timers without a word, as when its battery dies. */
   close(): void {
     this.sender.stop();
-    this.caller.close();
+    this.call.close();
+    this.account.close();
+    this.wire.socket.close();
     this.rtpSocket.close();
     this.rtcpSocket.close();
   }
 
-  private offer(): string {
+  /** As an answer too: the agent's offers have the same payload numbers. */
+  private description(): string {
     const { address, port } = this.rtpSocket.local;
     const { name, payloadType } = this.codec;
     const connection = `IN ${isIpv6(address) ? 'IP6' : 'IP4'} ${address}`;
@@ -193,7 +241,7 @@ export class ScriptedPhone {
     return `${lines.join('\r\n')}\r\n`;
   }
 
-  private onAnswer(sdp: string): void {
+  private onConnected(sdp: string): void {
     const address = /^c=IN IP[46] (\S+)/m.exec(sdp)?.[1];
     const port = Number(/^m=audio (\d+)/m.exec(sdp)?.[1]);
     if (address === undefined || !port) return this.hangUp();

@@ -1,7 +1,7 @@
 /** Dialogs (RFC 3261 section 12). Plain data, so that another router can carry one on. */
 import type { Endpoint, Host } from '../host/host.ts';
 import { DEFAULT_SIP_PORT, parseAddress, parseUri } from './fields.ts';
-import type { Header, SipRequest } from './message.ts';
+import type { Header, Message, SipRequest, SipResponse } from './message.ts';
 import type { OutgoingRequest } from './stack.ts';
 
 export interface Dialog {
@@ -18,8 +18,8 @@ export interface Dialog {
 }
 
 /** The URI in a message's Contact. */
-export function contactOf(request: SipRequest): string | undefined {
-  const contact = parseAddress(request.headers.list('contact')[0] ?? '');
+export function contactOf(message: Message): string | undefined {
+  const contact = parseAddress(message.headers.list('contact')[0] ?? '');
   return contact?.uri.host ? contact.uriText : undefined;
 }
 
@@ -36,6 +36,22 @@ export function acceptDialog(request: SipRequest, localTag: string, source: Endp
     localSequence: 0,
     remoteSequence: request.sequence,
   };
+}
+
+/** The dialog that a 2xx to our INVITE creates. `invited` is what the INVITE was written from. */
+export function confirmDialog(invited: Dialog, response: SipResponse): Dialog {
+  return {
+    ...invited,
+    remoteTag: response.toTag,
+    routeSet: response.headers.list('record-route').reverse(),
+    remoteTarget: contactOf(response) ?? invited.remoteTarget,
+    localSequence: response.sequence,
+  };
+}
+
+/** Section 13.2.2.4: the ACK of a 2xx has the number of its INVITE. */
+export function ackInDialog(dialog: Dialog, inviteSequence: number): OutgoingRequest {
+  return requestInDialog({ ...dialog, localSequence: inviteSequence - 1 }, 'ACK');
 }
 
 export function isInDialog(dialog: Dialog, { callId, fromTag, toTag }: SipRequest): boolean {

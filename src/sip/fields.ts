@@ -77,6 +77,11 @@ export function unescapeUser(user: string): string {
   return user.replace(/(?:%[0-9a-f]{2})+/gi, (run) => decodeUtf8(fromHex(run.replaceAll('%', ''))));
 }
 
+/** Escapes whatever could end the user part. `place` is a host, with its port if it has one. */
+export function writeUri(user: string, place: string): string {
+  return `sip:${encodeURIComponent(user)}@${place}`;
+}
+
 export function quote(text: string): string {
   return `"${text.replace(/["\\]/g, '\\$&')}"`;
 }

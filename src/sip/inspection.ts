@@ -1,7 +1,7 @@
 /** The checks that come before any request is acted on (RFC 3261 section 8.2). */
 import { contentOf, mediaType } from './body.ts';
 import { INFO_KEY_TYPES } from './info-key.ts';
-import type { Header, Reply, SipRequest } from './message.ts';
+import type { Header, Message, Reply, SipRequest } from './message.ts';
 import { SDP_TYPE } from './sdp.ts';
 import { TIMER_OPTION } from './session-timer.ts';
 
@@ -16,12 +16,12 @@ export function capabilities(methods: readonly string[]): Header[] {
   return [['Allow', methods.join(', ')], ACCEPT, ['Supported', TIMER_OPTION]];
 }
 
-/** The session description in a request's body, if it has one. */
-export function sdpOf(request: SipRequest): string | undefined {
-  return contentOf(request, [SDP_TYPE])?.text;
+/** The session description in a message's body, if it has one. */
+export function sdpOf(message: Message): string | undefined {
+  return contentOf(message, [SDP_TYPE])?.text;
 }
 
-function inspectOffer(request: SipRequest): Reply | undefined {
+export function inspectOffer(request: SipRequest): Reply | undefined {
   const { headers, body } = request;
   if (body.length > 0) {
     if (!headers.first('content-type')) return { status: 400, warning: 'Missing Content-Type' };

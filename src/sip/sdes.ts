@@ -30,6 +30,10 @@ export function readCrypto(line: MediaDescription): Crypto | undefined {
   return undefined;
 }
 
+export function offerCrypto(master: Uint8Array): MediaDescription['crypto'] {
+  return writeCrypto({ tag: 1, suite: SUITES[0]!, master });
+}
+
 export function writeCrypto({ tag, suite, master }: Crypto): MediaDescription['crypto'] {
   const key = protobuf.util.base64.encode(master, 0, master.length);
   return [{ id: tag, suite, config: `inline:${key}` }];

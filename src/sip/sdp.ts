@@ -3,7 +3,7 @@ import { parse, write, type MediaDescription, type SessionDescription } from 'sd
 import { isIpv6 } from '../host/endpoint.ts';
 import type { Endpoint } from '../host/host.ts';
 import type { Reply } from './message.ts';
-import { MASTER_BYTES, readCrypto, writeCrypto, type Crypto } from './sdes.ts';
+import { MASTER_BYTES, offerCrypto, readCrypto, writeCrypto, type Crypto } from './sdes.ts';
 
 export const SDP_TYPE = 'application/sdp';
 export const MEDIA_LINE_LIMIT = 16;
@@ -265,17 +265,22 @@ export function answerOffer(
   return { plan, session: describe(last, local.address, media) };
 }
 
-/** For an INVITE without an offer. A later one keeps the streams and numbers that were agreed. */
+/**
+ * For our INVITE, or one that came without an offer. With `srtpMaster`, the first offer is of SRTP
+ * alone. A later one keeps the streams, numbers and keys that were agreed.
+ */
 export function makeOffer(
   formats: readonly AudioFormat[],
   local: Endpoint,
   last: LocalSession,
+  srtpMaster?: Uint8Array,
 ): LocalSession {
+  const security = srtpMaster && { protocol: 'RTP/SAVP', crypto: offerCrypto(srtpMaster) };
   const rates = [...new Set([CLOCK_RATE, ...formats.map(rateOf)])];
   const events = rates.map((rate, index) => ({ payload: OFFERED_EVENT_TYPE + index, rate }));
   const media: MediaDescription[] =
     last.text === ''
-      ? [audioLine(local.port, formats, events, 'sendrecv')]
+      ? [{ ...audioLine(local.port, formats, events, 'sendrecv'), ...security }]
       : parse(last.text).media.map((line) =>
           line.port === 0 ? line : { ...line, direction: 'sendrecv' },
         );

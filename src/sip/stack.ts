@@ -5,7 +5,8 @@ import { writeMessage } from './message.ts';
 import type { Content, Header, Message, Reply, SipRequest, SipResponse } from './message.ts';
 import { parseMessage } from './parser.ts';
 import { responseFlow, writeResponse, type Answerable } from './response.ts';
-import { ClientTransaction, ServerTransaction, T4_MS, type Outcome } from './transactions.ts';
+import { ClientTransaction, InviteTransaction, ServerTransaction, T4_MS } from './transactions.ts';
+import type { InviteSender, Outcome } from './transactions.ts';
 import type { Flow } from './transport.ts';
 
 /** Of each kind. */
@@ -71,12 +72,22 @@ function writeRequest(request: OutgoingRequest, { transport }: Flow, branch: str
   return writeMessage(`${request.method} ${request.uri} SIP/2.0`, headers, request.content);
 }
 
+/** The CANCEL of an INVITE (section 9.1), or the ACK of its refusal (section 17.1.1.3). */
+function sequelTo(invite: OutgoingRequest, method: string, to?: string): OutgoingRequest {
+  const headers = invite.headers.flatMap(([name, value]): Header[] => {
+    if (name === 'CSeq') return [[name, value.replace('INVITE', method)]];
+    if (name === 'To') return [[name, to ?? value]];
+    return ['Route', 'From', 'Call-ID'].includes(name) ? [[name, value]] : [];
+  });
+  return { method, uri: invite.uri, user: invite.user, headers };
+}
+
 export class SipStack {
   /** Oldest first. */
   private readonly servers = new Map<string, ServerTransaction>();
   /** Each is owed by a participant, which limits their number. */
   private readonly postponed = new Map<string, Postponed>();
-  private readonly clients = new Map<string, ClientTransaction>();
+  private readonly clients = new Map<string, ClientTransaction | InviteTransaction>();
   /** Starts each of our tags, which shows those of another router or an earlier run. */
   private readonly tagPrefix: string;
 
@@ -108,19 +119,54 @@ export class SipStack {
   }
 
   /** Sends a request other than INVITE and ACK, and repeats it until it is answered. */
-  request(request: OutgoingRequest, flow: Flow, onOutcome: Outcome): ClientTransaction {
-    const { method, user } = request;
-    const { protocol } = flow.transport;
-    const branch = BRANCH_COOKIE + this.randomHex(8);
+  request(
+    request: OutgoingRequest,
+    flow: Flow,
+    onOutcome: Outcome,
+    branch = this.newBranch(),
+  ): ClientTransaction {
     const bytes = writeRequest(request, flow, branch);
-    if (this.clients.size >= TRANSACTION_LIMIT) this.clients.values().next().value?.terminate();
-    const key = `${method} ${branch}`;
-    const send = (): void => this.send(user, bytes, flow);
-    const forget = (): void => void this.clients.delete(key);
-    const { host } = this.context;
-    const transaction = new ClientTransaction(host, send, protocol === 'TCP', onOutcome, forget);
-    this.clients.set(key, transaction);
-    return transaction;
+    const send = (): void => this.send(request.user, bytes, flow);
+    const isReliable = flow.transport.protocol === 'TCP';
+    return this.keepClient(`${request.method} ${branch}`, (forget) => {
+      return new ClientTransaction(this.context.host, send, isReliable, onOutcome, forget);
+    });
+  }
+
+  /** With the branch of an INVITE that another router sent, this carries that transaction on. */
+  invite(
+    invite: OutgoingRequest,
+    flow: Flow,
+    branch: string,
+    onProgress: Outcome,
+  ): InviteTransaction {
+    const sender: InviteSender = {
+      sendInvite: () => this.sendOnce(invite, flow, branch),
+      sendCancel: () => this.cancel(invite, flow, branch),
+      sendAck: ({ headers }) =>
+        this.sendOnce(sequelTo(invite, 'ACK', headers.first('to')), flow, branch),
+    };
+    const isReliable = flow.transport.protocol === 'TCP';
+    return this.keepClient(`INVITE ${branch}`, (forget) => {
+      return new InviteTransaction(this.context.host, sender, isReliable, onProgress, forget);
+    });
+  }
+
+  cancel(invite: OutgoingRequest, flow: Flow, branch: string): void {
+    this.request(sequelTo(invite, 'CANCEL'), flow, () => {}, branch);
+  }
+
+  /** With no transaction, as an ACK goes. */
+  sendOnce(request: OutgoingRequest, flow: Flow, branch = this.newBranch()): void {
+    this.send(request.user, writeRequest(request, flow, branch), flow);
+  }
+
+  newBranch(): string {
+    return BRANCH_COOKIE + this.randomHex(8);
+  }
+
+  newTag(): string {
+    return this.tagPrefix + this.randomHex(8);
   }
 
   /** Whether another agent, or this one before it restarted, seems to have made this tag. */
@@ -170,6 +216,17 @@ export class SipStack {
     const repeat = (): void => bytes && this.send(request.from.uri.user, bytes, back);
     this.postponed.set(serverKey(request, request.method, flow), { incoming, repeat, onCancelled });
     repeat();
+  }
+
+  private keepClient<Transaction extends ClientTransaction | InviteTransaction>(
+    key: string,
+    start: (forget: () => void) => Transaction,
+  ): Transaction {
+    this.clients.get(key)?.terminate();
+    if (this.clients.size >= TRANSACTION_LIMIT) this.clients.values().next().value?.terminate();
+    const transaction = start(() => void this.clients.delete(key));
+    this.clients.set(key, transaction);
+    return transaction;
   }
 
   private receiveAck(ack: SipRequest, flow: Flow): void {
@@ -243,10 +300,6 @@ export class SipStack {
       const startLine = text.split(/[\r\n]/, 1)[0]!;
       return `${startLine} (${/^cseq\s*:(.*)/im.exec(text)?.[1]?.trim() ?? 'no CSeq'})`;
     });
-  }
-
-  private newTag(): string {
-    return this.tagPrefix + this.randomHex(8);
   }
 
   private randomHex(bytes: number): string {

@@ -132,3 +132,81 @@ export class ClientTransaction {
     this.onTerminated();
   }
 }
+
+/** The requests of one INVITE transaction, which all have its branch. */
+export interface InviteSender {
+  sendInvite(): void;
+  sendCancel(): void;
+  sendAck(refusal: SipResponse): void;
+}
+
+/** An INVITE of ours. A 2xx ends it, and is the dialog's to acknowledge. */
+export class InviteTransaction {
+  private phase: 'calling' | 'proceeding' | 'completed' = 'calling';
+  private isCancelled = false;
+  private retransmitter: Retransmitter;
+
+  /** `onProgress` gets provisional responses too. */
+  constructor(
+    private readonly host: Host,
+    private readonly sender: InviteSender,
+    isReliable: boolean,
+    private readonly onProgress: Outcome,
+    private readonly onTerminated: () => void,
+  ) {
+    this.retransmitter = this.startClock(isReliable ? undefined : () => sender.sendInvite());
+    sender.sendInvite();
+  }
+
+  onResponse(response: SipResponse): void {
+    const { phase } = this;
+    if (response.status >= 300) this.sender.sendAck(response);
+    if (phase === 'completed') return;
+    if (response.status >= 300) {
+      // It stays, to acknowledge repeats of the refusal.
+      this.phase = 'completed';
+      this.restartClock();
+    } else if (response.status >= 200) {
+      this.terminate();
+    } else if (phase === 'calling') {
+      this.phase = 'proceeding';
+      this.retransmitter.stop();
+      if (this.isCancelled) this.sendCancel();
+    }
+    this.onProgress(response);
+  }
+
+  /** Section 9.1: the CANCEL waits for a provisional response, and a 2xx may still come. */
+  cancel(): void {
+    if (this.isCancelled) return;
+    this.isCancelled = true;
+    if (this.phase === 'proceeding') this.sendCancel();
+  }
+
+  /** Stops without an outcome. */
+  terminate(): void {
+    this.phase = 'completed';
+    this.retransmitter.stop();
+    this.onTerminated();
+  }
+
+  private sendCancel(): void {
+    this.sender.sendCancel();
+    this.restartClock();
+  }
+
+  private restartClock(): void {
+    this.retransmitter.stop();
+    this.retransmitter = this.startClock(undefined);
+  }
+
+  private startClock(repeat: (() => void) | undefined): Retransmitter {
+    const retransmitter = new Retransmitter(this.host, () => {
+      const isUnanswered = this.phase !== 'completed';
+      this.terminate();
+      if (isUnanswered) this.onProgress(undefined);
+    });
+    retransmitter.start(repeat);
+    return retransmitter;
+  }
+}

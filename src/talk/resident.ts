@@ -71,7 +71,6 @@ export class Resident implements Participant {
     this.tuner = new Tuner(world.context.host, world.floors, this);
     this.watch = new GroupWatch(world.board);
     this.doorbell = role === 'registration' ? new Doorbell(world, this) : undefined;
-    this.duplexFrame.talker = id;
   }
 
   get user(): string {
@@ -174,8 +173,13 @@ export class Resident implements Participant {
 
   /** Hot. */
   speak(speech: Readonly<Speech>, audible: boolean): void {
-    if (this.isDuplex) this.channel?.transmit(Object.assign(this.duplexFrame, speech));
-    else this.requester.speak(speech, audible);
+    if (!this.isDuplex) return this.requester.speak(speech, audible);
+    // `speech` may be a whole frame, with another's name and turn in it.
+    const frame = Object.assign(this.duplexFrame, speech);
+    frame.talker = this.id;
+    frame.turn = 0;
+    frame.last = false;
+    this.channel?.transmit(frame);
   }
 
   share(profile: Profile, callState: Uint8Array): void {

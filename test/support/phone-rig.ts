@@ -22,14 +22,18 @@ export class RecordingLobby {
   hasCopies = true;
   reception;
 
-  admit(profile, terminal) {
+  admit(profile, terminal, role) {
     if (this.full) return undefined;
+    if (role === 'registration') return { share() {}, setMissing() {}, close() {} };
     return this.seat({ id: this.seats.length + 1, group: 0, floor: 'idle', profile, terminal });
   }
 
   seat(start) {
     const seat = {
       ...start,
+      get mayTalk() {
+        return seat.floor === 'talking';
+      },
       spoken: [],
       missing: [],
       closed: false,
@@ -38,6 +42,12 @@ export class RecordingLobby {
         seat.floor = 'talking';
         seat.terminal.onFloor({ kind: 'granted' });
       },
+      scanned: [],
+      scan: () => false,
+      replay: () => false,
+      askPlace: () => false,
+      raiseAlert: () => {},
+      cancel: () => false,
       release: () => (seat.floor = 'idle'),
       speak: (speech, audible) => seat.spoken.push({ ...speech, audible }),
       share: (profile, callState) => Object.assign(seat, { profile, callState: callState.slice() }),
@@ -48,8 +58,12 @@ export class RecordingLobby {
     return seat;
   }
 
-  setReception(reception) {
-    this.reception = reception;
+  setReception(reception, role = 'call') {
+    if (role === 'call') this.reception = reception;
+  }
+
+  online() {
+    return [];
   }
 
   find(alias) {
@@ -69,7 +83,7 @@ export class RecordingLobby {
     const absentee = this.absentees.find((other) => other.id === id);
     this.absentees = this.absentees.filter((other) => other !== absentee);
     const seat = this.seat(absentee);
-    seat.terminal = this.reception.resume(seat, absentee.callState);
+    seat.terminal = this.reception.resume(seat, absentee.callState, 0);
     this.reception.onSoughtChanged();
   }
 }

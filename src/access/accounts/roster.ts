@@ -27,6 +27,11 @@ export class Roster {
     }
   }
 
+  /** The same for every spelling of a name, and for a configured user's number. */
+  ownerOf(name: string): string {
+    return foldName(this.find(name)?.name ?? name);
+  }
+
   /** By name or number. A long name counts as what status would show of it. */
   find(name: string): User | undefined {
     if (this.users.size === 0) return undefined;

@@ -1,6 +1,7 @@
 /** How another way in shares the phones' ports, their accounts, and the search for the silent. */
+import type { Context } from '../../common/context.ts';
 import type { Endpoint } from '../../host/host.ts';
-import type { SipResponse } from '../../sip/message.ts';
+import type { Reply, SipResponse } from '../../sip/message.ts';
 import type { IncomingRequest } from '../../sip/stack.ts';
 import type { Flow } from '../../sip/transport.ts';
 import type { Lobby } from '../../talk/participant.ts';
@@ -30,4 +31,10 @@ export interface Annex {
   onEcho?(address: string): void;
   /** Without `hangUp`, its participants are left for a neighbour to carry on. */
   close(hangUp: boolean): void;
+}
+
+/** Sends the final response, and counts it if it is a refusal. */
+export function conclude({ counters }: Context, incoming: IncomingRequest, reply: Reply): void {
+  if (reply.status >= 400 && reply.status !== 401) counters.add('sip_refused');
+  incoming.respond(reply);
 }

@@ -11,6 +11,7 @@ import type { ToneName } from '../../media/tones.ts';
 import { emptyFrame, VOICE_PAYLOAD_LIMIT_BYTES, type VoiceFrame } from '../../mesh/voice-frame.ts';
 import type { AudioPlan, SrtpKeys } from '../../sip/sdp.ts';
 import { fromMeshCodec, type Codecs } from './codecs.ts';
+import { HeldSpeech } from './held-speech.ts';
 import type { PortSet } from './ports.ts';
 
 /** Reused for each piece of converted speech. */
@@ -28,6 +29,7 @@ export class CallMedia {
   srtpReceiver: SrtpReceiver | undefined;
 
   private readonly playout: Playout;
+  private readonly held: HeldSpeech;
   private readonly reportTimer: Timer;
   private reportedPackets = 0;
   private keptAlivePackets = 0;
@@ -46,6 +48,7 @@ export class CallMedia {
     this.playout = new Playout(host, codecs.transcoder(plan.codec)!, (packet, length) =>
       this.sendRtp(packet, length),
     );
+    this.held = new HeldSpeech(context, this.playout);
     this.setKeys(plan.srtp, undefined, srtpPositions);
     this.reportTimer = host.timer(() => this.report());
     this.follow(plan);
@@ -56,6 +59,7 @@ export class CallMedia {
     const peerAt = (port: number): Endpoint | undefined =>
       port === 0 || !address ? undefined : this.context.host.endpoint(address, port);
     if (plan.rtpPort !== this.plan.rtpPort) this.peerProven = false;
+    if (plan.codec !== this.plan.codec || !plan.receives) this.held.clear();
     this.setKeys(plan.srtp, this.plan.srtp, []);
     this.plan = plan;
     this.rtpPeer = peerAt(plan.rtpPort);
@@ -90,8 +94,8 @@ export class CallMedia {
     this.keptAlivePackets = sender.packetCount;
   }
 
-  playTone(name: ToneName, priority: TonePriority): void {
-    if (this.plan.receives) this.playout.play(name, priority);
+  playTone(tones: ToneName | readonly ToneName[], priority: TonePriority): void {
+    if (this.plan.receives) this.playout.play(tones, priority);
   }
 
   /** Hot. */
@@ -110,6 +114,7 @@ export class CallMedia {
 
   stop(): void {
     this.playout.stop();
+    this.held.clear();
     this.reportTimer.stop();
   }
 
@@ -128,6 +133,7 @@ export class CallMedia {
   }
 
   private play(frame: Readonly<VoiceFrame>, codec: AudioCodec, durationMs: number): void {
+    if (this.held.isHolding) return this.held.add(frame, codec, durationMs);
     if (!this.playout.speak(frame, codec, durationMs)) this.context.counters.add('playout_late');
   }
 

@@ -1,4 +1,5 @@
 /** All that another router needs to carry on a call. proto/phone.proto explains the fields. */
+import { randomId } from '../../common/random.ts';
 import { meshptt } from '../../generated/phone.js';
 import type { Endpoint, Host } from '../../host/host.ts';
 import type { Press } from '../../media/key-events.ts';
@@ -6,12 +7,17 @@ import type { ReportedKey } from '../../media/key-merger.ts';
 import { SRTP_MASTER_BYTES, SRTP_SUITES, type SourcePosition } from '../../media/srtp.ts';
 import type { Dialog } from '../../sip/dialog.ts';
 import type { AudioPlan, LocalSession, SrtpKeys } from '../../sip/sdp.ts';
-import type { SessionInterval } from '../../sip/session-timer.ts';
+import { NO_INTERVAL, type SessionInterval } from '../../sip/session-timer.ts';
+import type { Flow } from '../../sip/transport.ts';
 import { HIGHEST_GROUP } from '../../talk/settings.ts';
 import type { Identity } from '../accounts/authenticator.ts';
 import { CODECS } from './codecs.ts';
 import type { InfoState } from './info-keys.ts';
 import type { KeypadState } from './keypad.ts';
+import type { PortSet } from './ports.ts';
+
+/** CSeq numbers are reserved this many at a time, so that an OPTIONS seldom changes the state. */
+export const SEQUENCE_STEP = 100;
 
 export interface CallState extends KeypadState, InfoState {
   readonly dialog: Dialog;
@@ -46,6 +52,41 @@ export const NO_AUDIO: AudioPlan = {
   sends: false,
   receives: false,
 };
+
+/** Before any SDP. */
+export function newCallState(
+  host: Host,
+  dialog: Dialog,
+  flow: Flow,
+  ports: PortSet,
+  identity: Identity,
+  dialledGroup: number,
+): CallState {
+  return {
+    dialog,
+    reservedSequence: SEQUENCE_STEP,
+    identity,
+    source: flow.remote,
+    overTcp: flow.transport.protocol === 'TCP',
+    service: ports.sip.local,
+    serviceRtpPort: ports.rtp.local.port,
+    audio: NO_AUDIO,
+    session: { id: randomId(host), version: 0, text: '' },
+    interval: NO_INTERVAL,
+    inviteSequence: dialog.remoteSequence,
+    awaitingAnswer: false,
+    confirmed: false,
+    dialledGroup,
+    presses: [],
+    keyMethods: 0,
+    recentKeys: [],
+    srtpPositions: [],
+    infoSequences: [],
+    typed: '',
+    halfPair: '',
+    floorKeyBlocked: false,
+  };
+}
 
 const Wire = meshptt.phone.CallState;
 
@@ -111,6 +152,7 @@ function readCallState(host: Host, wire: meshptt.phone.CallState): CallState | u
     recentKeys: wire.recentKeys as meshptt.phone.ReportedKey[],
     srtpPositions: wire.srtpPositions as meshptt.phone.SrtpPosition[],
     typed: wire.typed,
+    halfPair: wire.halfPair,
     floorKeyBlocked: wire.floorKeyBlocked,
   };
 }

@@ -4,31 +4,38 @@ import { KEY_EVENT_BYTES, KeyDetector } from '../../media/key-events.ts';
 import { KeyMerger, KeyMethod } from '../../media/key-merger.ts';
 import type { RtpPacket } from '../../media/rtp.ts';
 import type { VoiceFrame } from '../../mesh/voice-frame.ts';
-import { nextHop, requestInDialog } from '../../sip/dialog.ts';
-import type { Header } from '../../sip/message.ts';
+import { ackInDialog, requestInDialog } from '../../sip/dialog.ts';
+import type { Header, SipResponse } from '../../sip/message.ts';
 import type { AudioPlan } from '../../sip/sdp.ts';
 import { SessionTimer } from '../../sip/session-timer.ts';
 import type { SipStack } from '../../sip/stack.ts';
 import type { ClientTransaction, Outcome, ServerTransaction } from '../../sip/transactions.ts';
 import type { Flow } from '../../sip/transport.ts';
-import type { FloorEvent, Participant, Profile, Terminal } from '../../talk/participant.ts';
+import type { PartyEvent } from '../../talk/invitation.ts';
+import type {
+  FloorEvent,
+  GroupEvent,
+  Participant,
+  Profile,
+  Terminal,
+} from '../../talk/participant.ts';
 import { dialogAlias, mediaAlias } from './aliases.ts';
 import type { Annex } from './annex.ts';
 import { CallMedia } from './call-media.ts';
-import { encodeCallState, type CallState } from './call-state.ts';
+import { encodeCallState, SEQUENCE_STEP, type CallState } from './call-state.ts';
 import type { CallTable } from './call-table.ts';
 import type { Codecs } from './codecs.ts';
+import { Controls } from './controls.ts';
 import type { Entrance } from './entrance.ts';
 import type { Farewells } from './farewells.ts';
+import { flowTo, ownContact } from './flows.ts';
 import { InfoKeys } from './info-keys.ts';
 import { Keypad, type Command } from './keypad.ts';
 import { Microphone } from './microphone.ts';
 import type { Pinger } from './pinger.ts';
 import type { PortPool, PortSet } from './ports.ts';
 import { Presence } from './presence.ts';
-
-/** CSeq numbers are reserved this many at a time, so that an OPTIONS seldom changes the state. */
-export const SEQUENCE_STEP = 100;
+import type { CallSettings } from './settings.ts';
 
 /** What the calls of one switchboard share. */
 export interface Exchange {
@@ -41,8 +48,14 @@ export interface Exchange {
   readonly pinger: Pinger;
   readonly codecs: Codecs;
   readonly annexes: Annex[];
-  floorKey: string;
+  settings: CallSettings;
 }
+
+const PARTY_ENDINGS = {
+  closed: 'the conference was ended',
+  alone: 'nobody else is left in the call',
+  'answered-elsewhere': 'another phone took the call',
+} as const;
 
 type Phase = 'none' | 'answered' | 'active' | 'held' | 'moved' | 'ended';
 
@@ -50,10 +63,13 @@ export class PhoneCall implements Terminal {
   readonly user: string;
   readonly media: CallMedia;
   readonly presence: Presence;
+  readonly keypad: Keypad;
   readonly infoKeys: InfoKeys;
   readonly sessionTimer: SessionTimer;
   /** While it is set, keys go here and mean nothing else. The trunk takes its PIN so. */
   divertKeys: ((key: string) => void) | undefined;
+  /** Until a call to other users is answered, what comes of it goes here. */
+  divertParty: ((event: PartyEvent) => void) | undefined;
   onConfirmed: (() => void) | undefined;
   /** Our 200 to an INVITE, while it is being repeated. */
   unacknowledged: ServerTransaction | undefined;
@@ -61,10 +77,10 @@ export class PhoneCall implements Terminal {
   /** Set by `begin`, because the talk room wants the Terminal first. */
   private participant!: Participant;
   private microphone!: Microphone;
+  private controls!: Controls;
   private phase: Phase = 'none';
   private readonly detector: KeyDetector;
   private readonly merger: KeyMerger;
-  private readonly keypad: Keypad;
 
   constructor(
     private readonly exchange: Exchange,
@@ -110,13 +126,13 @@ export class PhoneCall implements Terminal {
     const aliases = [dialogAlias(this.state.dialog.localTag)];
     if (rtpPeer) aliases.push(mediaAlias('rtp', rtpPeer));
     if (rtcpPeer) aliases.push(mediaAlias('rtcp', rtcpPeer));
-    return { user: this.user, address: this.state.source.address, aliases };
+    const priority = this.exchange.entrance.priorityOf(this.state.identity);
+    return { user: this.user, address: this.state.source.address, aliases, priority };
   }
 
   /** Ours. */
   get contact(): Header {
-    const transport = this.state.overTcp ? ';transport=tcp' : '';
-    return ['Contact', `<sip:ptt@${this.ports.sip.local.key}${transport}>`];
+    return ownContact(this.ports, this.state.overTcp);
   }
 
   /** False while a phone that uses TCP has no connection to this router. */
@@ -124,16 +140,22 @@ export class PhoneCall implements Terminal {
     return !this.state.overTcp || this.ports.tcp?.isConnected(this.state.source) === true;
   }
 
-  begin(participant: Participant, how: 'called' | 'moved here'): void {
+  begin(participant: Participant, how: 'called' | 'answered' | 'moved here'): void {
     const { context, codecs } = this.exchange;
     this.participant = participant;
     this.microphone = new Microphone(context, codecs, this.state, participant, {
       onKey: (key) => this.pressKey(key, 'tone'),
       onKeyHeld: () => this.keypad.hold(),
     });
+    this.controls = new Controls(context, participant, this.media, {
+      isActive: () => this.phase === 'active',
+      mayRaise: () =>
+        this.state.identity.proven || this.exchange.settings.emergencyKeys !== 'users',
+      onAsking: () => this.presence.onActivity(),
+    });
     this.exchange.ports.retain(this.ports);
     // A phone that is found here may have made a newer call here meanwhile.
-    this.exchange.calls.add(this, how === 'called' ? 'newest' : 'oldest');
+    this.exchange.calls.add(this, how === 'moved here' ? 'oldest' : 'newest');
     this.log(how);
     if (how === 'moved here') this.sessionTimer.takeOver(this.state.interval);
     if (this.state.confirmed) this.activate();
@@ -147,7 +169,9 @@ export class PhoneCall implements Terminal {
     const { codec, srtp } = this.state.audio;
     if (codec !== 'PCMU' || srtp) this.log(`uses ${codec}${srtp ? ' with SRTP' : ''}`);
     this.activate();
-    if (this.state.dialledGroup !== 0) this.join(this.state.dialledGroup);
+    // A call by invitation is in its group already.
+    const group = this.state.dialledGroup || this.participant.group;
+    if (group !== 0) this.controls.obey({ kind: 'join', group });
     this.share();
     this.onConfirmed?.();
   }
@@ -159,6 +183,13 @@ export class PhoneCall implements Terminal {
     if (!isNew) return;
     this.moveTo(flow);
     this.share();
+  }
+
+  /** A phone that we called repeats its 200 until an ACK gets through, from whichever router. */
+  onRepeatedResponse({ method, status, sequence, toTag }: SipResponse): void {
+    const { dialog } = this.state;
+    if (method !== 'INVITE' || status < 200 || status >= 300 || toTag !== dialog.remoteTag) return;
+    this.exchange.stack.sendOnce(ackInDialog(dialog, sequence), this.flow());
   }
 
   /** The port and the transport may change, but never the address. The caller shares the change. */
@@ -180,7 +211,7 @@ export class PhoneCall implements Terminal {
     const nowMs = this.exchange.context.host.nowMs();
     if (!this.merger.isNewPress(key, KeyMethod[method], nowMs)) return this.share();
     if (this.divertKeys) this.divertKeys(key);
-    else this.keypad.press(key, this.exchange.floorKey);
+    else this.keypad.press(key, this.exchange.settings.floorKey);
   }
 
   /** The caller shares the change. */
@@ -209,16 +240,30 @@ export class PhoneCall implements Terminal {
 
   /** Hot. */
   onVoice(frame: Readonly<VoiceFrame>): void {
+    if (!this.state.confirmed) return;
     this.presence.onActivity();
     this.media.playVoice(frame);
   }
 
   onFloor(event: FloorEvent): void {
     this.presence.onActivity();
-    this.media.playTone(event.kind, 'over-speech');
-    if (event.kind !== 'lost') return;
-    this.keypad.blockFloorKey();
+    this.controls.soundFloor(event);
+    // A displaced talker may have the floor back at once, and must be able to release it.
+    const unblocks = event.kind === 'granted' && this.state.floorKeyBlocked;
+    if (event.kind !== 'lost' && !unblocks) return;
+    this.keypad.setFloorKeyBlocked(!unblocks);
     this.share();
+  }
+
+  onGroup(event: GroupEvent): void {
+    if (!this.state.confirmed) return;
+    this.presence.onActivity();
+    this.controls.soundGroup(event);
+  }
+
+  onParty(event: PartyEvent): void {
+    if (this.divertParty) this.divertParty(event);
+    else if (event.kind === 'ended') this.hangUp(PARTY_ENDINGS[event.reason]);
   }
 
   onMovedAway(): void {
@@ -284,22 +329,7 @@ export class PhoneCall implements Terminal {
   private onKeypad(command: Command | undefined): void {
     // The press goes out first: no copy of the state may show its effect without it.
     this.share();
-    if (command?.kind === 'floor') this.toggleFloor();
-    else if (command?.kind === 'join') this.join(command.group);
-    else if (command?.kind === 'bad-number') this.media.playTone('refused', 'under-speech');
-  }
-
-  private toggleFloor(): void {
-    if (this.participant.floor !== 'idle') return this.participant.release();
-    // Linphone goes on sending while on hold, and could not hear that it has the floor.
-    if (this.phase !== 'active') return;
-    this.presence.onActivity();
-    this.participant.ask();
-  }
-
-  private join(group: number): void {
-    if (group !== this.participant.group) this.participant.join(group);
-    this.media.playTone(group === 0 ? 'left' : 'joined', 'under-speech');
+    if (command) this.controls.obey(command);
   }
 
   private takeFloorAway(): void {
@@ -334,14 +364,8 @@ export class PhoneCall implements Terminal {
     return exchange.stack.request(request, this.flow(), onOutcome);
   }
 
-  /** With its connection gone, UDP is worth a try: most phones listen on both at one port. */
   private flow(): Flow {
-    const { state, ports } = this;
-    if (ports.tcp && state.overTcp && this.isConnected) {
-      return { transport: ports.tcp, remote: state.source };
-    }
-    const remote = nextHop(this.exchange.context.host, state.dialog, state.source);
-    return { transport: ports.sip, remote };
+    return flowTo(this.exchange.context.host, this.ports, this.state, this.state.dialog);
   }
 
   private enter(phase: Phase): void {

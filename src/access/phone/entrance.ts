@@ -3,6 +3,7 @@ import type { Endpoint } from '../../host/host.ts';
 import type { Reply } from '../../sip/message.ts';
 import type { AudioPlan } from '../../sip/sdp.ts';
 import type { IncomingRequest } from '../../sip/stack.ts';
+import type { PartyOptions } from '../../talk/invitation.ts';
 import type { Participant } from '../../talk/participant.ts';
 import type { Identity } from '../accounts/authenticator.ts';
 import type { Replay } from './arrivals.ts';
@@ -12,17 +13,18 @@ export interface Admission {
   readonly identity: Identity;
   /** Joined once the call is up; 0 for none. */
   readonly group: number;
+  /** For a call to other users, or to the echo test. */
+  readonly party?: PartyOptions;
 }
 
 export interface Entrance {
-  /** The methods that `serve` takes besides OPTIONS. */
-  readonly extraMethods: readonly string[];
-  /** Answers a request outside any call, other than INVITE. Undefined: a plain 200 to OPTIONS. */
+  /** Answers an OPTIONS outside any call. Undefined for a plain 200. */
   serve(incoming: IncomingRequest): Reply | undefined;
   /** Decides on a new INVITE, before its offer is looked at. */
   screen(incoming: IncomingRequest): Admission | Reply;
   /** Undefined if there is no room. */
   admit(call: PhoneCall): Participant | undefined;
+  priorityOf(identity: Identity): number;
 
   /** Whether a request from `address` may act on a call that came from `source`. */
   speaksFor(address: string, source: Endpoint): boolean;

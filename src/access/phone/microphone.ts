@@ -5,7 +5,13 @@ import { isAudible, PCMA, PCMU, SAMPLES_PER_MS } from '../../media/g711.ts';
 import { KeyMethod } from '../../media/key-merger.ts';
 import { ToneDetector } from '../../media/key-tones.ts';
 import type { Audio } from '../../media/opus-converters.ts';
-import { OPUS, OPUS_FRAME_MS, opusDurationMs, type AudioCodec } from '../../media/opus.ts';
+import {
+  OPUS,
+  OPUS_FRAME_MS,
+  opusDurationMs,
+  QUIET_OPUS_BYTES,
+  type AudioCodec,
+} from '../../media/opus.ts';
 import type { RtpPacket } from '../../media/rtp.ts';
 import { emptyFrame, VOICE_PAYLOAD_LIMIT_BYTES, type Speech } from '../../mesh/voice-frame.ts';
 import type { Participant } from '../../talk/participant.ts';
@@ -17,8 +23,6 @@ const COMFORT_NOISE = 13;
 /** What may be the start of a key is held back until we know: four packets of 10 ms at most. */
 const HELD_LIMIT = 4;
 const HOLD_LIMIT_MS = 100;
-/** For Opus that is not decoded: at any usual bit rate, silence takes fewer bytes than this. */
-const QUIET_OPUS_BYTES = 10;
 
 export interface ToneEvents {
   onKey(key: string): void;
@@ -50,7 +54,7 @@ export class Microphone {
   hear(packet: RtpPacket): void {
     const { talker, speech, detector } = this;
     const seeksKeys = this.mayKeyByTone();
-    if (!seeksKeys && talker.floor !== 'talking') return;
+    if (!seeksKeys && !talker.mayTalk) return;
     const codec = this.read(packet);
     if (!codec) return;
 
@@ -63,7 +67,7 @@ export class Microphone {
     if (!plain) return this.speak(speech, speech.end - speech.start > QUIET_OPUS_BYTES);
     detector.hear(plain, law, packet.sequence);
     if (detector.heardKey) this.events.onKeyHeld();
-    if (talker.floor !== 'talking') return;
+    if (!talker.mayTalk) return;
 
     if (detector.heardKey) return this.removeKey(codec);
     if (detector.isUnsure && this.held.length < HELD_LIMIT) return this.hold();
@@ -114,7 +118,7 @@ export class Microphone {
   }
 
   private drop(reason: string): undefined {
-    if (this.talker.floor === 'talking') this.context.counters.add(reason);
+    if (this.talker.mayTalk) this.context.counters.add(reason);
     return undefined;
   }
 

@@ -1,7 +1,7 @@
-/** What an INVITE, an UPDATE or the answer in an ACK would make of a call. */
+/** What an INVITE, an UPDATE or the answer to our offer would make of a call. */
 import type { Endpoint } from '../../host/host.ts';
 import { sdpOf } from '../../sip/inspection.ts';
-import type { Reply, SipRequest } from '../../sip/message.ts';
+import type { Message, Reply, SipRequest } from '../../sip/message.ts';
 import { answerOffer, makeOffer, readAnswer, type AudioPlan } from '../../sip/sdp.ts';
 import { agreeInterval } from '../../sip/session-timer.ts';
 import { CALL_STATE_LIMIT_BYTES } from '../../talk/participant.ts';
@@ -42,13 +42,13 @@ export function negotiate(
   return fits ? next : { status: 513, warning: 'Addresses and routes are too long' };
 }
 
-/** Undefined if the ACK has no answer to our offer that we can use. */
-export function planInAck(
+/** Undefined if this ACK or 2xx has no answer to our offer that we can use. */
+export function planInAnswer(
   exchange: Exchange,
-  ack: SipRequest,
+  message: Message,
   state: CallState,
 ): AudioPlan | undefined {
-  const plan = readAnswer(sdpOf(ack) ?? '', exchange.codecs.formats, state.session);
+  const plan = readAnswer(sdpOf(message) ?? '', exchange.codecs.formats, state.session);
   return plan && !checkPeer(exchange, plan, state) ? plan : undefined;
 }
 

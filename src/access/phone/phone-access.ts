@@ -2,8 +2,9 @@
 import type { Context } from '../../common/context.ts';
 import type { Lobby, Participant, Terminal } from '../../talk/participant.ts';
 import { Authenticator } from '../accounts/authenticator.ts';
-import { Registrar } from '../accounts/registrar.ts';
 import { NO_ACCOUNTS } from '../accounts/settings.ts';
+import { Registrar } from '../registrations/registrar.ts';
+import { Who } from '../registrations/who.ts';
 import type { Premises } from './annex.ts';
 import { Arrivals } from './arrivals.ts';
 import { decodeCallState } from './call-state.ts';
@@ -22,6 +23,7 @@ export class PhoneAccess {
   readonly premises: Premises;
 
   private readonly switchboard: Switchboard<Ports>;
+  private readonly entrance: PhoneEntrance;
   private readonly pinger: Pinger;
   private readonly arrivals: Arrivals;
   private readonly search: Search;
@@ -34,23 +36,25 @@ export class PhoneAccess {
     lobby: Lobby,
   ) {
     this.authenticator = new Authenticator(context, settings.accounts ?? NO_ACCOUNTS);
-    this.registrar = new Registrar(context);
     this.pinger = new Pinger(context.host, (address) => this.onEcho(address));
     this.arrivals = new Arrivals(context, lobby);
     this.search = new Search(context.host, lobby, this.pinger);
+    this.entrance = new PhoneEntrance(lobby, this.arrivals, this.authenticator, settings);
     this.switchboard = new Switchboard(
       context,
       settings,
-      new PhoneEntrance(lobby, this.arrivals, this.authenticator, this.registrar),
+      this.entrance,
       this.pinger,
       (receivers) => new Ports(context, settings, receivers),
     );
     lobby.setReception({
-      resume: (participant, callState) => this.resume(participant, callState),
+      resume: (participant, callState, ageMs) => this.resume(participant, callState, ageMs),
       onSoughtChanged: () => this.search.refresh(),
     });
     const { exchange } = this.switchboard;
     this.premises = { exchange, lobby, authenticator: this.authenticator, arrivals: this.arrivals };
+    this.registrar = new Registrar(this.premises);
+    exchange.annexes.push(this.registrar, new Who(this.premises));
     this.bindPinger();
   }
 
@@ -61,6 +65,7 @@ export class PhoneAccess {
   reconfigure(settings: PhoneSettings): void {
     this.switchboard.ports.reconfigure(settings);
     this.switchboard.reconfigure(settings);
+    this.entrance.settings = settings;
     this.authenticator.reconfigure(settings.accounts ?? NO_ACCOUNTS);
     this.bindPinger();
   }
@@ -92,7 +97,11 @@ export class PhoneAccess {
     this.search.refresh();
   }
 
-  private resume(participant: Participant, callState: Uint8Array): Terminal | undefined {
+  private resume(
+    participant: Participant,
+    callState: Uint8Array,
+    ageMs: number,
+  ): Terminal | undefined {
     // A call through the trunk shares no state.
     if (this.closed || callState.length === 0) return undefined;
     const { ports, exchange } = this.switchboard;
@@ -105,6 +114,7 @@ export class PhoneAccess {
     const called = ports.find(state.service.address, state.service.port, state.serviceRtpPort);
     const call = new PhoneCall(exchange, state, called ?? ports.current);
     call.begin(participant, 'moved here');
+    call.keypad.takeOver(ageMs);
     // Nobody repeats the 200 any more, so a lost ACK would never be made good.
     this.arrivals.onResumed(participant.id, () => call.confirm());
     return call;

@@ -2,18 +2,23 @@
 import type { Endpoint } from '../../host/host.ts';
 import type { Reply } from '../../sip/message.ts';
 import type { IncomingRequest } from '../../sip/stack.ts';
+import type { PartyOptions } from '../../talk/invitation.ts';
 import type { Lobby, Participant } from '../../talk/participant.ts';
-import type { Authenticator } from '../accounts/authenticator.ts';
-import type { Registrar } from '../accounts/registrar.ts';
+import type { Authenticator, Identity } from '../accounts/authenticator.ts';
 import type { Arrivals, Replay } from './arrivals.ts';
 import type { PhoneCall } from './call.ts';
 import { lookUp } from './dial-plan.ts';
 import type { Admission, Entrance } from './entrance.ts';
+import type { PrivateCallSettings } from './settings.ts';
 
-const NOT_FOUND: Reply = { status: 404, warning: 'Call ptt, or a group from 1 to 65535' };
+const NOT_FOUND: Reply = {
+  status: 404,
+  warning: 'Call ptt, a group from 1 to 65535, or a user who is online',
+};
+const OFFLINE: Reply = { status: 480, warning: 'Not registered' };
+const ECHO: PartyOptions = { kind: 'echo', users: [] };
 
 export class PhoneEntrance implements Entrance {
-  readonly extraMethods = ['REGISTER'];
   readonly followsNat = true;
   readonly roams = true;
 
@@ -21,27 +26,33 @@ export class PhoneEntrance implements Entrance {
     private readonly lobby: Lobby,
     private readonly arrivals: Arrivals,
     private readonly authenticator: Authenticator,
-    private readonly registrar: Registrar,
+    public settings: PrivateCallSettings,
   ) {}
 
-  serve({ request, flow }: IncomingRequest): Reply | undefined {
-    if (request.method === 'OPTIONS') {
-      // With no user, it asks about the server itself.
-      return request.uri.user === '' || lookUp(request.uri.user) ? undefined : NOT_FOUND;
-    }
-    const identity = this.authenticator.identify(request, request.to.uri.user, flow.remote.address);
-    return 'status' in identity ? identity : this.registrar.register(request, flow, identity);
+  serve({ request }: IncomingRequest): Reply | undefined {
+    const { user } = request.uri;
+    // With no user, it asks about the server itself. It is not asked for a password, so it is told
+    // nothing of users.
+    const kind = user === '' ? 'group' : lookUp(user)?.kind;
+    return kind === 'group' || kind === 'echo' ? undefined : NOT_FOUND;
   }
 
   screen({ request, flow: { remote } }: IncomingRequest): Admission | Reply {
     const identity = this.authenticator.identify(request, request.from.uri.user, remote.address);
     if ('status' in identity) return identity;
     const destination = lookUp(request.uri.user);
-    return destination ? { identity, group: destination.group } : NOT_FOUND;
+    if (!destination) return NOT_FOUND;
+    if (destination.kind === 'group') return { identity, group: destination.group };
+    const party = destination.kind === 'echo' ? ECHO : this.partyOf(destination.names);
+    return 'status' in party ? party : { identity, group: 0, party };
   }
 
   admit(call: PhoneCall): Participant | undefined {
     return this.lobby.admit(call.profile, call);
+  }
+
+  priorityOf(identity: Identity): number {
+    return this.authenticator.priorityOf(identity);
   }
 
   speaksFor(address: string, source: Endpoint): boolean {
@@ -55,5 +66,20 @@ export class PhoneEntrance implements Entrance {
 
   claim(alias: string, from: Endpoint, keep: () => Replay): boolean {
     return this.arrivals.claim(alias, from, keep);
+  }
+
+  /** A conference goes ahead with those who can be rung. */
+  private partyOf(names: readonly string[]): PartyOptions | Reply {
+    const { roster } = this.authenticator;
+    const wanted = new Set(names.map((name) => roster.ownerOf(name)));
+    const users = this.lobby.online().filter((user) => wanted.has(roster.ownerOf(user)));
+    if (users.length === 0) return names.some((name) => roster.find(name)) ? OFFLINE : NOT_FOUND;
+    if (wanted.size > 1) return { kind: 'conference', users };
+    const { privateFloor = true, privateAnswer } = this.settings;
+    return {
+      kind: privateFloor ? 'private' : 'duplex',
+      users,
+      autoAnswer: privateAnswer === 'auto',
+    };
   }
 }

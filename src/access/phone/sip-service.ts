@@ -1,5 +1,4 @@
 /** Answers SIP requests: the user agent server. */
-import { randomId } from '../../common/random.ts';
 import { isLoopback } from '../../host/endpoint.ts';
 import { contentOf } from '../../sip/body.ts';
 import { acceptDialog, contactOf, isInDialog, isMergedRequest } from '../../sip/dialog.ts';
@@ -8,15 +7,15 @@ import { capabilities, inspectRequest, sdpOf } from '../../sip/inspection.ts';
 import type { Header, Reply, SipRequest, SipResponse } from '../../sip/message.ts';
 import { RateLimit, type Rate } from '../../sip/rate-limit.ts';
 import { SDP_TYPE } from '../../sip/sdp.ts';
-import { intervalHeaders, NO_INTERVAL } from '../../sip/session-timer.ts';
+import { intervalHeaders } from '../../sip/session-timer.ts';
 import type { IncomingRequest, SipUser } from '../../sip/stack.ts';
 import type { Flow } from '../../sip/transport.ts';
 import { dialogAlias } from './aliases.ts';
-import { NO_AUDIO, type CallState } from './call-state.ts';
-import { PhoneCall, SEQUENCE_STEP, type Exchange } from './call.ts';
-import type { Admission } from './entrance.ts';
-import { negotiate, planInAck } from './negotiation.ts';
-import type { PortSet } from './ports.ts';
+import { conclude } from './annex.ts';
+import { newCallState } from './call-state.ts';
+import { PhoneCall, type Exchange } from './call.ts';
+import { negotiate, planInAnswer } from './negotiation.ts';
+import { Placement } from './placement.ts';
 
 /** Too slow for one address to fill the transaction table. */
 export const REQUESTS_FROM_ADDRESS: Rate = { burst: 500, intervalMs: 4 };
@@ -27,14 +26,20 @@ export const CALLS_PER_ADDRESS = 256;
 const CALL_METHODS = ['INVITE', 'ACK', 'BYE', 'CANCEL', 'OPTIONS', 'INFO', 'UPDATE'];
 const ONLY_IN_DIALOG = ['BYE', 'INFO', 'UPDATE'];
 /** For this long after starting, we may not yet have heard of a call that is up. */
-const STARTING_MS = 8000;
+export const STARTING_MS = 8000;
 
 const OUT_OF_ORDER: Reply = { status: 500, warning: 'CSeq is out of order' };
+
+export function allowedMethods({ annexes }: Exchange): string[] {
+  return [...CALL_METHODS, ...annexes.flatMap(({ methods }) => methods)];
+}
 
 export class SipService implements SipUser {
   private readonly startedMs: number;
   private readonly addressRate: RateLimit;
   private readonly callRate: RateLimit;
+  /** By our tag. */
+  private readonly placements = new Map<string, Placement>();
 
   constructor(private readonly exchange: Exchange) {
     const { host } = exchange.context;
@@ -54,12 +59,8 @@ export class SipService implements SipUser {
     const { request } = incoming;
     const annex = this.exchange.annexes.find(({ methods }) => methods.includes(request.method));
     if (annex) return annex.onRequest(incoming, this.methods);
-    // Some phones repeat our tag when they refresh a registration, which is no dialog.
-    const inDialog = request.toTag !== '' && request.method !== 'REGISTER';
-    const reply = inDialog ? this.onRequestInDialog(incoming) : this.serve(incoming);
-    if (!reply) return;
-    if (reply.status >= 400 && reply.status !== 401) this.count('sip_refused');
-    incoming.respond(reply);
+    const reply = request.toTag !== '' ? this.onRequestInDialog(incoming) : this.serve(incoming);
+    if (reply) conclude(this.exchange.context, incoming, reply);
   }
 
   onAck(ack: SipRequest, flow: Flow): void {
@@ -75,7 +76,7 @@ export class SipService implements SipUser {
     call.unacknowledged?.acknowledge();
     call.unacknowledged = undefined;
     if (state.awaitingAnswer) {
-      const plan = planInAck(this.exchange, ack, state);
+      const plan = planInAnswer(this.exchange, ack, state);
       if (!plan) return call.hangUp('no usable SDP in its ACK');
       state.awaitingAnswer = false;
       call.setAudio(plan);
@@ -87,15 +88,21 @@ export class SipService implements SipUser {
   /** The answer to another router's OPTIONS shows where the phone is now. */
   onStrayResponse(response: SipResponse, flow: Flow): void {
     const { calls, annexes, entrance } = this.exchange;
-    if (calls.withTag(response.fromTag)) return;
+    const call = calls.withTag(response.fromTag);
+    if (call) return call.onRepeatedResponse(response);
     if (annexes.some((annex) => annex.onStrayResponse?.(response, flow))) return;
     const claimed = entrance.claim(dialogAlias(response.fromTag), flow.remote, () => () => {});
     if (!claimed) this.count('sip_stray_response');
   }
 
+  close(): void {
+    for (const placement of this.placements.values()) {
+      placement.refuse({ status: 503, warning: 'The agent is stopping' });
+    }
+  }
+
   private get methods(): string[] {
-    const { entrance, annexes } = this.exchange;
-    return [...CALL_METHODS, ...entrance.extraMethods, ...annexes.flatMap((it) => it.methods)];
+    return allowedMethods(this.exchange);
   }
 
   /** Like those below, returns the reply unless it has sent one. */
@@ -105,22 +112,14 @@ export class SipService implements SipUser {
     if (refusal) return refusal;
     if (ONLY_IN_DIALOG.includes(request.method)) return { status: 481 };
     if (request.method === 'INVITE') return this.answer(incoming);
-    const reply = this.exchange.entrance.serve(incoming) ?? this.capable();
-    if (request.method === 'REGISTER' && reply.status === 200) this.reconnect(incoming);
-    return reply;
-  }
-
-  /** After a roam, a phone's first words on its new connection are usually a REGISTER. */
-  private reconnect({ request, flow }: IncomingRequest): void {
-    for (const call of this.exchange.calls.at(flow.remote.address)) {
-      const isSameUser = call.user === request.to.uri.user;
-      if (isSameUser && !call.isConnected) call.onHeardOver(flow);
-    }
+    return this.exchange.entrance.serve(incoming) ?? this.capable();
   }
 
   private onRequestInDialog(incoming: IncomingRequest): Reply | undefined {
     const { request, flow } = incoming;
     const call = this.callOf(request);
+    const placement = this.placements.get(request.toTag);
+    if (placement) return placement.onEarlyRequest(incoming);
     if (!call) return this.onUnknownDialog(incoming);
     if (!this.isFromParty(call, flow)) {
       this.count('sip_wrong_source');
@@ -181,22 +180,24 @@ export class SipService implements SipUser {
   }
 
   private answer(incoming: IncomingRequest): Reply | undefined {
-    const { request, flow } = incoming;
-    const { calls, entrance } = this.exchange;
+    const { request, flow, localTag } = incoming;
+    const { context, calls, entrance } = this.exchange;
     const { address } = flow.remote;
-    const neighbours = calls.at(address);
+    const waiting = Array.from(this.placements.values(), ({ call }) => call);
+    const neighbours = [
+      ...calls.at(address),
+      ...waiting.filter(({ state }) => state.source.address === address),
+    ];
     const merged = neighbours.some(({ state }) => isMergedRequest(state.dialog, request));
     if (merged) return { status: 482 };
     const admission = entrance.screen(incoming);
     if ('status' in admission) return admission;
 
     const ports = this.exchange.ports.current;
-    const state = negotiate(
-      this.exchange,
-      request,
-      this.newState(incoming, ports, admission),
-      ports,
-    );
+    const { identity, group, party } = admission;
+    const dialog = acceptDialog(request, localTag, flow.remote);
+    const blank = newCallState(context.host, dialog, flow, ports, identity, group);
+    const state = negotiate(this.exchange, request, blank, ports);
     if ('status' in state) return state;
     const call = new PhoneCall(this.exchange, state, ports);
     const isCrowded = neighbours.length >= CALLS_PER_ADDRESS && !isLoopback(address);
@@ -205,36 +206,19 @@ export class SipService implements SipUser {
       this.count('sip_call_limit');
       return { status: 503, headers: [['Retry-After', '30']], warning: 'Too many calls' };
     }
-    call.begin(participant, 'called');
-    this.accept(incoming, call);
-    return undefined;
-  }
-
-  private newState(incoming: IncomingRequest, ports: PortSet, admission: Admission): CallState {
-    const { request, flow, localTag } = incoming;
-    return {
-      dialog: acceptDialog(request, localTag, flow.remote),
-      reservedSequence: SEQUENCE_STEP,
-      identity: admission.identity,
-      source: flow.remote,
-      overTcp: flow.transport.protocol === 'TCP',
-      service: ports.sip.local,
-      serviceRtpPort: ports.rtp.local.port,
-      audio: NO_AUDIO,
-      session: { id: randomId(this.exchange.context.host), version: 0, text: '' },
-      interval: NO_INTERVAL,
-      inviteSequence: request.sequence,
-      awaitingAnswer: false,
-      confirmed: false,
-      dialledGroup: admission.group,
-      presses: [],
-      keyMethods: 0,
-      recentKeys: [],
-      srtpPositions: [],
-      infoSequences: [],
-      typed: '',
-      floorKeyBlocked: false,
+    const begin = (): void => {
+      call.begin(participant, 'called');
+      this.accept(incoming, call);
     };
+    if (!party) {
+      begin();
+      return undefined;
+    }
+    const onSettled = (): void => void this.placements.delete(localTag);
+    const placement = new Placement(this.exchange, incoming, call, participant, begin, onSettled);
+    this.placements.set(localTag, placement);
+    participant.startParty(party);
+    return undefined;
   }
 
   /** A refusal leaves the call as it was (RFC 3261 section 14.2, RFC 3311 section 5.2). */

@@ -20,6 +20,7 @@ export class Switchboard<Pool extends PortPool> {
   readonly ports: Pool;
   readonly exchange: Exchange;
   private readonly media: MediaService;
+  private readonly sip: SipService;
 
   /** Throws whatever `openPorts` throws. */
   constructor(
@@ -44,10 +45,10 @@ export class Switchboard<Pool extends PortPool> {
         this.exchange.annexes.some((annex) => annex.usesConnection?.(remote)),
     });
     const stack: SipStack = new SipStack(context, {
-      isTooFrequent: (request, flow: Flow) => sip.isTooFrequent(request, flow),
-      onRequest: (incoming) => sip.onRequest(incoming),
-      onAck: (ack, flow) => sip.onAck(ack, flow),
-      onStrayResponse: (response, flow) => sip.onStrayResponse(response, flow),
+      isTooFrequent: (request, flow: Flow) => this.sip.isTooFrequent(request, flow),
+      onRequest: (incoming) => this.sip.onRequest(incoming),
+      onAck: (ack, flow) => this.sip.onAck(ack, flow),
+      onStrayResponse: (response, flow) => this.sip.onStrayResponse(response, flow),
     });
     this.exchange = {
       context,
@@ -59,14 +60,14 @@ export class Switchboard<Pool extends PortPool> {
       pinger,
       codecs: new Codecs(context, settings.meshCodec === 'opus'),
       annexes: [],
-      floorKey: settings.floorKey,
+      settings,
     };
     this.media = new MediaService(this.exchange);
-    const sip: SipService = new SipService(this.exchange);
+    this.sip = new SipService(this.exchange);
   }
 
   reconfigure(settings: CallSettings): void {
-    this.exchange.floorKey = settings.floorKey;
+    this.exchange.settings = settings;
     this.exchange.codecs.meshPrefersOpus = settings.meshCodec === 'opus';
   }
 
@@ -78,6 +79,7 @@ export class Switchboard<Pool extends PortPool> {
       else call.hangUp(hangUpReason);
     }
     for (const annex of this.exchange.annexes) annex.close(hangUpReason !== undefined);
+    this.sip.close();
     stack.close();
     this.exchange.codecs.stop();
     this.ports.close();

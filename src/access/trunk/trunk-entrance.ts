@@ -33,7 +33,6 @@ export interface TrunkWorld {
 }
 
 export class TrunkEntrance implements Entrance {
-  readonly extraMethods = [];
   readonly followsNat = false;
   readonly roams = false;
 
@@ -104,6 +103,10 @@ export class TrunkEntrance implements Entrance {
     deadline.start(PIN_TIMEOUT_MS);
     this.calls.add(call);
     return guest;
+  }
+
+  priorityOf(): number {
+    return 0;
   }
 
   /** Only the provider's SIP gets this far, and any of its servers may carry a call on. */

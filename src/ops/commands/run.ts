@@ -97,6 +97,7 @@ class Daemon {
       new Map<string, ControlHandler>([
         ['status', { answerLater: (request, answer) => this.answerStatus(request, answer) }],
         ['nudge', { answer: () => this.nudge() }],
+        ['alert-clear', { answer: (request) => this.clearAlert(request) }],
         ['trace', { feed: (_request, send) => this.feedTrace(send) }],
       ]),
     );
@@ -233,6 +234,11 @@ class Daemon {
   private nudge(): object {
     this.service.nudge();
     return {};
+  }
+
+  private clearAlert({ user }: ControlRequest): object {
+    if (typeof user !== 'string') return { error: 'the request names no user' };
+    return { cleared: this.service.clearAlert(user) };
   }
 
   private answerStatus({ all }: ControlRequest, answer: (status: Status) => void): void {

@@ -99,8 +99,12 @@ export class ConfigLoader {
     this.hadSections = hasSections;
 
     const agent = sections.agent[0]!.options;
-    if (agent.require_auth && sections.user.every(({ options }) => !options.password)) {
+    const hasPasswords = sections.user.some(({ options }) => options.password);
+    if (agent.require_auth && !hasPasswords) {
       notes.push('require_auth is on but no user has a password, so no phone can get in');
+    }
+    if (agent.emergency_keys === 'users' && !hasPasswords) {
+      notes.push("emergency_keys is 'users' but no user has a password, so nobody can use them");
     }
     const nodeId = agent.node_id ?? (this.derivedNodeId ??= this.deriveNodeId(agent, notes));
     const name = agent.name ?? clipUtf8(system.hostName(), NODE_NAME_LIMIT_BYTES);
@@ -151,6 +155,9 @@ function toSettings(host: Host, sections: Sections, nodeId: number, name: string
       sipPort: agent.sip_port,
       rtpPort: agent.rtp_port,
       floorKey: agent.floor_key,
+      emergencyKeys: agent.emergency_keys,
+      privateFloor: agent.private_floor,
+      privateAnswer: agent.private_answer,
       meshCodec: agent.mesh_codec,
       accounts: toAccountSettings(sections, keys),
     },

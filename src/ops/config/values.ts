@@ -69,10 +69,12 @@ export const interfaceName: ValueType<string> = {
   parse: (text) => (/^[!-~]{1,15}$/.test(text) && !/[/:%,]/.test(text) ? text : undefined),
 };
 
-export const meshCodec: ValueType<'none' | 'opus'> = {
-  expected: 'none or opus',
-  parse: (text) => (['none', 'opus'] as const).find((name) => name === text.toLowerCase()),
-};
+export function oneOf<const Word extends string>(...words: Word[]): ValueType<Word> {
+  return {
+    expected: words.join(' or '),
+    parse: (text) => words.find((word) => word === text.toLowerCase()),
+  };
+}
 
 export const floorKey: ValueType<string> = {
   expected: '3, 4, 5, A, B, C or D, as the other keys have meanings of their own',

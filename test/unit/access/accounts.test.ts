@@ -1,7 +1,7 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { Nonces, SPENT_LIMIT } from '../../../src/access/accounts/nonces.ts';
-import { BINDINGS_PER_ADDRESS } from '../../../src/access/accounts/registrar.ts';
+import { REGISTRATIONS_PER_ADDRESS } from '../../../src/access/registrations/registrar.ts';
 import { NO_ACCOUNTS } from '../../../src/access/accounts/settings.ts';
 import { authorization } from '../../support/digest.ts';
 import { header, makeRig, SETTINGS, statusOf } from '../../support/phone-rig.ts';
@@ -168,11 +168,12 @@ test('registrations are granted, shortened, removed, expired and bounded', () =>
     ['3600', '3600', undefined, '5'],
   );
   assert.is(send(addPhone(), 'REGISTER', 'guest', 'Expires: 0').includes('Contact'), false);
-  assert.is(access.registrar.bindings().length, 1);
+  assert.is(access.registrar.size, 1);
   clock.run(5000);
-  assert.is(access.registrar.bindings().length, 0);
+  assert.is(access.registrar.size, 0);
 
-  for (let count = 0; count < BINDINGS_PER_ADDRESS; count++) send(phone, 'REGISTER', `g${count}`);
+  for (let count = 0; count < REGISTRATIONS_PER_ADDRESS; count++)
+    send(phone, 'REGISTER', `g${count}`);
   assert.equal(
     ['g0', 'more'].map((name) => statusOf(send(phone, 'REGISTER', name))),
     [200, 503],

@@ -29,6 +29,9 @@ config agent 'main'
 	option max_talk '45'
 	option silence_release '0'
 	option floor_key '4'
+	option emergency_keys 'users'
+	option private_floor '0'
+	option private_answer 'Auto'
 	option control_socket '/tmp/x.sock'
 
 config group
@@ -90,6 +93,9 @@ test('every option reaches the settings', () => {
       sipPort: 5070,
       rtpPort: 20000,
       floorKey: '4',
+      emergencyKeys: 'users',
+      privateFloor: false,
+      privateAnswer: 'auto',
       meshCodec: 'none',
       accounts: { ...NO_ACCOUNTS, keys },
     },
@@ -110,6 +116,9 @@ test('without the default file there are defaults, until a file has been seen', 
     sipPort: 5060,
     rtpPort: 16384,
     floorKey: '5',
+    emergencyKeys: 'all',
+    privateFloor: true,
+    privateAnswer: 'manual',
     meshCodec: 'none',
     accounts: NO_ACCOUNTS,
   });

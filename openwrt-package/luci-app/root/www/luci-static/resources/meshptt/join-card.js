@@ -14,6 +14,14 @@ function keypad(floorKey) {
     [floorKey, _('Ask to talk; speak after two beeps')],
     [floorKey, _('Again, to stop or leave the queue')],
     ['#0#', _('Leave the group')],
+    ['*14#', _('Also listen to group 14; again to stop')],
+    ['1', _('Replay the last transmission')],
+    ['2', _('Hear your place in the queue')],
+    ['99', _('Talk in an emergency')],
+    ['88', _('Talk in imminent peril')],
+    ['77', _('Broadcast')],
+    ['66', _('Raise an emergency alert')],
+    ['00', _('Cancel what you raised')],
   ];
 }
 

@@ -79,6 +79,23 @@ const agent = {
       help: _('The same on every router. RTCP uses the next.'),
     },
     floor_key: { tab: 'talk', title: _('Talk key'), choices: ['3', '4', '5', 'A', 'B', 'C', 'D'] },
+    emergency_keys: {
+      tab: 'talk',
+      title: _('Emergency keys'),
+      help: _('Who may key 99, 88, 77 and 66: all, or only users who gave a password.'),
+      choices: ['all', 'users'],
+    },
+    private_floor: {
+      tab: 'talk',
+      title: _('Take turns in private calls'),
+      help: _('Without this, both talk at once, as on a telephone.'),
+    },
+    private_answer: {
+      tab: 'talk',
+      title: _('Answering private calls'),
+      help: _('With auto, the called phone is asked to answer by itself.'),
+      choices: ['manual', 'auto'],
+    },
     max_talk: { tab: 'talk', title: _('Longest turn'), help: _('In seconds.') },
     silence_release: {
       tab: 'talk',

@@ -5,6 +5,12 @@
 const { html } = draw;
 
 const STATUS_NAMES = { emergency: _('Emergency'), 'imminent-peril': _('Imminent peril') };
+const CALL_NAMES = {
+  conference: _('Conference'),
+  private: _('Private call'),
+  duplex: _('Private call'),
+  echo: _('Echo test'),
+};
 
 /** Keeps a name that runs right to left from reordering what stands round it. */
 function userName(user) {
@@ -42,14 +48,14 @@ function groupCard(status, group, shown, onShow) {
     { 'data-group': group.number },
     html(
       'div.heading',
-      html('span.number', group.number),
-      html('strong', group.label ?? _('Group %d').format(group.number)),
+      !group.kind && html('span.number', group.number),
+      html('strong', CALL_NAMES[group.kind] ?? group.label ?? _('Group %d').format(group.number)),
       raised && html('span.badge', raised),
       group.talker &&
         group !== shown &&
         html('button.show', { click: () => onShow(group.number) }, _('Show on map')),
     ),
-    talkerLine(status, group),
+    group.kind !== 'duplex' && talkerLine(status, group),
     group.queue.length > 0 &&
       html(
         'div.waiting',
@@ -67,7 +73,8 @@ function phoneChip(status, { user, node, group }) {
   const talking = status.groups.some(
     (each) => each.number === group && each.talker === user && each.talker_node === node,
   );
-  const groupText = group ? `#${group}` : _('no group');
+  const kind = status.groups.find(({ number }) => number === group)?.kind;
+  const groupText = CALL_NAMES[kind] ?? (group ? `#${group}` : _('no group'));
   return html(
     `li.chip${talking ? '.on-air' : ''}`,
     userName(user),
@@ -130,6 +137,12 @@ return baseclass.extend({
         status.groups.map((group) => groupCard(status, group, shown, onShow)),
       ),
     ];
+  },
+
+  online({ online }) {
+    if (online.length === 0) return [html('p.quiet', _('Nobody is online.'))];
+    const chips = online.map((user) => html('li.chip', userName(user)));
+    return [html('ul.chips', chips)];
   },
 
   phones(status) {

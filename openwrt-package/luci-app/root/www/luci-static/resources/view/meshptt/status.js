@@ -69,6 +69,7 @@ return view.extend({
       legend: html('div'),
       groups: html('div'),
       phones: html('div'),
+      online: html('div'),
       join: html('div'),
     });
     parts.live = html(
@@ -77,6 +78,7 @@ return view.extend({
         'div.column',
         card('map', _('Mesh'), parts.map, parts.legend),
         card('phones', _('Phones'), parts.phones),
+        card('online', _('Online'), parts.online),
       ),
       html(
         'div.column',
@@ -116,6 +118,7 @@ return view.extend({
     show(parts.legend, [legend]);
     show(parts.groups, panels.groups(status, shown, choose));
     show(parts.phones, panels.phones(status));
+    show(parts.online, panels.online(status));
     show(parts.join, joinCard.render(status.join));
   },
 });

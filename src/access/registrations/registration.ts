@@ -1,0 +1,176 @@
+/** One registered phone: where to ring its user, from whichever router it is at. */
+import type { Endpoint, Timer } from '../../host/host.ts';
+import type { Invitation } from '../../talk/invitation.ts';
+import type { Participant, Profile, Terminal } from '../../talk/participant.ts';
+import type { Identity } from '../accounts/authenticator.ts';
+import { dialogAlias } from '../phone/aliases.ts';
+import type { Exchange } from '../phone/call.ts';
+import type { Contact } from './contacts.ts';
+import { encodeRegistration, type RegistrationState } from './registration-state.ts';
+import { cancelSummons, Ring } from './ring.ts';
+
+/** Only the newest is rung. The others are kept so that the phone finds them in our 200. */
+const CONTACT_LIMIT = 4;
+/** Gentler than for a call, since an idle phone's radio sleeps. */
+const PING_INTERVAL_MS = 5000;
+const PING_RETRY_MS = 1000;
+const PING_WHILE_RINGING_MS = 300;
+const PINGS_UNTIL_MISSING = 3;
+/** For the talk room to bring the invitation of a phone that was ringing when it moved here. */
+const SUMMONS_WAIT_MS = 2000;
+
+type Phase = 'none' | 'registered' | 'missing' | 'moved' | 'expired' | 'removed';
+
+export class Registration implements Terminal {
+  /** Set by `begin`, because the talk room wants the Terminal first. */
+  private participant!: Participant;
+  private phase: Phase = 'none';
+  private ring: Ring | undefined;
+  private unansweredPings = 0;
+  private readonly expiryTimer: Timer;
+  private readonly pingTimer: Timer;
+  private readonly summonsTimer: Timer;
+
+  constructor(
+    private readonly exchange: Exchange,
+    readonly alias: string,
+    readonly state: RegistrationState,
+    private readonly onDisposed: () => void,
+  ) {
+    const { host } = exchange.context;
+    this.expiryTimer = host.timer(() => this.expire());
+    this.pingTimer = host.timer(() => this.ping());
+    this.summonsTimer = host.timer(() => this.dropSummons());
+  }
+
+  /** While it rings, its answer moves it to the router that hears that. */
+  get profile(): Profile {
+    const { identity, source, summons } = this.state;
+    const aliases = summons ? [this.alias, dialogAlias(summons.localTag)] : [this.alias];
+    return { user: identity.user, address: source.address, aliases };
+  }
+
+  begin(participant: Participant): void {
+    this.participant = participant;
+    this.enter('registered');
+    this.awaitExpiry();
+    this.pingTimer.start(0);
+    if (this.state.summons) this.summonsTimer.start(SUMMONS_WAIT_MS);
+  }
+
+  /** A REGISTER of its own has come. */
+  renew(
+    identity: Identity,
+    source: Endpoint,
+    added: readonly Contact[],
+    isReplaced: (contact: Contact) => boolean,
+  ): void {
+    const { state } = this;
+    state.identity = identity;
+    state.source = source;
+    state.registeredMs = this.exchange.context.host.nowMs();
+    this.noteHere();
+    const kept = state.contacts.filter((contact) => !isReplaced(contact));
+    this.setContacts([...added, ...kept].slice(0, CONTACT_LIMIT), 'removed');
+  }
+
+  remove(isChosen: (contact: Contact) => boolean): void {
+    const kept = this.state.contacts.filter((contact) => !isChosen(contact));
+    if (kept.length < this.state.contacts.length) this.setContacts(kept, 'removed');
+  }
+
+  onEcho(): void {
+    this.noteHere();
+    if (!this.ring) this.pingTimer.start(PING_INTERVAL_MS);
+    if (this.state.answersPings) return;
+    this.state.answersPings = true;
+    this.share();
+  }
+
+  onInvited(invitation: Invitation): void {
+    if (this.ring) return invitation.decline('busy');
+    const goesOn = this.summonsTimer.running && this.state.summons?.caller === invitation.caller;
+    if (!goesOn) this.dropSummons();
+    this.summonsTimer.stop();
+    this.ring = new Ring(this.exchange, this.state, invitation, {
+      onChanged: () => this.share(),
+      onOver: () => (this.ring = undefined),
+    });
+    // It may have moved since the last ping.
+    this.pingTimer.start(0);
+  }
+
+  onFloor(): void {}
+  onVoice(): void {}
+
+  onMovedAway(): void {
+    this.dispose('moved');
+  }
+
+  /** Stops serving it without a word to the talk room. */
+  dispose(phase: 'moved' | 'expired' | 'removed'): void {
+    for (const timer of [this.expiryTimer, this.pingTimer, this.summonsTimer]) timer.stop();
+    this.enter(phase);
+    this.onDisposed();
+  }
+
+  private expire(): void {
+    const nowMs = this.exchange.context.host.nowMs();
+    const live = this.state.contacts.filter(({ expiresAtMs }) => expiresAtMs > nowMs);
+    this.setContacts(live, 'expired');
+  }
+
+  private setContacts(contacts: readonly Contact[], ifNone: 'expired' | 'removed'): void {
+    this.state.contacts = contacts;
+    if (contacts.length === 0) {
+      this.dispose(ifNone);
+      return this.participant.close();
+    }
+    this.awaitExpiry();
+    this.share();
+  }
+
+  private awaitExpiry(): void {
+    const firstMs = Math.min(...this.state.contacts.map(({ expiresAtMs }) => expiresAtMs));
+    this.expiryTimer.start(Math.max(firstMs - this.exchange.context.host.nowMs(), 0));
+  }
+
+  /** A phone that has never answered a ping could not be found by one, so nobody looks for it. */
+  private ping(): void {
+    const { answersPings, source } = this.state;
+    if (answersPings && this.unansweredPings >= PINGS_UNTIL_MISSING) this.setMissing(true);
+    const isInDoubt = this.unansweredPings++ < PINGS_UNTIL_MISSING;
+    const retryMs = this.ring ? PING_WHILE_RINGING_MS : PING_RETRY_MS;
+    this.pingTimer.start(isInDoubt ? retryMs : PING_INTERVAL_MS);
+    this.exchange.pinger.ping(source.address);
+  }
+
+  private noteHere(): void {
+    this.unansweredPings = 0;
+    this.setMissing(false);
+  }
+
+  private setMissing(missing: boolean): void {
+    this.enter(missing ? 'missing' : 'registered');
+    this.participant.setMissing(missing);
+  }
+
+  /** The call that it may still be ringing for is over. */
+  private dropSummons(): void {
+    if (!this.state.summons) return;
+    cancelSummons(this.exchange, this.state, this.state.summons);
+    this.state.summons = undefined;
+    this.share();
+  }
+
+  private share(): void {
+    const nowMs = this.exchange.context.host.nowMs();
+    this.participant.share(this.profile, encodeRegistration(this.state, nowMs));
+  }
+
+  private enter(phase: Phase): void {
+    const { trace } = this.exchange.context;
+    trace.state(this.state.identity.user, 0, 'Registration', this.phase, phase);
+    this.phase = phase;
+  }
+}
