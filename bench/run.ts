@@ -2,13 +2,14 @@
 // Usage: tsx bench/run.ts [--trials N] [--labs N] [NAME...]
 import { cpus, loadavg, release } from 'node:os';
 import { parseArgs } from 'node:util';
+import { callMemory } from './calls.ts';
 import { faultBenchmarks } from './faults.ts';
 import { isMet, TABLE_HEAD, tableRow } from './figure.ts';
 import { handover } from './handover.ts';
 import { relayCpu } from './relay.ts';
 
 /** Each takes `{ trials, labs }` and returns figures. */
-const BENCHMARKS = { relay: relayCpu, handover, ...faultBenchmarks };
+const BENCHMARKS = { relay: relayCpu, handover, calls: callMemory, ...faultBenchmarks };
 
 function refuse(message) {
   console.error(message);

@@ -158,15 +158,17 @@ class Provider {
         fields.username === TRUNK.authUser &&
         fields.nonce === nonce &&
         fields.opaque === 'o'
-      )
+      ) {
         continue;
+      }
       const offer = `realm="p", nonce="${nonce}", opaque="o"${qop ? ', qop="auth-int,auth"' : ''}`;
       const names = ['SHA-512-256', algorithm];
       return [status, ...names.map((name) => `${asked}: Digest ${offer}, algorithm=${name}`)];
     }
     const seconds = Number(header(text, 'Expires'));
-    if (seconds > 0 && seconds < this.shortestSeconds)
+    if (seconds > 0 && seconds < this.shortestSeconds) {
       return [423, `Min-Expires: ${this.shortestSeconds}`];
+    }
     for (const [, contact, removed] of text.matchAll(/^Contact: <(.*)>(;expires=0)?/gm)) {
       if (removed || seconds === 0) this.bindings.delete(contact);
       else this.bindings.set(contact, { from, untilMs: this.clock.nowMs + 1000 * seconds });

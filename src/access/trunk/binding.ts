@@ -108,8 +108,9 @@ export class Binding {
   private send(attempt: Attempt): void {
     const { contact, registered } = this;
     const headers: Header[] = [['Contact', `<${contact}>`]];
-    if (registered && registered !== contact)
+    if (registered && registered !== contact) {
       headers.push(['Contact', `<${registered}>;expires=0`]);
+    }
     headers.push(['Expires', String(attempt.seconds)], ...this.credentials());
     attempt.requests++;
     this.request('REGISTER', this.callId, headers, (response) => {
@@ -131,6 +132,7 @@ export class Binding {
     const mayRepeat = attempt.requests < REQUESTS_PER_EXCHANGE;
     if (status < 300) {
       this.registered = contact;
+      attempt.answered.clear();
       if (mayRepeat && attempt.seconds > 0 && contact !== this.contact) return undefined;
       const seconds = grantedSeconds(response, contact) ?? attempt.seconds;
       if (seconds > 0) return { kind: 'registered', seconds };

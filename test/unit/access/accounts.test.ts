@@ -74,8 +74,9 @@ test('a name with a password is challenged however it is spelt', () => {
   ];
   spellings.push('unit\u200b1', 'ｕnit1', 'unit1%ff', '%75nit1%c3', '101', 'zo%C3%AB', 'Zoe\u0308');
   for (const name of [...spellings, `${LONG_NAME}more`]) {
-    for (const method of ['INVITE', 'REGISTER'])
+    for (const method of ['INVITE', 'REGISTER']) {
       assert.is(statusOf(send(phone, method, name)), 401, name);
+    }
   }
   assert.is(statusOf(logIn(phone, 'INVITE', 'unit1', 'unit1', 'wrong')), 403);
   assert.is(statusOf(logIn(phone, 'INVITE', 'unit1', 'unit2', 'other')), 403);
@@ -150,8 +151,9 @@ test('an answer that has been forgotten cannot be used again', () => {
 
 test('guessing shuts out one name at one address, for a while', () => {
   const { phone, addPhone, clock } = makeSite();
-  for (let count = 0; count < 10; count++)
+  for (let count = 0; count < 10; count++) {
     logIn(phone, 'REGISTER', count % 2 ? '101' : 'unit1', 'unit1', 'guess');
+  }
   assert.match(send(phone, 'REGISTER', 'Unit1'), /^SIP\/2.0 403.*Retry-After: 30.*Too many/s);
   assert.is(statusOf(logIn(phone, 'REGISTER', 'unit2', 'unit2', 'other')), 200);
   assert.is(statusOf(logIn(addPhone(), 'REGISTER', 'unit1', 'unit1', PASSWORD)), 200);

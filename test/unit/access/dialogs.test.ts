@@ -26,11 +26,13 @@ const timer = (value) => ({ headers: ['Supported: timer', `Session-Expires: ${va
 
 test('keys come by INFO in either body type, as symbols or event numbers', () => {
   const { phone, seat } = makeCall();
-  for (const signal of ['#', ' 3', '11'])
+  for (const signal of ['#', ' 3', '11']) {
     assert.is(statusOf(phone.sendSip(info(phone, signal))), 200);
+  }
   assert.is(seat.group, 3);
-  for (const body of ['11', '4\r\n', '#'])
+  for (const body of ['11', '4\r\n', '#']) {
     phone.sendSip(typed(phone.message('INFO', { body }), 'Application/DTMF'));
+  }
   assert.is(seat.group, 4);
   const others = [phone.message('INFO'), info(phone, 'x'), phone.message('INFO', { body: 'v=0' })];
   assert.equal(
@@ -42,8 +44,9 @@ test('keys come by INFO in either body type, as symbols or event numbers', () =>
 test('INFO keys count once each and in order, however they arrive', () => {
   const { phone, seat, clock } = makeCall();
   const [open, one, two, close] = [...'#21#'].map((key) => info(phone, key));
-  for (const message of [open, two, close, two.replace('z9hG4bK', 'z9hG4bKagain')])
+  for (const message of [open, two, close, two.replace('z9hG4bK', 'z9hG4bKagain')]) {
     phone.sendSip(message);
+  }
   clock.run(500);
   phone.sendSip(one);
   assert.is(seat.group, 21);
@@ -164,8 +167,9 @@ test('a phone that is out of range for minutes carries on, and one that is later
 test('a flood from one address, or within one call, holds up nobody else', () => {
   const { phone, addPhone, clock, counters } = makeCall();
   const flood = (sender, count) => {
-    for (let sent = 0; sent < count; sent++)
+    for (let sent = 0; sent < count; sent++) {
       sender.sendFrom(sender.sipSocket, sender.message('OPTIONS'), 5060);
+    }
     clock.run(5);
   };
   const neighbour = new RawPhone(clock, phone.handset, 5064, 9000);

@@ -44,8 +44,9 @@ test('split and joined messages are each answered once, and a ping gets a pong',
     phone.message('INVITE', { target: 'nobody', body: phone.sdp() }),
   ];
   const text = `${messages.map(frame).join('')}\r\n\r\n`;
-  for (const piece of [text.slice(0, 9), text.slice(9, -30), text.slice(-30, -1), '\n'])
+  for (const piece of [text.slice(0, 9), text.slice(9, -30), text.slice(-30, -1), '\n']) {
     write(piece);
+  }
   clock.run(10_000);
   assert.equal(
     phone.sip.map((message) => statusOf(message) || message),

@@ -1,0 +1,88 @@
+// Callers reach the mesh through Debian's Kamailio, which demands digest, and through a NAT.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { test } from 'uvu';
+import * as assert from 'uvu/assert';
+import { NODE_AGENT, withLab } from '../support/lab/lab.ts';
+import { NAT_ADDRESS, PIN, startProvider, TRUNK_SECTION } from '../support/lab/provider.ts';
+import { startLinphone } from '../support/lab/softphones.ts';
+import { shareHeard, synthesise } from '../support/lab/speech.ts';
+
+const HEARD_SHARE = 0.6;
+const SETTLE_MS = 600;
+const TAKEOVER_TIMEOUT_MS = 90_000;
+
+const isRegistered = ({ trunk }) => trunk.state === 'registered';
+const inGroup = ({ phones }) => phones.filter(({ group }) => group === 12).map(({ user }) => user);
+
+async function takeTurn(agent, phone, speech) {
+  phone.press('5');
+  await agent.waitForStatus('the grant', ({ groups }) => groups[0]?.talker === phone.user);
+  await phone.say(speech);
+  await sleep(SETTLE_MS);
+  phone.press('5');
+  await agent.waitForStatus('the release', ({ groups }) => groups[0]?.talker === null);
+}
+
+test('a caller gives the PIN and talks with a mesh phone; a wrong PIN hears nothing', () =>
+  withLab('a-b', async (lab) => {
+    const provider = await startProvider(lab);
+    await lab.startMesh({
+      command: provider.command(),
+      options: { silence_release: 0 },
+      sections: TRUNK_SECTION,
+    });
+    const [a, b] = [lab.routers.a.agent, lab.routers.b.agent];
+    const bob = await startLinphone(lab, 'bob', 'b');
+    await bob.dial('12');
+    await a.waitForStatus('the registration', isRegistered);
+    await b.waitForStatus('b to stand by', ({ trunk }) => trunk.holder === 1);
+    assert.match(
+      (await b.run('status')).stdout,
+      'Trunk 5550100@provider.example: standby, held by a',
+    );
+
+    const question = synthesise(lab.directory, 'Two hikers are at the north ridge.', 'en+f3');
+    const answer = synthesise(lab.directory, 'We are on our way with a stretcher.', 'en+m3');
+    const [caller, guesser] = [await provider.call('5550111'), await provider.call('5550122')];
+    caller.press(`${PIN}##12#`);
+    guesser.press('4712##12#');
+    await a.waitForStatus(
+      'the keys',
+      (status) => inGroup(status).length === 2 && status.counters.trunk_wrong_pin === 2,
+    );
+    assert.match(await a.reload(), 'reloaded');
+    await takeTurn(a, caller, question);
+    await takeTurn(b, bob, answer);
+    assert.equal(
+      (await b.status()).phones.map(({ user }) => user),
+      ['5550111', 'bob'],
+    );
+
+    assert.is(shareHeard(answer, await guesser.hangUp()), 0);
+    assert.ok(shareHeard(answer, await caller.hangUp()) >= HEARD_SHARE, 'the caller heard bob');
+    assert.ok(shareHeard(question, await bob.hangUp()) >= HEARD_SHARE, 'bob heard the caller');
+    await a.waitForStatus('both BYEs', ({ trunk }) => trunk.calls === 0);
+    assert.not.match(provider.kamailio.log, `INVITE from ${NAT_ADDRESS}`);
+  }));
+
+test('a router that loses its uplink is relieved, and one that stops says goodbye', () =>
+  withLab('a-b', async (lab) => {
+    const provider = await startProvider(lab, 'SHA-256');
+    await lab.startMesh((name) => ({
+      command: provider.command(name === 'b' ? NODE_AGENT : undefined),
+      sections: TRUNK_SECTION,
+    }));
+    const [a, b] = [lab.routers.a.agent, lab.routers.b.agent];
+    await a.waitForStatus('the registration', isRegistered);
+    await provider.cutUplink('a');
+    await b.waitForStatus('the takeover', isRegistered, TAKEOVER_TIMEOUT_MS);
+
+    const caller = await provider.call('5550111');
+    caller.press(`${PIN}##12#`);
+    await a.waitForStatus('the caller', (status) => inGroup(status).length === 1);
+    assert.is(await b.kill('SIGTERM'), 0);
+    await caller.program.waitForLog(/session closed/);
+    await provider.kamailio.waitForLog(/authenticated 5550100 for 0 s/);
+  }));
+
+test.run();
