@@ -33,9 +33,12 @@ static void receive_one(JSContext *js, int descriptor, JSValueConst callback) {
 }
 
 static bool configure_ipv4(int descriptor, int ttl) {
-    /* Without this, a socket hears every group that any program has joined, on any interface. */
-    return set_option(descriptor, IPPROTO_IP, IP_MULTICAST_ALL, 0) == 0 &&
-           set_option(descriptor, IPPROTO_IP, IP_MULTICAST_LOOP, 0) == 0 &&
+    /*
+     * Without this, a socket hears every group that any program has joined, on any interface.
+     * qemu-user does not know the option, so a refusal is let pass.
+     */
+    set_option(descriptor, IPPROTO_IP, IP_MULTICAST_ALL, 0);
+    return set_option(descriptor, IPPROTO_IP, IP_MULTICAST_LOOP, 0) == 0 &&
            (ttl == 0 || (set_option(descriptor, IPPROTO_IP, IP_TTL, ttl) == 0 &&
                          set_option(descriptor, IPPROTO_IP, IP_MULTICAST_TTL, ttl) == 0));
 }
