@@ -29,6 +29,8 @@ const LEAST_MEAN_SQUARE = 300_000;
 const BLOCK_PAIR_PERCENT = 62;
 const BLOCK_TONE_PERCENT = 4;
 const PAIR_PERCENT = 85;
+/** Keys 2, 6 and C are close to an octave, and so to the first two harmonics of any buzz. */
+const OCTAVE_PAIR_PERCENT = 94;
 /** The column tone may be 8 dB under the row tone or 4 dB over it; these leave 2 dB to spare. */
 const ROW_TO_COLUMN_LIMIT = 10;
 const COLUMN_TO_ROW_LIMIT = 4;
@@ -45,10 +47,14 @@ const percents = new Uint8Array(NOMINAL.length);
 const searchPercents = new Uint8Array(2 * SEARCH_STEPS + 1);
 const searches: Int16Array[] = [];
 
+function frequencyAt(tone: number, step: number): number {
+  return FREQUENCIES_HZ[tone]! * (1 + (step - SEARCH_STEPS) / 200);
+}
+
 /** The coefficients around one of the eight frequencies. */
 function searchAround(tone: number): Int16Array {
   return (searches[tone] ??= Int16Array.from(searchPercents, (_, step) =>
-    coefficient(FREQUENCIES_HZ[tone]! * (1 + (step - SEARCH_STEPS) / 200)),
+    coefficient(frequencyAt(tone, step)),
   ));
 }
 
@@ -155,19 +161,21 @@ export class ToneDetector {
     // Next to a lost packet, two blocks have to do.
     if (this.run < PRESS_BLOCKS || this.unbrokenRun < PRESS_BLOCKS - 1) return false;
     const start = this.unbrokenRun < PRESS_BLOCKS ? BLOCK_SAMPLES : 0;
-    const row = this.percentNear(key >> 2, start);
-    const column = this.percentNear(ROWS + (key % ROWS), start);
+    const { percent: row, frequencyHz: rowHz } = this.peakNear(key >> 2, start);
+    const { percent: column, frequencyHz: columnHz } = this.peakNear(ROWS + (key % ROWS), start);
     const balanced = row <= ROW_TO_COLUMN_LIMIT * column && column <= COLUMN_TO_ROW_LIMIT * row;
-    return balanced && row + column >= PAIR_PERCENT;
+    const isOctave = 100 * Math.abs(columnHz - 2 * rowHz) < columnHz;
+    return balanced && row + column >= (isOctave ? OCTAVE_PAIR_PERCENT : PAIR_PERCENT);
   }
 
-  /** The share of the power in the strongest sine near a tone; 0 if that is out of tune. */
-  private percentNear(tone: number, start: number): number {
+  /** The strongest sine near a tone, with its share of the power: 0 if it is out of tune. */
+  private peakNear(tone: number, start: number): { percent: number; frequencyHz: number } {
     this.host.goertzel(searchAround(tone), this.window, start, WINDOW_SAMPLES, searchPercents);
     const first = strongest(searchPercents, 0, searchPercents.length);
     const peak = searchPercents[first]!;
     // The peak of a weak tone is flat, and its middle is what counts.
-    const middle = (first + searchPercents.lastIndexOf(peak)) >> 1;
-    return Math.abs(middle - SEARCH_STEPS) <= TOLERATED_STEPS ? peak : 0;
+    const step = (first + searchPercents.lastIndexOf(peak)) >> 1;
+    const inTune = Math.abs(step - SEARCH_STEPS) <= TOLERATED_STEPS;
+    return { percent: inTune ? peak : 0, frequencyHz: frequencyAt(tone, step) };
   }
 }

@@ -1,6 +1,6 @@
 import { randomBelow, randomId } from '../common/random.ts';
 import type { Host, Timer } from '../host/host.ts';
-import type { AudioCodec } from './opus.ts';
+import { opusDurationMs, type AudioCodec } from './opus.ts';
 import { RTP_HEADER_BYTES, RtpSender } from './rtp.ts';
 import { REST, TONE_FRAME_MS, tonePackets, TONES, type ToneName } from './tones.ts';
 import type { TalkerFrame, Transcoder } from './transcoder.ts';
@@ -81,7 +81,7 @@ export class Playout {
 
   /**
    * Returns false for a frame that a later one has overtaken. `codec` is Opus if, and only if, the
-   * listener's is. Hot.
+   * listener's is. The next frame is due in `durationMs`. Hot.
    */
   speak(frame: TalkerFrame, codec: AudioCodec, durationMs: number): boolean {
     if (this.toneFrames.length > 0 && !this.interruptTones()) return true;
@@ -104,8 +104,9 @@ export class Playout {
     this.spokenMs = nowMs;
     const marker = spliced || this.state === 'quiet';
     const packet = this.transcoder.packetFor(frame, codec);
-    const bytes = frame.end - frame.start;
-    const ticks = codec.name === 'opus' ? durationMs * ticksPerMs : bytes;
+    const { buffer, start, end } = frame;
+    const bytes = end - start;
+    const ticks = codec.name === 'opus' ? opusDurationMs(buffer, start, end) * ticksPerMs : bytes;
     this.emit(packet, RTP_HEADER_BYTES + bytes, ticks, timestamp, marker, nowMs);
     this.state = 'speech';
     this.tailFramesLeft = TAIL_FRAMES;

@@ -26,8 +26,11 @@ export function keyTone(key, durationMs, options = {}) {
   );
 }
 
-export const toMuLaw = (samples) =>
-  Uint8Array.from(samples, (sample) => PCMU.encode(Math.round(sample)));
+export function toMuLaw(samples) {
+  const codes = new Uint8Array(samples.length);
+  for (let at = 0; at < codes.length; at++) codes[at] = PCMU.encode(Math.round(samples[at]));
+  return codes;
+}
 
 /** `disturb` may drop, repeat and reorder the packets' sequence numbers. */
 export function keysIn(samples, { packetMs = 20, disturb = (numbers) => numbers } = {}) {

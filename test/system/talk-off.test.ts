@@ -15,7 +15,7 @@ const WORDS_A_TURN = 60;
 
 const run = (program, args, input) => execFileSync(program, args, { input, maxBuffer: 1 << 28 });
 const sox = (args, input) =>
-  new Int16Array(Uint8Array.from(run('sox', ['-V1', '-R', ...args], input)).buffer);
+  new Int16Array(new Uint8Array(run('sox', ['-V1', '-R', ...args], input)).buffer);
 
 /** The licences that every Debian system has: plenty of text, and the same on each run. */
 function words() {
@@ -35,13 +35,17 @@ function speak(text, turn) {
 
 test(`no key in ${SPEECH_MINUTES} minutes of speech, but one that is pressed after it`, () => {
   const text = words();
+  const key = keyTone('D', 60);
   for (let turn = 0, samples = 0; samples < SPEECH_MINUTES * MINUTE_SAMPLES; turn++) {
     const speech = speak(
       text.slice(turn * WORDS_A_TURN, (turn + 1) * WORDS_A_TURN).join(' '),
       turn,
     );
     samples += speech.length;
-    assert.is(keysIn([...speech, ...keyTone('D', 60)]), 'D', `turn ${turn}`);
+    const withKey = new Int16Array(speech.length + key.length);
+    withKey.set(speech);
+    withKey.set(key, speech.length);
+    assert.is(keysIn(withKey), 'D', `turn ${turn}`);
   }
 });
 

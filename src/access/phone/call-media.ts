@@ -123,7 +123,7 @@ export class CallMedia {
       converted.buffer = buffer;
       converted.end = end;
       if (codec === OPUS) this.play(converted, PCMU, frame.durationMs);
-      else this.play(converted, OPUS, OPUS_FRAME_MS);
+      else this.play(converted, OPUS, Math.max(frame.durationMs, OPUS_FRAME_MS));
     }
   }
 

@@ -18,6 +18,8 @@ const CONVERSION_LIMIT = 64;
 const IDLE_MS = 1000;
 /** A frame further behind than this is not late: the talker's timestamps have jumped. */
 const REORDER_LIMIT_MS = 1000;
+/** Nor is one that comes after a pause this long. */
+const LATE_LIMIT_MS = 200;
 const NOTHING: readonly Audio[] = [];
 
 export function toMeshCodec(codec: AudioCodec): number {
@@ -114,12 +116,14 @@ export class Codecs {
     if (!conversion) return NOTHING;
     const advance = (audio.timestamp - conversion.timestamp) | 0;
     if (advance === 0) return conversion.result;
-    if (advance < 0 && advance > -REORDER_LIMIT_MS * codec.ticksPerMs) {
+    const nowMs = this.context.host.nowMs();
+    const isBehind = advance < 0 && advance > -REORDER_LIMIT_MS * codec.ticksPerMs;
+    if (isBehind && nowMs - conversion.usedMs < LATE_LIMIT_MS) {
       this.context.counters.add('playout_late');
       return NOTHING;
     }
     conversion.timestamp = audio.timestamp;
-    conversion.usedMs = this.context.host.nowMs();
+    conversion.usedMs = nowMs;
     return (conversion.result = conversion.convert(audio, codec));
   }
 

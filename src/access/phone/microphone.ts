@@ -143,7 +143,8 @@ export class Microphone {
     if (!codecs.compresses || speech.codec === compressed.codec)
       return talker.speak(speech, audible);
     const packets = codecs.convert(talker.id, speech, fromMeshCodec(speech.codec)!);
-    compressed.durationMs = OPUS_FRAME_MS;
+    // A long packet becomes a bunch of frames, and the next bunch is due with the next packet.
+    compressed.durationMs = Math.max(speech.durationMs, OPUS_FRAME_MS);
     for (let index = 0; index < packets.length; index++) {
       const { timestamp, buffer, end } = packets[index]!;
       compressed.timestamp = timestamp;

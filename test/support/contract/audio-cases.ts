@@ -79,7 +79,10 @@ export const audioCases = {
     const [waitedMs, busyWaitingMs] = await spent(() => sleep(host, 300));
     holds(busyWaitingMs < waitedMs - 100, `${busyWaitingMs} of ${waitedMs} ms is a rest`);
     const [, busyWorkingMs] = await spent(() => {
-      for (const endMs = Date.now() + 50; Date.now() < endMs;);
+      // Thrice, in case the wall clock steps.
+      for (let round = 0; round < 3; round++) {
+        for (const endMs = Date.now() + 50; Date.now() < endMs;);
+      }
       return sleep(host, 1);
     });
     holds(busyWorkingMs >= 45, `${busyWorkingMs} ms covers the work`);

@@ -111,7 +111,7 @@ test('mesh_codec opus compresses at the talker, and is the first choice in an an
   ]);
   assert.equal(
     spoken,
-    [0, 960, 1920].map((timestamp) => [MESH_OPUS, timestamp, 20]),
+    [0, 960, 1920].map((timestamp) => [MESH_OPUS, timestamp, 30]),
   );
   const other = addPhone();
   assert.match(other.invite({ body: opusOffer(other, ' 0') }), 'a=rtpmap:111 opus/48000/2');

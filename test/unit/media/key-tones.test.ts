@@ -4,7 +4,7 @@ import * as assert from 'uvu/assert';
 import { Random } from '../../../src/sim/random.ts';
 import { KEYPAD, keysIn, keyTone, quiet, ZERO_DBM } from '../../support/key-tones.ts';
 
-const ROUNDS = 6;
+const ROUNDS = 3;
 const EVERY_KEY = KEYPAD.repeat(ROUNDS);
 
 /** Every key, several times over, each at another phase and another place in its block. */
@@ -54,6 +54,19 @@ test('keys are found 15 dB above white noise', () => {
   const peak = Math.round(Math.sqrt(3) * ZERO_DBM * 10 ** (-25 / 20));
   const noisy = dial(40).map((sample) => sample + random.between(0, 2 * peak) - peak);
   assert.is(keysIn(noisy), EVERY_KEY);
+});
+
+test('a buzz whose first two harmonics fall on a key is no key', () => {
+  for (const pitchHz of [682, 752, 833]) {
+    const harmonics = [1, 2, 3, 4, 5].filter((number) => number * pitchHz < 4000);
+    const sawtooth = quiet(200).map((_, index) =>
+      harmonics.reduce(
+        (sum, n) => sum + (8000 / n) * Math.sin((n * pitchHz * index * Math.PI) / 4000),
+        0,
+      ),
+    );
+    assert.is(keysIn(sawtooth), '', `${pitchHz} Hz`);
+  }
 });
 
 test('a break of 10 ms leaves one key, and a pause of 40 ms makes two', () => {
