@@ -79,10 +79,8 @@ export const audioCases = {
     const [waitedMs, busyWaitingMs] = await spent(() => sleep(host, 300));
     holds(busyWaitingMs < waitedMs - 100, `${busyWaitingMs} of ${waitedMs} ms is a rest`);
     const [, busyWorkingMs] = await spent(() => {
-      // Thrice, in case the wall clock steps.
-      for (let round = 0; round < 3; round++) {
-        for (const endMs = Date.now() + 50; Date.now() < endMs;);
-      }
+      // The bundler would remove an empty loop.
+      for (const endMs = Date.now() + 50; Date.now() < endMs;) host.randomBytes(1);
       return sleep(host, 1);
     });
     holds(busyWorkingMs >= 45, `${busyWorkingMs} ms covers the work`);
