@@ -63,7 +63,8 @@ export function serviceAddressFindings(host: Host, system: System, service: stri
   const holder = holderOf(interfaces, host.endpoint(service, 0).address);
   if (!holder) {
     const problem = `no interface that is up has the service address ${service}`;
-    const remedy = 'add it to the access network, or correct option service_address';
+    const remedy =
+      "bring the phones' network up with that address on it, or correct service_address";
     return [{ code: 'service_address_missing', problem, remedy }];
   }
   if (isIpv6(service)) return [];

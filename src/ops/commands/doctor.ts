@@ -18,7 +18,11 @@ const CONFIG_PROBLEM_LIMIT = 20;
 /** The OpenWrt service runs the agent on a copy of the config, with what it has found added. */
 const SERVICE_SCRIPT = '/etc/init.d/meshptt';
 const SERVICE_CONFIG = '/var/run/meshptt/config';
-const FOUND_BY_SERVICE = ['no_mesh_interface', 'service_address_loopback'];
+const CURED_BY_SERVICE = [
+  'no_mesh_interface',
+  'service_address_loopback',
+  'service_address_missing',
+];
 
 /** Other refusals, such as a missing address, have findings of their own. */
 function isTaken(open: () => { close(): void }): boolean {
@@ -72,7 +76,7 @@ function examineStopped(invocation: Invocation, settings: Settings): Finding[] {
   }
   if (!read(system, SERVICE_CONFIG, CONFIG_LIMIT_BYTES)) {
     return examineSettings(invocation, settings).filter(
-      ({ code }) => !FOUND_BY_SERVICE.includes(code),
+      ({ code }) => !CURED_BY_SERVICE.includes(code),
     );
   }
   const asService = { ...invocation, options: new Map([...options, ['config', [SERVICE_CONFIG]]]) };

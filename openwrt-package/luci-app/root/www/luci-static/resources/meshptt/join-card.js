@@ -7,6 +7,8 @@ const { html, svg } = draw;
 
 /** The blank border that scanners need, in modules. */
 const QUIET_ZONE = 4;
+/** Characters of the address that fit on a line in large type. */
+const ADDRESS_FITS = 24;
 
 function keypad(floorKey) {
   return [
@@ -42,7 +44,7 @@ return baseclass.extend({
   render({ uri, floor_key }) {
     return [
       html('p.quiet', _("Join this site's Wi-Fi, and in any SIP app call")),
-      html('p.address', uri),
+      html(uri.length > ADDRESS_FITS ? 'p.address.long' : 'p.address', uri),
       qrCode(uri),
       html(
         'dl.keys',
