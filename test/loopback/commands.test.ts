@@ -99,7 +99,10 @@ test('status and trace show a call, and say when there is no agent', async () =>
       controller: 7,
       status: 'normal',
       talker: 'alice',
+      talker_node: 7,
+      tree: [],
       queue: [],
+      complete: true,
     },
   ]);
   assert.match(
