@@ -27,8 +27,9 @@ export class KeyMerger {
   isNewPress(key: string, method: KeyMethod, nowMs: number): boolean {
     const { recent } = this;
     const sendsCopies = recent.some(({ methods }) => (methods & (methods - 1)) !== 0);
-    if (nowMs - this.reportedMs > (sendsCopies ? KNOWN_COPY_WAIT_MS : COPY_WAIT_MS))
+    if (nowMs - this.reportedMs > (sendsCopies ? KNOWN_COPY_WAIT_MS : COPY_WAIT_MS)) {
       recent.length = 0;
+    }
     this.reportedMs = nowMs;
 
     const original = recent.find((press) => press.key === key && !(press.methods & method));

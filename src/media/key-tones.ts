@@ -60,8 +60,9 @@ function searchAround(tone: number): Int16Array {
 
 function strongest(values: Uint8Array, start: number, end: number): number {
   let best = start;
-  for (let index = start + 1; index < end; index++)
+  for (let index = start + 1; index < end; index++) {
     if (values[index]! > values[best]!) best = index;
+  }
   return best;
 }
 
@@ -152,8 +153,9 @@ export class ToneDetector {
     const row = strongest(percents, 0, ROWS);
     const column = strongest(percents, ROWS, percents.length);
     if (percents[row]! + percents[column]! < BLOCK_PAIR_PERCENT) return NO_KEY;
-    if (percents[row]! < BLOCK_TONE_PERCENT || percents[column]! < BLOCK_TONE_PERCENT)
+    if (percents[row]! < BLOCK_TONE_PERCENT || percents[column]! < BLOCK_TONE_PERCENT) {
       return NO_KEY;
+    }
     return row * ROWS + column - ROWS;
   }
 

@@ -163,8 +163,9 @@ class Source implements SourcePosition {
 }
 
 function findSource(sources: readonly Source[], ssrc: number): Source | undefined {
-  for (let at = sources.length - 1; at >= 0; at--)
+  for (let at = sources.length - 1; at >= 0; at--) {
     if (sources[at]!.ssrc === ssrc) return sources[at];
+  }
   return undefined;
 }
 

@@ -140,8 +140,9 @@ export class Microphone {
 
   private speak(speech: Readonly<Speech>, audible: boolean): void {
     const { codecs, talker, compressed } = this;
-    if (!codecs.compresses || speech.codec === compressed.codec)
+    if (!codecs.compresses || speech.codec === compressed.codec) {
       return talker.speak(speech, audible);
+    }
     const packets = codecs.convert(talker.id, speech, fromMeshCodec(speech.codec)!);
     // A long packet becomes a bunch of frames, and the next bunch is due with the next packet.
     compressed.durationMs = Math.max(speech.durationMs, OPUS_FRAME_MS);

@@ -29,8 +29,9 @@ function encoderOver(codec: Codec): OpusEncoder {
   return {
     encode(frame, target) {
       // The addon would crash on what libopus refuses.
-      if (frame.length !== FRAME_SAMPLES || target.length === 0)
+      if (frame.length !== FRAME_SAMPLES || target.length === 0) {
         throw new RangeError('not a frame');
+      }
       const samples = Buffer.from(frame.buffer, frame.byteOffset, frame.byteLength);
       const packet = codec.encode(samples, target.length);
       target.set(packet);

@@ -11,16 +11,18 @@ export const expandBytes: AudioHost['expandBytes'] = (levels, source, start, end
   checkLength(levels, LEVEL_ENTRIES);
   checkRange(source, start, end);
   checkRange(target, at, at + end - start);
-  for (let index = start; index < end; index++)
+  for (let index = start; index < end; index++) {
     target[at + index - start] = levels[source[index]!]!;
+  }
 };
 
 export const compressSamples: AudioHost['compressSamples'] = (codes, source, count, target) => {
   checkLength(codes, CODE_ENTRIES);
   checkRange(source, 0, count);
   checkRange(target, 0, count);
-  for (let index = 0; index < count; index++)
+  for (let index = 0; index < count; index++) {
     target[index] = codes[(source[index]! & 0xffff) >> 3]!;
+  }
 };
 
 /** |X|² at one frequency. */

@@ -77,11 +77,15 @@ export const networkCases = {
     box.socket.leaveMulticast(GROUP, 'near');
   },
 
-  async 'IPv4 multicast leaves by the chosen interface, with the chosen TTL'({ host }) {
+  async 'IPv4 multicast leaves by the chosen interface, with the chosen TTL'({ host, system }) {
     const [group, box, refusals] = ['224.0.0.251', udpInbox(host, '0.0.0.0'), inbox()];
-    const sender = host.openUdp({ address: '0.0.0.0', port: 0, ttl: 255 }, () => {});
+    // Debian 12's qemu-user lacks the option, so there the source address chooses the interface.
+    const emulated = system.args.includes('emulated');
+    const address = emulated ? '192.0.2.1' : '0.0.0.0';
+    const sender = host.openUdp({ address, port: 0, ttl: 255 }, () => {});
     const send = (byte, to, port) => sender.send(Uint8Array.of(byte), 1, host.endpoint(to, port));
-    sender.setMulticastInterface('near');
+    if (emulated) throws('ENOPROTOOPT', () => sender.setMulticastInterface('near'));
+    else sender.setMulticastInterface('near');
     for (const name of ['near', 'far', 'far']) box.socket.joinMulticast(group, name);
     send(1, group, box.local.port);
     same(await box.next(), { bytes: '01', from: host.endpoint('192.0.2.1', sender.local.port) });
@@ -91,7 +95,7 @@ export const networkCases = {
     same((await box.next()).bytes, '03');
 
     // "Port unreachable" quotes the IP header of what was sent.
-    const icmp = host.openIcmp('127.0.0.1', (message) => refusals.put(message[8 + 8]));
+    const icmp = host.openIcmp('0.0.0.0', (message) => refusals.put(message[8 + 8]));
     send(4, '127.0.0.1', 9);
     same(await refusals.next(), 255);
     throws('ENODEV', () => sender.setMulticastInterface('nosuch0'));

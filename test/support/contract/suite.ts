@@ -184,7 +184,8 @@ export function testNetworkContract(label, command) {
 
   testCases(`${label} in a namespace`, networkCases, () => {
     const inNamespace = ['unshare', '--net', 'sh', '-ec', `${MAKE_LINK}; exec "$@"`, 'sh'];
-    const { child, output, ended } = start([...inNamespace, ...command, 'networkCases']);
+    const how = command[0].startsWith('qemu-') ? 'emulated' : 'native';
+    const { child, output, ended } = start([...inNamespace, ...command, 'networkCases', how]);
     child.stdout.on('data', () => {
       if (!output.stdout.endsWith(`${REMAKE_LINK}\n`)) return;
       const script = `ip link delete near; ${MAKE_LINK}`;

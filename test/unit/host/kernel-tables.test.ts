@@ -69,8 +69,9 @@ test('damaged answers give stations or a HostError', () => {
   const dump = bytesOf(`${ESTABLISHED} ${done('00000000')}`, true);
   const property = fc.property(mutated([dump]), (bytes) => {
     try {
-      for (const { mac } of dumpStations(kernel(true, [FAMILY, bytes]), 5))
+      for (const { mac } of dumpStations(kernel(true, [FAMILY, bytes]), 5)) {
         assert.is(mac.length, 17);
+      }
     } catch (error) {
       assert.instance(error, HostError);
     }
