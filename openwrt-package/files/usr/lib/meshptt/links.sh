@@ -6,7 +6,12 @@ NET=/sys/class/net
 
 # Usage: is_kind DEVICE_DIRECTORY KIND
 is_kind() {
-	grep -qsx "DEVTYPE=$2" "$1/uevent"
+	local line
+	[ -f "$1/uevent" ] || return
+	while read -r line; do
+		[ "$line" != "DEVTYPE=$2" ] || return 0
+	done <"$1/uevent"
+	return 1
 }
 
 # Whether a device directly above or below this one, or with PATH its master, is of a kind.

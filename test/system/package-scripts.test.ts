@@ -1,0 +1,253 @@
+// Installation, first boot, upgrade and removal under busybox ash, with stand-ins for OpenWrt.
+import { mkdirSync, statSync, symlinkSync } from 'node:fs';
+import { join } from 'node:path';
+import { test } from 'uvu';
+import * as assert from 'uvu/assert';
+import { waitFor } from '../support/agent-process.ts';
+import { packagePath } from '../support/openwrt/archives.ts';
+import { addLan, withRouter } from '../support/openwrt/router.ts';
+
+const IPK = packagePath('meshptt', 'ipk');
+const KEY = '5a'.repeat(32);
+const OTHERS_FILES = ['network', 'wireless', 'dhcp', 'firewall', 'system']
+  .map((name) => `etc/config/${name}`)
+  .concat('etc/passwd', 'etc/shadow', 'etc/group');
+
+const ready = (router) => router.waitForStatus('the agent to answer', () => true);
+const agentPid = (router) => router.read('tmp/procd/agent.pid').trim();
+const runningOption = (router, name) =>
+  router.sh(`uci -c /var/run/meshptt get 'config.@agent[0].${name}' || true`);
+const lan = (options) => `config interface 'lan'\n option device 'br-lan'\n${options}\n`;
+
+async function networkState({ namespace }) {
+  const script = 'ip -brief -4 address; ip rule; ip -4 route show table all; nft list ruleset';
+  return namespace.run(['sh', '-c', script]);
+}
+
+for (const format of ['ipk', 'apk']) {
+  const path = packagePath('meshptt', format);
+
+  test(`${format}: install, upgrade and removal, twice over, leave only the config`, () =>
+    withRouter({}, async (router) => {
+      await addLan(router);
+      router.write({ 'tmp/run/config.md5': '' });
+      const before = [OTHERS_FILES.map(router.read), await networkState(router)];
+      for (const round of [1, 2]) {
+        assert.is(await router.install(path), '');
+        await ready(router);
+        assert.match(router.read('tmp/run/config.md5'), /^0{32} {2}\S+config.check\/meshptt\n$/);
+        assert.ok(router.has('etc/rc.d/S95meshptt'));
+        assert.not.ok(router.has('etc/uci-defaults/zzz-meshptt'));
+        assert.is(await router.uci('meshptt.main.service_address'), '192.168.1.253');
+        assert.is(await router.uci('meshptt.main.key'), round === 1 ? '' : KEY);
+        assert.match(await networkState(router), /ptt0@br-lan +UP +192.168.1.253\/32/);
+
+        await router.sh(`uci set meshptt.main.key=${KEY}; uci commit`);
+        const oldPid = agentPid(router);
+        assert.is(await router.install(path), '');
+        await ready(router);
+        assert.is.not(agentPid(router), oldPid);
+        assert.is(await runningOption(router, 'key'), KEY);
+        assert.is(router.read('etc/passwd').match(/^meshptt:/gm).length, 1);
+
+        await router.remove(path);
+        assert.equal([OTHERS_FILES.map(router.read), await networkState(router)], before);
+        assert.not.ok(router.has('etc/rc.d/S95meshptt') || router.has('tmp/run/meshptt'));
+        assert.not.ok(router.has('tmp/run/meshptt.sock'));
+        assert.not.match(await router.sh('cat /proc/[0-9]*/comm || true'), /meshptt|ubus|awk/);
+      }
+    }));
+
+  test(`${format}: with IPKG_INSTROOT the scripts touch only the image`, () =>
+    withRouter({}, async (router) => {
+      await router.sh('mkdir -p /image/usr/lib/opkg/info; cp -a /etc /lib /image');
+      const before = OTHERS_FILES.map(router.read);
+      router.installRoot = '/image';
+      for (let round = 0; round < 2; round++) {
+        assert.is(await router.install(path), '');
+        assert.is(await router.install(path), '');
+        assert.is(
+          await router.install(packagePath('luci-app-meshptt', format), 'luci-app-meshptt'),
+          '',
+        );
+        assert.ok(router.has('image/etc/rc.d/S95meshptt'));
+        assert.ok(router.has('image/etc/uci-defaults/zzz-meshptt'));
+        assert.is(router.read('image/etc/passwd').match(/^meshptt:/gm).length, 1);
+        await router.remove(path);
+        assert.is(router.read('image/etc/passwd'), router.read('etc/passwd'));
+      }
+      assert.equal(OTHERS_FILES.map(router.read), before);
+      assert.not.ok(router.has('tmp/syslog') || router.has('etc/rc.d/S95meshptt'));
+    }));
+
+  test(`${format}: LuCI is told when its package comes and goes`, () =>
+    withRouter({}, async (router) => {
+      for (const step of ['install', 'install', 'remove']) {
+        router.write({ 'tmp/luci-indexcache.1.json': '', 'tmp/syslog': '' });
+        await router[step](packagePath('luci-app-meshptt', format), 'luci-app-meshptt');
+        assert.not.ok(router.has('tmp/luci-indexcache.1.json'));
+        assert.match(router.read('tmp/syslog'), 'rpcd reload');
+      }
+    }));
+}
+
+test('first boot chooses the address that every router would, or none', () =>
+  withRouter({}, async (router) => {
+    router.flash(IPK);
+    const [shipped, script] = ['etc/config/meshptt', 'etc/uci-defaults/zzz-meshptt'].map(
+      router.read,
+    );
+    const stock = lan("list ipaddr '192.168.1.1/24'");
+    const cases = [
+      ['10.7.255.253', lan("list ipaddr '10.7.3.4/16'")],
+      ['10.1.0.1', `${stock}config interface 'local_node'\n option ipaddr '10.1.0.1/16'\n`],
+      [
+        '10.13.0.1',
+        `${stock}config interface 'lm_net_br_lan_anygw_if'\n option ipaddr '10.13.0.1'\n`,
+      ],
+      // The router's own, its gateway's, in the DHCP pool, and not known yet.
+      ['', lan("list ipaddr '192.168.1.253/24'")],
+      ['', `${stock} option gateway '192.168.1.253'\n`],
+      ['', lan("list ipaddr '192.168.1.1/25'")],
+      ['', lan("option proto 'dhcp'")],
+    ];
+    for (const [address, network] of cases) {
+      router.write({ 'etc/config/meshptt': shipped, 'etc/config/network': network });
+      for (let boot = 0; boot < 2; boot++) {
+        router.write({ 'etc/uci-defaults/zzz-meshptt': script });
+        assert.is(await router.firstBoot(), '');
+        assert.is(await router.uci('meshptt.main.service_address'), address, network);
+      }
+    }
+    // As after a sysupgrade, the account files had no such user.
+    assert.is(router.read('etc/passwd').match(/^meshptt:/gm).length, 1);
+    assert.is(statSync(join(router.root, 'etc/config/meshptt')).mode & 0o777, 0o600);
+  }));
+
+test('an address that the firmware shares already is used as it is', () => {
+  const network = `config interface 'local_node'\n option device 'br-lan'\n option ipaddr '10.1.0.1/16'\n`;
+  return withRouter({ files: { 'etc/config/network': network } }, async (router) => {
+    await addLan(router, '10.1.0.1/16');
+    const before = await networkState(router);
+    await router.install(IPK);
+    await router.waitForLog(/ready: .* sip:ptt@10.1.0.1:5060/);
+    assert.is(await networkState(router), before);
+  });
+});
+
+/** `{ device: 'kind master lower' }`, with - for none. This kernel need not have batman-adv. */
+function fillSysfs(router, devices) {
+  const directory = (name) => join(router.root, 'sys/class/net', name);
+  for (const name of Object.keys(devices)) mkdirSync(directory(name), { recursive: true });
+  const stack = (lower, upper) => {
+    symlinkSync(`../${upper}`, join(directory(lower), `upper_${upper}`));
+    symlinkSync(`../${lower}`, join(directory(upper), `lower_${lower}`));
+  };
+  for (const [name, description] of Object.entries(devices)) {
+    const [kind, master = '-', lower] = description.split(' ');
+    router.write({ [`sys/class/net/${name}/uevent`]: `DEVTYPE=${kind}\n` });
+    if (lower) stack(lower, name);
+    if (master === '-') continue;
+    stack(name, master);
+    symlinkSync(`../${master}`, join(directory(name), 'master'));
+  }
+}
+
+const BATMAN = { 'br-lan': 'bridge', bat0: 'batadv br-lan' };
+/** Devices, the radio's mesh_fwding, and then mesh interfaces | station interfaces | mesh ports. */
+const MESHES = {
+  'bridged 802.11s': [{ 'br-lan': 'bridge', mesh0: 'wlan br-lan' }, 1, 'br-lan|mesh0|mesh0'],
+  'routed 802.11s': [{ mesh0: 'wlan' }, 0, 'mesh0||'],
+  'routed 802.11s that forwards': [{ mesh0: 'wlan' }, 1, 'warned mesh0||'],
+  'batman-adv, also on the WAN': [
+    { ...BATMAN, mesh0: 'wlan bat0', lan4: 'dsa bat0', wan: 'dsa bat0' },
+    0,
+    'lan4 mesh0||bat0',
+  ],
+  'batman-adv with VLANs': [
+    { 'br-lan': 'bridge', bat0: 'batadv', 'bat0.7': 'vlan br-lan bat0', mesh0: 'wlan bat0' },
+    0,
+    'mesh0||bat0.7',
+  ],
+  Gluon: [
+    { ...BATMAN, mesh0: 'wlan bat0', primary0: '- bat0', 'mesh-vpn': '- bat0' },
+    0,
+    'mesh0||bat0',
+  ],
+  LibreMesh: [{ ...BATMAN, mesh0: 'wlan', mesh0_29: 'vlan bat0 mesh0' }, 0, 'mesh0_29||bat0'],
+};
+
+test('the links of each kind of mesh are found', () =>
+  withRouter({ ownSysfs: true }, async (router) => {
+    router.flash(IPK);
+    for (const [name, [devices, forwarding, expected]] of Object.entries(MESHES)) {
+      await router.sh('rm -rf /sys/class');
+      fillSysfs(router, devices);
+      router.write({ 'etc/radios/mesh0': `${forwarding}\n` });
+      const found = await router.sh(`cd /usr/lib/meshptt; . ./access.sh; . ./links.sh
+        complain() { printf "warned "; }
+        WAN_DEVICES=$(wan_devices); find_links br-lan
+        echo "$MESH_INTERFACES|$(station_interfaces "$MESH_INTERFACES")|$MESH_PORTS"`);
+      assert.is(found, expected, name);
+    }
+  }));
+
+test('the firewall opens on the mesh and access devices, and never on the WAN', () =>
+  withRouter({}, async (router) => {
+    await addLan(router);
+    await router.install(IPK);
+    await router.sh(`uci add_list meshptt.main.mesh_interface=wan
+      uci add_list meshptt.main.mesh_interface=lan4; uci set meshptt.main.rtp_port=20000
+      uci commit; /etc/init.d/meshptt reload; /etc/init.d/meshptt reload`);
+    const rules = router.read('tmp/procd/firewall').trim().split('\n');
+    const rule = (device, match) =>
+      `type=rule;src=*;device=${device};direction=in;${match}target=ACCEPT;`;
+    const access = (device) => [
+      rule(device, 'proto=tcp udp;dest_port=5060;dest_ip=192.168.1.253;'),
+      rule(device, 'proto=udp;dest_port=20000-20001;dest_ip=192.168.1.253;'),
+      rule(device, 'proto=udp;dest_port=5353;'),
+      rule(device, 'proto=icmp;dest_ip=192.168.1.253;'),
+    ];
+    const mesh = rule('lan4', 'proto=udp;dest_port=6698;');
+    assert.equal(rules, [mesh, ...access('br-lan'), ...access('ptt0')]);
+    assert.is(router.read('tmp/syslog').match(/wan is on the WAN/g).length, 1);
+    assert.match(router.read('tmp/procd/agent'), /^respawn \d+ \d+ 0$/m);
+  }));
+
+test('a mistake in the config is named, and changes nothing', () =>
+  withRouter({}, async (router) => {
+    await addLan(router);
+    await router.install(IPK);
+    await ready(router);
+    const before = [await networkState(router), router.read('tmp/run/meshptt/config')];
+    const mistakes = [
+      [
+        "config agent\n option service_address '10.0.0'\n",
+        /\/etc\/config\/meshptt:2: .*service_address/,
+      ],
+      ["\uFEFFconfig agent\n option service_address '192.168.1.9'\n", /byte-order mark/],
+    ];
+    for (const [config, message] of mistakes) {
+      router.write({ 'etc/config/meshptt': config });
+      const output = await router.sh('! /etc/init.d/meshptt reload 2>&1');
+      assert.match(output, message);
+      assert.match(router.read('tmp/syslog'), message);
+      assert.equal([await networkState(router), router.read('tmp/run/meshptt/config')], before);
+    }
+  }));
+
+test('a phone that hostapd lets in nudges the agent, also on an access point that comes late', () =>
+  withRouter({}, async (router) => {
+    await addLan(router);
+    await router.install(IPK);
+    await router.waitForLog(/ready:/);
+    // /bin comes first in PATH.
+    router.write({ 'bin/meshptt': '#!/bin/sh\n/usr/bin/meshptt "$@" && echo "$1" >>/tmp/ran\n' });
+    await router.sh(`chmod 755 /bin/meshptt; cd /tmp/ubus; mkfifo hostapd.ap0
+      echo '{ "ubus.object.add": {"id":1,"path":"hostapd.ap0"} }' >ubus.object.add
+      echo '{ "probe": {"address":"02:00:00:00:00:01"} }' >hostapd.ap0
+      echo '{ "sta-authorized": {"address":"02:00:00:00:00:01"} }' >hostapd.ap0`);
+    assert.is(await waitFor('the nudge', () => router.read('tmp/ran')), 'nudge\n');
+  }));
+
+test.run();
