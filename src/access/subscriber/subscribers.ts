@@ -7,7 +7,7 @@ import type { Reply, SipResponse } from '../../sip/message.ts';
 import type { IncomingRequest } from '../../sip/stack.ts';
 import type { Participant, Terminal } from '../../talk/participant.ts';
 import { dialogAlias } from '../phone/aliases.ts';
-import type { Annex, Premises } from '../phone/annex.ts';
+import { conclude, type Annex, type Premises } from '../phone/annex.ts';
 import { CALLS_PER_ADDRESS, STARTING_MS } from '../phone/sip-service.ts';
 import { readWish, type Wish } from './event-package.ts';
 import { SubscriberMedia } from './subscriber-media.ts';
@@ -47,9 +47,7 @@ export class Subscribers implements Annex {
     const serve = request.toTag === '' ? this.subscribe : this.resubscribe;
     const refusal =
       'status' in wish ? wish : (inspectOffer(request) ?? serve.call(this, incoming, wish));
-    if (!refusal) return;
-    if (refusal.status !== 401) this.count('sip_refused');
-    incoming.respond(refusal);
+    if (refusal) conclude(this.premises.exchange.context, incoming, refusal);
   }
 
   /** The answer to a NOTIFY that a newer one has replaced. */

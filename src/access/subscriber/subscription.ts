@@ -1,19 +1,19 @@
 /** One terminal's subscription: where its requests, our NOTIFYs and its media meet the talk room. */
 import type { Timer } from '../../host/host.ts';
 import type { VoiceFrame } from '../../mesh/voice-frame.ts';
-import { contactOf, nextHop, requestInDialog } from '../../sip/dialog.ts';
+import { contactOf, requestInDialog } from '../../sip/dialog.ts';
 import type { Header, Reply, SipResponse } from '../../sip/message.ts';
 import { SDP_TYPE } from '../../sip/sdp.ts';
 import type { IncomingRequest } from '../../sip/stack.ts';
 import type { ClientTransaction, Outcome } from '../../sip/transactions.ts';
-import type { Flow } from '../../sip/transport.ts';
 import type { FloorEvent, GroupEvent, Participant } from '../../talk/participant.ts';
 import type { Profile, Speaker, Terminal } from '../../talk/participant.ts';
 import type { CallStatus } from '../../talk/urgency.ts';
 import { dialogAlias, mediaAlias } from '../phone/aliases.ts';
 import type { Premises } from '../phone/annex.ts';
 import { CallMedia } from '../phone/call-media.ts';
-import { SEQUENCE_STEP } from '../phone/call.ts';
+import { SEQUENCE_STEP } from '../phone/call-state.ts';
+import { flowTo, ownContact } from '../phone/flows.ts';
 import { Microphone } from '../phone/microphone.ts';
 import type { PortSet } from '../phone/ports.ts';
 import { Presence } from '../phone/presence.ts';
@@ -273,7 +273,7 @@ export class Subscription implements Terminal {
     const routes = request.headers.all('record-route');
     const headers: Header[] = [
       ...routes.map((route): Header => ['Record-Route', route]),
-      this.contact,
+      ownContact(this.ports, this.state.leg.overTcp),
       ['Expires', String(seconds)],
       ALLOW_EVENTS,
     ];
@@ -332,7 +332,7 @@ export class Subscription implements Terminal {
   private sendNotify(standing: string, bulletin: Bulletin, onOutcome: Outcome): ClientTransaction {
     const { leg, eventId, sdpOwed } = this.state;
     const request = requestInDialog(leg.dialog, 'NOTIFY', [
-      this.contact,
+      ownContact(this.ports, this.state.leg.overTcp),
       eventHeader(eventId),
       ['Subscription-State', standing],
       ...bulletinHeaders(bulletin),
@@ -342,19 +342,9 @@ export class Subscription implements Terminal {
       this.share();
     }
     const content = sdpOwed ? { type: SDP_TYPE, text: leg.session.text } : undefined;
-    return this.premises.exchange.stack.request({ ...request, content }, this.flow(), onOutcome);
-  }
-
-  private get contact(): Header {
-    const transport = this.state.leg.overTcp ? ';transport=tcp' : '';
-    return ['Contact', `<sip:ptt@${this.ports.sip.local.key}${transport}>`];
-  }
-
-  private flow(): Flow {
-    const { tcp, sip } = this.ports;
-    const { overTcp, source, dialog } = this.state.leg;
-    if (overTcp && tcp?.isConnected(source)) return { transport: tcp, remote: source };
-    return { transport: sip, remote: nextHop(this.premises.exchange.context.host, dialog, source) };
+    const { stack, context } = this.premises.exchange;
+    const flow = flowTo(context.host, this.ports, leg, leg.dialog);
+    return stack.request({ ...request, content }, flow, onOutcome);
   }
 
   private openMedia(): CallMedia {

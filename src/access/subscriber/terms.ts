@@ -1,16 +1,14 @@
 /** The media that a subscription has agreed on, ahead of any talk. */
-import { randomId } from '../../common/random.ts';
 import { KeyMethod } from '../../media/key-merger.ts';
 import { acceptDialog } from '../../sip/dialog.ts';
 import { sdpOf } from '../../sip/inspection.ts';
 import type { Reply, SipRequest } from '../../sip/message.ts';
 import { answerOffer, makeOffer, type Negotiated } from '../../sip/sdp.ts';
-import { NO_INTERVAL } from '../../sip/session-timer.ts';
 import type { IncomingRequest } from '../../sip/stack.ts';
 import { CALL_STATE_LIMIT_BYTES } from '../../talk/participant.ts';
 import type { Identity } from '../accounts/authenticator.ts';
-import { NO_AUDIO, type CallState } from '../phone/call-state.ts';
-import { SEQUENCE_STEP, type Exchange } from '../phone/call.ts';
+import { newCallState, NO_AUDIO, type CallState } from '../phone/call-state.ts';
+import type { Exchange } from '../phone/call.ts';
 import { negotiate } from '../phone/negotiation.ts';
 import type { PortSet } from '../phone/ports.ts';
 import { encodeSubscription, type SubscriptionState } from './subscription-state.ts';
@@ -25,30 +23,10 @@ export function newState(
   identity: Identity,
   eventId: string,
 ): SubscriptionState {
-  const leg: CallState = {
-    dialog: acceptDialog(request, localTag, flow.remote),
-    reservedSequence: SEQUENCE_STEP,
-    identity,
-    source: flow.remote,
-    overTcp: flow.transport.protocol === 'TCP',
-    service: ports.current.sip.local,
-    serviceRtpPort: ports.current.rtp.local.port,
-    audio: NO_AUDIO,
-    session: { id: randomId(context.host), version: 0, text: '' },
-    interval: NO_INTERVAL,
-    inviteSequence: request.sequence,
-    awaitingAnswer: false,
-    confirmed: true,
-    dialledGroup: 0,
-    presses: [],
-    // It has no keys, so its audio is not searched for any.
-    keyMethods: KeyMethod.event,
-    recentKeys: [],
-    srtpPositions: [],
-    infoSequences: [],
-    typed: '',
-    floorKeyBlocked: false,
-  };
+  const dialog = acceptDialog(request, localTag, flow.remote);
+  const leg = newCallState(context.host, dialog, flow, ports.current, identity, 0);
+  // It has no keys, so its audio is not searched for any.
+  leg.keyMethods = KeyMethod.event;
   const turn = { refusedTalker: 0, turnConfirmed: false };
   return { leg, eventId, offer: '', expiresAtMs: 0, sdpOwed: true, ...turn };
 }
