@@ -29,7 +29,7 @@ config agent 'main'
 	option max_talk '45'
 	option silence_release '0'
 	option floor_key '4'
-	option emergency_keys 'users'
+	option emergency_keys 'All'
 	option private_floor '0'
 	option private_answer 'Auto'
 	option control_socket '/tmp/x.sock'
@@ -93,7 +93,7 @@ test('every option reaches the settings', () => {
       sipPort: 5070,
       rtpPort: 20000,
       floorKey: '4',
-      emergencyKeys: 'users',
+      emergencyKeys: 'all',
       privateFloor: false,
       privateAnswer: 'auto',
       meshCodec: 'none',

@@ -42,6 +42,7 @@ const STATUS = {
     { id: 9, name: 'OpenWrt' },
   ],
   phones: [{ user: 'unit1', node: 7, group: null }],
+  online: ['unit1', 'unit2'],
   groups: [
     {
       number: 12,
@@ -75,6 +76,8 @@ Groups
 Phones
   USER   GROUP  ROUTER
   unit1  -      north
+
+Online: unit1, unit2
 
 Counters: none
 `;
