@@ -120,12 +120,6 @@ export class Neighbourhood {
     const link = this.links.get(from.key);
     if (link === undefined || !link.session.sent(datagram)) return this.receiveFromStranger(from);
     if (!link.session.isFresh(datagram)) return this.context.counters.add('mesh_replay');
-    this.dispatch(link, from);
-  }
-
-  /** Hot. */
-  private dispatch(link: Link, from: Endpoint): void {
-    const datagram = this.envelope;
     if (datagram.bodyEnd > BODY_AT && datagram.inbound[BODY_AT] === VOICE_TAG) {
       return this.events.onVoice(link, datagram);
     }
@@ -162,25 +156,20 @@ export class Neighbourhood {
     const datagram = this.envelope;
     if (!this.sockets.admits(from)) return counters.add('mesh_wrong_interface');
     const body = this.decodeBody();
+    // Links to one neighbour share its windows, so a datagram cannot be replayed on another.
+    const known = [...this.links.values()].find((link) => link.session.sent(datagram))?.session;
+    if (known && !known.isFresh(datagram)) return counters.add('mesh_replay');
     if (body?.hello) this.gate.noteHello(from, body.hello.radios);
     if (!this.isInRange(from)) return counters.add('mesh_not_station');
     if (body?.hello && datagram.sender !== this.identity.id) {
       this.unanswering.note(from, datagram.sender);
     }
 
-    // Links to one neighbour share its windows, so a datagram cannot be replayed on another.
-    const known = [...this.links.values()].find((link) => link.session.sent(datagram))?.session;
-    if (known) {
-      if (!known.isFresh(datagram)) return counters.add('mesh_replay');
-      const link = this.addLink(known, from);
-      if (link) this.dispatch(link, from);
-      return;
-    }
-
-    const { session, response } = this.handshakes.advance(datagram, body);
+    // Nothing ties a datagram to its source address, so a new address must answer for itself too.
+    const { session, response } = this.handshakes.advance(datagram, body, known ? from.key : '');
     if (response) this.sendTo(from, Lane.control, datagram.sender, response);
     if (!session) return counters.add('mesh_unverified');
-    if (session.node !== this.identity.id) return void this.addLink(session, from);
+    if (session.node !== this.identity.id) return this.addLink(known ?? session, from);
     counters.add('mesh_duplicate_node_id');
     if (datagram.ownIndexHigh <= session.indexHigh) this.events.onTwin();
   }
@@ -189,21 +178,19 @@ export class Neighbourhood {
     return this.gate.admits(from) || this.sockets.isPeer(from);
   }
 
-  private addLink(session: Session, from: Endpoint): Link | undefined {
+  private addLink(session: Session, from: Endpoint): void {
     const socket = this.sockets.socketFor(from);
-    if (!socket || session.node === 0) return undefined;
+    if (!socket || session.node === 0) return;
     // Whoever had this address before has restarted, or is gone.
     this.dropLinks((link) => link.endpoint.key === from.key);
     if (this.links.size >= LINK_LIMIT && !this.evictSilentLink()) {
-      this.context.counters.add('mesh_too_many_links');
-      return undefined;
+      return this.context.counters.add('mesh_too_many_links');
     }
     const link = new Link(this.context, session, from, socket, this.envelope, this.events);
     this.links.set(from.key, link);
     for (const other of this.links.values()) {
       if (other.node === link.node) other.verify();
     }
-    return link;
   }
 
   private evictSilentLink(): boolean {

@@ -58,6 +58,11 @@ export class Post {
     this.dispatch(link ? [link] : [], { node }, service, payload);
   }
 
+  /** Whether a letter to this neighbour would leave at once. */
+  hasRoomTo(node: number): boolean {
+    return this.routes.bestLinks.get(node)?.courier.hasRoom ?? false;
+  }
+
   /** To every member, which may include us. */
   multicast(group: number, service: number, payload: Uint8Array): void {
     if (this.routes.isMember(group)) this.sendToSelf(service, payload);

@@ -59,10 +59,10 @@ export class Handshakes {
 
   constructor(private readonly host: Host) {}
 
-  /** Deals with an authentic datagram whose index has no Session. */
-  advance(datagram: Envelope, body: IncomingBody | undefined): HandshakeStep {
+  /** Deals with an authentic datagram that no link has. Each `address` gets its own challenge. */
+  advance(datagram: Envelope, body: IncomingBody | undefined, address: string): HandshakeStep {
     const nowMs = this.host.nowMs();
-    const index = `${datagram.indexHigh}/${datagram.indexLow}`;
+    const index = `${datagram.indexHigh}/${datagram.indexLow}/${address}`;
     const handshake = this.findOrStart(index, nowMs);
     const response: OutgoingBody = {};
 

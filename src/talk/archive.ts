@@ -1,7 +1,14 @@
 /** Copies of other routers' participants, kept in case one turns up here or its router restarts. */
 import type { Context } from '../common/context.ts';
 import { withChanges } from '../common/protobuf.ts';
-import { supersedes, type Listing, type Request, type Tenure, type WireDossier } from './wire.ts';
+import {
+  Standing,
+  supersedes,
+  type Listing,
+  type Request,
+  type Tenure,
+  type WireDossier,
+} from './wire.ts';
 
 const COPY_LIMIT = 2048;
 /** A copy may arrive before its listing, and outlives the listing when its router restarts. */
@@ -21,12 +28,14 @@ interface Copy {
   stale: boolean;
   unlistedSinceMs: number | undefined;
   outOfTouchSinceMs: number | undefined;
+  unreachableSinceMs: number | undefined;
 }
 
 export interface Surroundings {
   isListed(participant: number): boolean;
   /** The router is alive, but no longer our neighbour, so it sends us no more copies. */
   isOutOfTouch(node: number): boolean;
+  isReachable(node: number): boolean;
 }
 
 export function tenureOf(dossier: Dossier): Tenure {
@@ -55,6 +64,7 @@ export class Archive {
       stale,
       unlistedSinceMs: undefined,
       outOfTouchSinceMs: undefined,
+      unreachableSinceMs: undefined,
     });
   }
 
@@ -96,19 +106,26 @@ export class Archive {
       copy.outOfTouchSinceMs = outOfTouch ? (copy.outOfTouchSinceMs ?? nowMs) : undefined;
       if (nowMs - (copy.outOfTouchSinceMs ?? nowMs) >= OUT_OF_TOUCH_MS) copy.stale = true;
 
+      const reachable = surroundings.isReachable(copy.dossier.node);
+      copy.unreachableSinceMs = reachable ? undefined : (copy.unreachableSinceMs ?? nowMs);
+
       const listed = surroundings.isListed(participant);
       copy.unlistedSinceMs = listed ? undefined : (copy.unlistedSinceMs ?? nowMs);
       if (nowMs - (copy.unlistedSinceMs ?? nowMs) >= UNLISTED_GRACE_MS) this.discard(participant);
     }
   }
 
-  /** A turn runs on while its copy lies here. */
-  private aged({ dossier, filedMs }: Copy): Dossier {
+  /** A turn runs on while its copy lies here. One that may have ended unseen opens no microphone. */
+  private aged({ dossier, filedMs, stale, unreachableSinceMs }: Copy): Dossier {
+    const nowMs = this.context.host.nowMs();
     const { request } = dossier;
-    const filedForMs = this.context.host.nowMs() - filedMs;
-    const heldMs = request.turn === 0 ? 0 : request.heldMs + filedForMs;
-    const ageMs = Math.min(dossier.ageMs + filedForMs, 0x7fffffff);
-    return { ...dossier, ageMs, request: withChanges(request, { heldMs }) };
+    const ageMs = Math.min(dossier.ageMs + nowMs - filedMs, 0x7fffffff);
+    if (request.turn === 0) return { ...dossier, ageMs };
+    const doubtful = stale || nowMs - (unreachableSinceMs ?? nowMs) >= OUT_OF_TOUCH_MS;
+    const changes = doubtful
+      ? { standing: Standing.STANDING_RELEASED, turn: 0, heldMs: 0 }
+      : { heldMs: request.heldMs + nowMs - filedMs };
+    return { ...dossier, ageMs, request: withChanges(request, changes) };
   }
 }
 

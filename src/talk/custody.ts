@@ -17,6 +17,7 @@ const FETCH_RETRY_MS = 100;
 const FETCHES_BEFORE_MAKING_DO = 4;
 const FETCHES_BEFORE_GIVING_UP = 20;
 const SWEEP_INTERVAL_MS = 3000;
+const BRIEFING_PAUSE_MS = 10;
 
 export interface CustodyEvents {
   residents(): ReadonlyMap<number, Resident>;
@@ -30,6 +31,9 @@ export class Custody {
   private revision = 0;
   /** For each neighbour, the boot and link epoch in which it was given everything. */
   private briefed = new Map<number, string>();
+  /** The letters that each such neighbour has yet to be sent. All at once would not fit its link. */
+  private readonly briefings = new Map<number, (() => void)[]>();
+  private readonly briefingTimer: Timer;
   /** The participants that we are asking for, with the rounds so far. */
   private readonly fetches = new Map<number, number>();
   private readonly fetchTimer: Timer;
@@ -42,6 +46,7 @@ export class Custody {
     private readonly events: CustodyEvents,
   ) {
     this.archive = new Archive(context);
+    this.briefingTimer = context.host.timer(() => this.continueBriefings());
     this.fetchTimer = context.host.timer(() => this.retryFetches());
     this.sweepTimer = context.host.timer(() => this.sweep());
     mesh.post.serve(Service.custody, (origin, bytes) => this.receive(origin, bytes));
@@ -83,18 +88,36 @@ export class Custody {
       // A twin would look like a restart, and be given the other's phones.
       if (boot === undefined || contested) continue;
       briefed.set(id, `${boot}/${epoch}`);
-      if (briefed.get(id) === this.briefed.get(id)) continue;
-      for (const resident of this.events.residents().values()) this.shareWith([id], resident);
-      for (const restore of this.archive.lostBy(id, boot)) {
-        this.mesh.post.sendToNeighbour(id, Service.custody, this.encode(`to ${id}`, { restore }));
-      }
+      if (briefed.get(id) !== this.briefed.get(id)) this.briefings.set(id, this.briefing(id, boot));
     }
     this.briefed = briefed;
+    this.continueBriefings();
   }
 
   close(): void {
+    this.briefingTimer.stop();
     this.fetchTimer.stop();
     this.sweepTimer.stop();
+  }
+
+  /** Its own calls come first. Ours are read when their turn comes, and so are never out of date. */
+  private briefing(node: number, boot: number): (() => void)[] {
+    const restores = this.archive.lostBy(node, boot).map((restore) => () => {
+      this.mesh.post.sendToNeighbour(node, Service.custody, this.encode(`to ${node}`, { restore }));
+    });
+    const copies = [...this.events.residents().keys()].map((participant) => () => {
+      const resident = this.events.residents().get(participant);
+      if (resident) this.shareWith([node], resident);
+    });
+    return [...restores, ...copies];
+  }
+
+  private continueBriefings(): void {
+    for (const [node, letters] of this.briefings) {
+      while (letters.length > 0 && this.mesh.post.hasRoomTo(node)) letters.shift()!();
+      if (letters.length === 0 || !this.briefed.has(node)) this.briefings.delete(node);
+    }
+    if (this.briefings.size > 0) this.briefingTimer.start(BRIEFING_PAUSE_MS);
   }
 
   private shareWith(neighbours: readonly number[], resident: Resident): void {
@@ -193,6 +216,7 @@ export class Custody {
     this.archive.sweep({
       isListed: (participant) => this.directory.get(participant) !== undefined,
       isOutOfTouch: (node) => !neighbours.has(node) && this.mesh.isReachable(node),
+      isReachable: (node) => this.mesh.isReachable(node),
     });
     if (!this.archive.isEmpty) this.sweepTimer.start(SWEEP_INTERVAL_MS);
   }

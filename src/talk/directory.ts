@@ -16,7 +16,7 @@ export interface DirectoryEntry extends Tenure {
 }
 
 export interface DirectoryEvents {
-  onSuperseded(entry: DirectoryEntry): void;
+  onSuperseded(entry: DirectoryEntry, by: DirectoryEntry): void;
   /** Its router has let the participant go. A router that restarts has not. */
   onWithdrawn(entry: DirectoryEntry): void;
 }
@@ -55,11 +55,11 @@ export class Directory {
    * Leaves a note of the participant's last move here. Flooding skips versions, so without it a
    * takeover that a BYE follows at once would never reach the router that had the call.
    */
-  withdraw(participant: number, move: number): void {
+  withdraw(participant: number, move: number, missing: boolean): void {
     const slot = this.slots.get(participant) ?? this.takeSlot();
     this.slots.delete(participant);
     this.freeSlots.push(slot);
-    const note = Listing.encode({ participant, move, ended: true }).finish();
+    const note = Listing.encode({ participant, move, missing, ended: true }).finish();
     this.mesh.publish(RecordKind.listing, slot, note);
   }
 
@@ -115,10 +115,10 @@ export class Directory {
     const { participant } = entry.listing;
     for (const rival of this.byParticipant.get(participant)) {
       // Two from one router and move: it restarted, and the rival is from before.
-      const loser = supersedes(rival, entry) ? entry : rival;
+      const [loser, winner] = supersedes(rival, entry) ? [entry, rival] : [rival, entry];
       if (loser.superseded) continue;
       loser.superseded = true;
-      if (rival.node !== entry.node) this.events.onSuperseded(loser);
+      if (rival.node !== entry.node) this.events.onSuperseded(loser, winner);
     }
     this.entries.set(place, entry);
     this.updateIndexes('add', entry);

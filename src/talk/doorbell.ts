@@ -1,5 +1,6 @@
 /** A registration's side of calls by invitation: rings while a caller's listing names it. */
 import type { Context } from '../common/context.ts';
+import type { Timer } from '../host/host.ts';
 import type { Mesh } from '../mesh/mesh.ts';
 import type { Directory, DirectoryEntry } from './directory.ts';
 import { PARTY_KINDS, type Invitation, type PartyKind } from './invitation.ts';
@@ -8,6 +9,9 @@ import { Answer, type Reply } from './wire.ts';
 
 /** Callers past this many at once get no answer. */
 const REPLY_LIMIT = 8;
+
+/** A short split, or a restart of the caller's router, neither stops the ringing nor repeats it. */
+export const CALLER_GRACE_MS = 8000;
 
 const DECLINES = {
   declined: Answer.ANSWER_DECLINED,
@@ -40,11 +44,18 @@ export class Doorbell {
   /** By the caller's group. */
   private readonly answers = new Map<number, Answer>();
   private readonly unsettled = new Map<number, Invitation>();
+  /** Callers that are out of reach, or whose listing has vanished. */
+  private readonly absences = new Map<number, { listed: boolean; untilMs: number }>();
+  /** The participant id of each caller that we have seen. */
+  private readonly callers = new Map<number, number>();
+  private readonly graceTimer: Timer;
 
   constructor(
     private readonly world: DoorbellWorld,
     private readonly owner: DoorbellOwner,
-  ) {}
+  ) {
+    this.graceTimer = world.context.host.timer(() => this.review());
+  }
 
   replies(): Reply[] {
     return Array.from(this.answers, ([group, answer]) => ({ group, answer }));
@@ -63,22 +74,39 @@ export class Doorbell {
     const callers = new Map(
       directory.inviting(this.owner.id).map((each) => [each.listing.group, each]),
     );
-    for (const group of this.answers.keys()) {
-      const caller = callers.get(group);
-      if (caller && mesh.isReachable(caller.node)) continue;
-      this.cancel(group);
-      if (caller) continue;
-      this.answers.delete(group);
-      this.owner.onChanged();
-    }
+    for (const group of this.answers.keys()) this.followCaller(group, callers.get(group));
+    const untilMs = Math.min(...Array.from(this.absences.values(), (absence) => absence.untilMs));
+    if (untilMs !== Infinity) this.graceTimer.start(untilMs - this.world.context.host.nowMs());
     for (const [group, caller] of callers) {
+      if (this.answers.has(group)) this.callers.set(group, caller.listing.participant);
       const isNew = !this.answers.has(group) && this.answers.size < REPLY_LIMIT;
       if (isNew && mesh.isReachable(caller.node)) this.ring(caller);
     }
   }
 
   close(): void {
+    this.graceTimer.stop();
     for (const group of this.unsettled.keys()) this.cancel(group);
+  }
+
+  private followCaller(group: number, caller: DirectoryEntry | undefined): void {
+    const { directory, mesh, context } = this.world;
+    if (caller && mesh.isReachable(caller.node)) return void this.absences.delete(group);
+
+    const id = this.callers.get(group);
+    const gaveUp = !caller && (!id || directory.hasLeft(id) || directory.get(id) !== undefined);
+    const listed = caller !== undefined;
+    const nowMs = context.host.nowMs();
+    const known = this.absences.get(group);
+    const absence = known?.listed === listed ? known : { listed, untilMs: nowMs + CALLER_GRACE_MS };
+    this.absences.set(group, absence);
+    if (!gaveUp && nowMs < absence.untilMs) return;
+
+    absence.untilMs = Infinity;
+    this.cancel(group);
+    if (listed) return;
+    for (const table of [this.answers, this.absences, this.callers]) table.delete(group);
+    this.owner.onChanged();
   }
 
   private ring({ listing }: DirectoryEntry): void {
@@ -107,6 +135,7 @@ export class Doorbell {
       },
     };
     this.unsettled.set(group, invitation);
+    this.callers.set(group, listing.participant);
     this.answer(group, Answer.ANSWER_TRYING);
     terminal.onInvited(invitation);
   }

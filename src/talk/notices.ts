@@ -16,13 +16,16 @@ const ALERT_TOMBSTONE_MS = 24 * 3_600_000;
 const ADOPTION_STEP_MS = 200;
 const LONGEST_ADOPTION_WAIT_MS = 3000;
 
+/** A record says how long its notice had left when it was written, so a newcomer is out by this. */
+const REWRITE_INTERVAL_MS = 20_000;
+
 interface Pinned {
   notice: Notice;
   expiresMs: number;
   /** The records of other routers that carry it, by origin and slot. */
   readonly carriers: Map<string, { readonly node: number; readonly ended: boolean }>;
-  /** Set while we carry it, with whether our record says that it has ended. */
-  carried: { readonly slot: number; readonly ended: boolean } | undefined;
+  /** Set while we carry it: what our record says, and when that will be out of date. */
+  carried: { readonly slot: number; readonly ended: boolean; readonly staleMs: number } | undefined;
   /** Set while no router in reach carries it. */
   adoptAtMs: number | undefined;
 }
@@ -74,7 +77,8 @@ export class Notices {
       }
       if (nowMs >= pinned.expiresMs) this.markEnded(pinned);
       this.settleCarrier(pinned, nowMs);
-      nextMs = Math.min(nextMs, pinned.expiresMs, pinned.adoptAtMs ?? Infinity);
+      const { expiresMs, adoptAtMs = Infinity, carried } = pinned;
+      nextMs = Math.min(nextMs, expiresMs, adoptAtMs, carried?.staleMs ?? Infinity);
     }
     if (nextMs === Infinity) this.timer.stop();
     else this.timer.start(nextMs - nowMs);
@@ -165,13 +169,16 @@ export class Notices {
       if (nowMs < pinned.adoptAtMs) return;
     }
     pinned.adoptAtMs = undefined;
-    if (pinned.carried?.ended !== pinned.notice.ended) this.carry(pinned, nowMs);
+    const { carried, notice } = pinned;
+    if (carried?.ended !== notice.ended || nowMs >= carried.staleMs) this.carry(pinned, nowMs);
   }
 
   private carry(pinned: Pinned, nowMs: number): void {
     const { notice, expiresMs } = pinned;
     const slot = pinned.carried?.slot ?? this.freeSlot();
-    pinned.carried = { slot, ended: notice.ended };
+    const lapses = !notice.ended && expiresMs !== Infinity;
+    const staleMs = lapses ? nowMs + REWRITE_INTERVAL_MS : Infinity;
+    pinned.carried = { slot, ended: notice.ended, staleMs };
     const lifetimeMs = expiresMs === Infinity ? 0 : expiresMs - nowMs;
     const bytes = Notice.encode(withChanges(notice, { lifetimeMs })).finish();
     this.mesh.publish(RecordKind.notice, slot, bytes);

@@ -56,12 +56,19 @@ export class Requester implements Asker {
 
   ask(bid: Bid): void {
     const { channel } = this.owner;
-    if (this.floor !== 'idle') return this.raise(bid);
+    if (this.floor !== 'idle') {
+      const broadcast = bid.broadcast || this.bid.broadcast;
+      return this.rebid({ ...this.bid, urgency: bid.urgency, broadcast });
+    }
     if (!channel) return this.refuse('no-group');
     if (channel.isFull) return this.refuse('queue-full');
     this.serial++;
     this.bid = bid;
     this.enter({ name: 'asking' });
+  }
+
+  setUrgency(urgency: number): void {
+    if (this.floor !== 'idle' && urgency !== this.bid.urgency) this.rebid({ ...this.bid, urgency });
   }
 
   askPlace(): boolean {
@@ -150,12 +157,8 @@ export class Requester implements Asker {
     else if (this.state.name !== 'idle') this.obeyWhileWaiting(ruling);
   }
 
-  private raise({ urgency, broadcast }: Bid): void {
-    this.bid = {
-      urgency: Math.max(urgency, this.bid.urgency),
-      broadcast: broadcast || this.bid.broadcast,
-      impatient: this.bid.impatient,
-    };
+  private rebid(bid: Bid): void {
+    this.bid = bid;
     if (this.state.name === 'talking') this.state.turn.rank = rankOf(this.bid);
     this.restate();
   }

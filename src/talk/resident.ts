@@ -97,7 +97,7 @@ export class Resident implements Participant {
     return this.floor === 'talking' || this.isDuplex;
   }
 
-  private get isDuplex(): boolean {
+  get isDuplex(): boolean {
     return this.party !== undefined && this.party.isActive && this.party.kind === 'duplex';
   }
 
@@ -137,8 +137,7 @@ export class Resident implements Participant {
     if (status && this.channel) board.raiseStatus(this.group, this.user, status);
     // Without floor control there is a status to raise, but no floor to ask for.
     if (this.party?.kind === 'duplex') return;
-    const urgency = urgencyOf(board.statusOf(this.group, this.user), this.profile.priority);
-    this.requester.ask({ urgency, broadcast, impatient });
+    this.requester.ask({ urgency: this.urgency(), broadcast, impatient });
   }
 
   askPlace(): boolean {
@@ -234,9 +233,9 @@ export class Resident implements Participant {
     this.tuner.announceAgain();
   }
 
-  /** Outbids every earlier listing of this participant. */
-  renewTenure(): void {
-    this.move++;
+  /** Lists itself anew, above every listing up to this move. */
+  outbid(move: number): void {
+    this.move = move + 1;
     this.requester.restate();
   }
 
@@ -250,6 +249,7 @@ export class Resident implements Participant {
   reviewNotices(): void {
     if (this.role === 'registration') return;
     for (const event of this.watch.catchUp(this.group, this.user)) this.terminal?.onGroup?.(event);
+    this.requester.setUrgency(this.urgency());
     this.tuner.onSpeakerChanged();
     this.party?.review();
   }
@@ -313,6 +313,11 @@ export class Resident implements Participant {
       priority: broadcast ? (listing?.priority ?? 0) : priorityOf(speaker.rank),
       broadcast,
     });
+  }
+
+  /** A user is as urgent as the status that they raised, for as long as it stands. */
+  private urgency(): number {
+    return urgencyOf(this.world.board.statusOf(this.group, this.user), this.profile.priority);
   }
 
   private enterParty(group: number, origin: PartyState): void {

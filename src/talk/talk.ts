@@ -1,7 +1,7 @@
 /** The talk room: this router's participants, their groups, and their comings and goings. */
 import type { Context } from '../common/context.ts';
 import { randomId } from '../common/random.ts';
-import { Recent } from '../common/recent.ts';
+import { dropOldest } from '../common/recent.ts';
 import type { Timer } from '../host/host.ts';
 import type { Mesh } from '../mesh/mesh.ts';
 import type { Dossier } from './archive.ts';
@@ -23,6 +23,7 @@ import type {
 } from './participant.ts';
 import { Resident, type ResidentWorld } from './resident.ts';
 import { rulesFor, type TalkSettings } from './settings.ts';
+import { supersedes } from './wire.ts';
 
 const HANDOVER_TIMEOUT_MS = 700;
 
@@ -35,10 +36,10 @@ export class Talk implements Lobby {
   private readonly custody: Custody;
   private readonly residentWorld: ResidentWorld;
   private readonly receptions = new Map<Role, Reception>();
-  /** Calls that ended here, which a slow neighbour must not bring back to life. */
-  private readonly ended = new Recent<number>(PARTICIPANT_LIMIT);
-  /** Residents that another router has outbid, with the move that lost. */
-  private readonly outbid = new Map<number, number>();
+  /** Calls that ended here, with their last move: a slow neighbour must not revive them. */
+  private readonly ended = new Map<number, number>();
+  /** Residents that another router has outbid, with the listing that did it. */
+  private readonly outbid = new Map<number, DirectoryEntry>();
   private readonly changed = new Set<Resident>();
   /** Expires at once, so that one event's changes are told once. */
   private readonly tellTimer: Timer;
@@ -55,9 +56,9 @@ export class Talk implements Lobby {
     this.tellTimer = context.host.timer(() => this.tellChanges());
     this.floors = new Floors(context, mesh, (group) => rulesFor(this.settings, group));
     this.directory = new Directory(mesh, {
-      onSuperseded: (entry) => {
+      onSuperseded: (entry, by) => {
         this.custody.archive.outdate(entry.listing.participant, entry);
-        if (entry.node === mesh.id) this.outbid.set(entry.listing.participant, entry.move);
+        if (entry.node === mesh.id) this.outbid.set(entry.listing.participant, by);
       },
       onWithdrawn: (entry) => this.custody.archive.outdate(entry.listing.participant, entry),
     });
@@ -88,7 +89,8 @@ export class Talk implements Lobby {
       }),
       onChanged: (resident) => this.noteChanged(resident),
       onClosed: (resident) => {
-        this.ended.add(resident.id);
+        this.ended.set(resident.id, resident.move);
+        if (this.ended.size > PARTICIPANT_LIMIT) dropOldest(this.ended);
         this.dismiss(resident);
       },
     };
@@ -136,7 +138,8 @@ export class Talk implements Lobby {
   }
 
   claim(id: number): void {
-    if (!this.stopping && !this.ended.has(id)) this.custody.claim(id);
+    const entry = this.directory.get(id);
+    if (!this.stopping && entry && this.isElsewhere(entry)) this.custody.claim(id);
   }
 
   /** Hands our groups over. Participants stay listed and copied, so that their calls can go on. */
@@ -185,7 +188,7 @@ export class Talk implements Lobby {
     const id = listing.participant;
     const role = roleOf(listing);
     const reception = role && this.receptions.get(role);
-    if (!reception || this.residents.has(id) || this.ended.has(id)) return;
+    if (!reception || this.residents.has(id) || this.hasEnded(id, move)) return;
     const wasMissing = listing.missing || this.directory.get(id)?.listing.missing;
     const resident = this.settle(id, move, role, listing);
     if (!resident) return this.context.counters.add('roaming_full');
@@ -216,7 +219,7 @@ export class Talk implements Lobby {
   private dismiss(resident: Resident): void {
     this.residents.delete(resident.id);
     this.changed.delete(resident);
-    this.directory.withdraw(resident.id, resident.move);
+    this.directory.withdraw(resident.id, resident.move, resident.missing);
   }
 
   private noteChanged(resident: Resident): void {
@@ -238,11 +241,14 @@ export class Talk implements Lobby {
     if (this.nodeId !== this.mesh.id) {
       // Our listings under the old id must not outbid the ones under the new.
       this.nodeId = this.mesh.id;
-      for (const resident of this.residents.values()) resident.renewTenure();
+      for (const resident of this.residents.values()) resident.outbid(resident.move);
     }
-    for (const [id, move] of this.outbid) {
+    for (const [id, rival] of this.outbid) {
       const resident = this.residents.get(id);
-      if (resident?.move === move) this.surrender(resident);
+      if (!resident || !supersedes(rival, { node: this.mesh.id, move: resident.move })) continue;
+      // It crossed a split and came back, so the router that took it over has lost it again.
+      if (rival.listing.missing && !resident.missing) resident.outbid(rival.move);
+      else this.surrender(resident);
     }
     this.outbid.clear();
     this.floors.review();
@@ -261,7 +267,14 @@ export class Talk implements Lobby {
   private isElsewhere({ listing }: DirectoryEntry): boolean {
     const { participant } = listing;
     const isKnownRole = roleOf(listing) !== undefined;
-    return isKnownRole && !this.residents.has(participant) && !this.ended.has(participant);
+    return (
+      isKnownRole && !this.residents.has(participant) && !this.hasEnded(participant, listing.move)
+    );
+  }
+
+  /** A call that we gave up on may have gone on, with a later move, across a split. */
+  private hasEnded(participant: number, move: number): boolean {
+    return move <= (this.ended.get(participant) ?? 0);
   }
 
   private absentee({ node, listing }: DirectoryEntry): Absentee {

@@ -10,6 +10,8 @@ import { EMERGENCY_URGENCY, type Contender } from './urgency.ts';
 export interface TunerOwner {
   readonly id: number;
   readonly terminal: Terminal | undefined;
+  /** In a call without floor control, where the other party may speak at any moment. */
+  readonly isDuplex: boolean;
   isEmergency(group: number): boolean;
   /** Someone else's voice begins, or with undefined has ended. */
   onSpeaker(speaker: Contender | undefined, group: number): void;
@@ -73,8 +75,9 @@ export class Tuner implements Listener {
 
   /** Picks an emergency first, then the home group; among equals we stay with whom we hear. */
   onSpeakerChanged(): void {
-    let best = this.selected?.speaker && this.selected;
+    let best = this.selected?.speaker && !this.owner.isDuplex ? this.selected : undefined;
     for (const channel of this.channels.values()) {
+      if (this.owner.isDuplex && channel.speaker && !this.isEmergency(channel)) continue;
       if (channel.speaker && (!best || this.claimOf(channel) > this.claimOf(best))) best = channel;
     }
     this.selected = best ?? this.home;
@@ -101,9 +104,11 @@ export class Tuner implements Listener {
   }
 
   private claimOf(channel: Channel): number {
-    const urgent = channel.speaker!.rank >= EMERGENCY_URGENCY;
-    const emergency = urgent || this.owner.isEmergency(channel.group);
-    return (emergency ? 2 : 0) + (channel === this.home ? 1 : 0);
+    return (this.isEmergency(channel) ? 2 : 0) + (channel === this.home ? 1 : 0);
+  }
+
+  private isEmergency({ speaker, group }: Channel): boolean {
+    return speaker!.rank >= EMERGENCY_URGENCY || this.owner.isEmergency(group);
   }
 
   private tune(home: number, scanned: readonly number[]): void {

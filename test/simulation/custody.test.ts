@@ -161,4 +161,65 @@ test('a phone that its router misses is sought until it is found again', () => {
   assert.equal(sim.run(50).at(2).talk.sought(), []);
 });
 
+/** `second` crosses a split from router 5 to router 4, which takes it over. */
+function crossSplit() {
+  const { sim, second } = busyRing();
+  const atHome = second.participant;
+  const setSplit = (loss) => {
+    sim.setLoss(4, 5, loss);
+    sim.setLoss(6, 1, loss);
+    sim.run(3000);
+  };
+  setSplit(1);
+  second.roamTo(sim.at(4));
+  return { sim, second, atHome, mend: () => setSplit(0) };
+}
+
+for (const givenUp of [false, true]) {
+  test(`a phone that crossed a split and came back keeps its call (given up there: ${givenUp})`, () => {
+    const { sim, second, atHome, mend } = crossSplit();
+    second.participant.setMissing(true);
+    if (givenUp) second.participant.close();
+    atHome.join(14);
+    mend();
+    assert.equal([whereabouts(sim.at(2)).second, atHome.group], [5, 14]);
+  });
+}
+
+test('a router that gave a phone up during a split takes it back after the merge', () => {
+  const { sim, second, atHome, mend } = crossSplit();
+  atHome.close();
+  mend();
+  second.roamTo(sim.at(5));
+  assert.is(whereabouts(sim.run(100).at(2)).second, 5);
+});
+
+test('an old copy of a talker opens no microphone, and the user is told', () => {
+  const { sim, talker } = busyRing();
+  sim.setLoss(2, 3, 1);
+  sim.setLoss(3, 4, 1);
+  sim.run(2000);
+  talker.release();
+  sim.run(8000);
+  talker.roamTo(sim.at(4));
+  sim.run(1000);
+  assert.equal([talker.floor, talker.events], ['idle', ['granted', 'refused:no-answer']]);
+});
+
+test('a restarted neighbour gets its own call, and a copy of each of 600 large ones', () => {
+  const sim = new SimMesh([[1, 2]]).run(1000);
+  const own = sim.caller('own', 2);
+  const terminal = { onFloor() {}, onVoice() {}, onMovedAway() {} };
+  const ids = Array.from({ length: 600 }, (_, index) => {
+    const profile = { user: `u${index}`, address: '', aliases: [] };
+    const participant = sim.run(2).at(1).talk.admit(profile, terminal);
+    participant.share(profile, new Uint8Array(1200));
+    return participant.id;
+  });
+  sim.run(1000).at(2).start();
+  sim.run(3000);
+  assert.is(sim.at(1).talk.directory.get(own.id).node, 2);
+  assert.ok(ids.every((id) => sim.at(2).talk.custody.archive.fresh(id)));
+});
+
 test.run();

@@ -172,4 +172,19 @@ test('an authentic but mangled body never throws', () => {
   assert.ok(sim.at(2).count('voice_malformed') > 0);
 });
 
+test("a hello that was lost, sent again from another neighbour's address, harms no link", () => {
+  const sim = new SimMesh(line(3)).run(1500);
+  const captured = sim.capture();
+  const helloFrom = (id) =>
+    captured.find(({ from, bytes }) => from === id && bytes[3] === Lane.hello);
+  sim.path(1, 2).loss = 1;
+  sim.until(() => helloFrom(1), 2000);
+  sim.path(1, 2).loss = 0;
+  const victim = sim.run(5000).at(2);
+  const before = victim.count('mesh_unverified');
+  victim.router.host.deliver({ ...helloFrom(1).datagram, from: helloFrom(3).datagram.from });
+  assert.is(victim.count('mesh_unverified'), before + 1);
+  assert.not.ok(sim.clock.runUntil(() => victim.neighbourIds().length < 2, 2000));
+});
+
 test.run();

@@ -1,5 +1,6 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
+import { CALLER_GRACE_MS } from '../../src/talk/doorbell.ts';
 import { RING_TIMEOUT_MS, SPLIT_GRACE_MS } from '../../src/talk/party.ts';
 import { line, ring, SimMesh } from '../support/sim-mesh.ts';
 
@@ -58,7 +59,10 @@ test('a call to nobody who is online fails at once', () => {
 
 const ENDS_OF_RINGING = {
   'the caller gives up': ({ ann }) => ann.participant.close(),
-  "the caller's router dies": ({ sim }) => sim.at(2).crash(),
+  "the caller's router dies": ({ sim }) => {
+    sim.at(2).crash();
+    sim.run(CALLER_GRACE_MS);
+  },
   'nobody answers': ({ sim }) => sim.run(RING_TIMEOUT_MS),
 };
 
@@ -186,6 +190,37 @@ test('the echo test gives each turn back whole, and never ends by itself', () =>
     assert.is(ann.longestGapMs(), 20);
   }
   assert.equal(ann.news, ['started']);
+});
+
+test('a short cut does not end the ringing', () => {
+  const { sim, ann, bob } = dial('private', ['bob']);
+  sim.setLoss(1, 2, 1);
+  sim.run(2000).setLoss(1, 2, 0);
+  sim.run(20_000).answer(bob);
+  sim.run(100);
+  assert.equal([ann.news, bob.news], [['ringing', 'started'], []]);
+});
+
+test("a restart of the starter's router rings nobody again", () => {
+  for (const downMs of [0, 300, 700, 15_000]) {
+    const { sim, bob, cy } = dial('conference');
+    sim.answer(bob);
+    cy.invitations[0].decline('declined');
+    sim.run(500).at(2).crash();
+    sim.run(downMs).at(2).start();
+    sim.run(20_000);
+    assert.equal([bob.invitations.length, cy.invitations.length], [1, 1]);
+  }
+});
+
+test('a scanned group does not talk over a call without floor control', () => {
+  const { sim, ann, bob } = dial('duplex', ['bob']);
+  const [guest, other] = [sim.answer(bob), sim.caller('other', 3)];
+  sim.run(100);
+  ann.participant.scan(12, true);
+  other.ask();
+  sim.run(1000);
+  assert.equal(ann.talkers(), [guest.id]);
 });
 
 test.run();

@@ -249,4 +249,31 @@ test('a flood of alerts raised and cancelled never leaves a live one out', () =>
   for (const node of sim.nodes) assert.equal(alerts(node).sort(), ['u1@1', 'u2@2']);
 });
 
+test('cancelling a status lowers the requests that were made under it', () => {
+  const {
+    sim,
+    callers: [talker, waiting, chief],
+  } = team([0, 0, 200]);
+  talker.ask(EMERGENCY);
+  sim.run(100);
+  waiting.ask(PERIL);
+  sim.run(100);
+  chief.participant.cancel();
+  sim.run(100).askInTurn([chief]);
+  sim.run(100);
+  assert.equal([talker.floor, waiting.floor, chief.floor], ['idle', 'queued', 'talking']);
+});
+
+test('a router that learns of a status late lets it lapse nearly on time', () => {
+  const {
+    sim,
+    callers: [user],
+  } = team([0, 0]);
+  user.ask(EMERGENCY);
+  sim.run(235_000).at(2).start();
+  sim.run(2000).at(1).crash();
+  assert.is(statuses(sim)[1], 'emergency');
+  assert.is(statuses(sim.run(STATUS_LIFETIME_MS - 237_000 + 20_000))[1], 'normal');
+});
+
 test.run();
