@@ -185,8 +185,9 @@ export class Notices {
   }
 
   private drop(pinned: Pinned): void {
-    if (pinned.carried)
+    if (pinned.carried) {
       this.mesh.publish(RecordKind.notice, pinned.carried.slot, new Uint8Array(0));
+    }
     pinned.carried = undefined;
   }
 

@@ -144,8 +144,9 @@ export class Party {
 
   private outlookInCall(others: DirectoryEntry[], present: DirectoryEntry[]): Outlook | undefined {
     const { board, directory } = this.world;
-    if (board.isClosed(this.group))
+    if (board.isClosed(this.group)) {
       return { event: { kind: 'ended', reason: 'closed' }, afterMs: 0 };
+    }
     const partner = others.find(({ listing }) => listing.party?.starter)?.listing.party?.partner;
     if (partner && partner !== this.owner.id) {
       return { event: { kind: 'ended', reason: 'answered-elsewhere' }, afterMs: 0 };

@@ -13,7 +13,7 @@ import {
   stopAgents,
   waitFor,
 } from '../support/agent-process.ts';
-import { closePhones, startTalk } from '../support/loopback-call.ts';
+import { closePhones, joinGroup, startTalk } from '../support/loopback-call.ts';
 
 const meshptt = (...words) => runToEnd([...NODE_AGENT, ...words]);
 
@@ -117,6 +117,18 @@ test('status and trace show a call, and say when there is no agent', async () =>
   assert.match(traces[1].text, /^\d+\t\w+\trx\t\d+\t.*INVITE/m);
   assert.match(traces[2].text, /^\d+\talice\t12\t.*\ttalking$/m);
   assertOneLine(await agent.run('status'), 1, /no agent is running/);
+});
+
+test('alert clear clears an alert, and says when there is none', async () => {
+  const agent = await startAgent({ options: await loopbackOptions() });
+  const { phone, tones } = await joinGroup(agent, 'alice', 1);
+  phone.press('66');
+  await waitFor('the alert', () => tones.includes('alert'));
+  assert.match((await agent.run('status')).stdout, /^ALERT: alice at .*^Online: alice$/ms);
+  assertOneLine(await agent.run('alert', 'raise', 'alice'), 2, /alert clear USER/);
+  assertOneLine(await agent.run('alert', 'clear', 'bob'), 1, /'bob' has no alert/);
+  assert.is((await agent.run('alert', 'clear', 'Alice')).code, 0);
+  await waitFor('the all-clear', () => tones.includes('alert-cleared'));
 });
 
 test.run();

@@ -71,8 +71,9 @@ test('an alert sounds through speech, greets a latecomer, and stays until it is 
 
 test('emergency_keys users keeps the four keys for those who gave a password', () => {
   const { chief, two, agents, group } = makeGroup({ emergencyKeys: 'users' });
-  for (const keys of ['99', '88', '77', '66'])
+  for (const keys of ['99', '88', '77', '66']) {
     assert.equal(two.press(keys).newTones(), ['refused']);
+  }
   assert.equal([group().status, group().talker, agents[0].status().alerts], ['normal', null, []]);
   chief.press('99');
   assert.is(group().status, 'emergency');

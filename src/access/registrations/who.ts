@@ -52,8 +52,9 @@ export class Who implements Annex {
     }
     const text = contentOf(request, [TEXT_TYPE])?.text;
     if (text === undefined) return { status: 415, headers: [['Accept', TEXT_TYPE]] };
-    if (!/^who\??$/i.test(text.trim()))
+    if (!/^who\??$/i.test(text.trim())) {
       return { status: 400, warning: 'The only question is: who' };
+    }
     if (this.rate.take(address)) return undefined;
     return { status: 503, headers: [['Retry-After', '5']], warning: 'Too many questions' };
   }

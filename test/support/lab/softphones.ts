@@ -40,7 +40,7 @@ class Softphone {
 }
 
 class Baresip extends Softphone {
-  async start({ config = [], account = 'audio_codecs=PCMU' }) {
+  async start({ config = [], account = 'audio_codecs=PCMU', registers = false }) {
     const modules = ['stdio', 'g711', 'aufile', 'aubridge', 'sndfile'];
     const lines = [
       'module_path /usr/lib/baresip/modules',
@@ -55,8 +55,9 @@ class Baresip extends Softphone {
       'module_app menu.so',
     ];
     writeFileSync(join(this.home, 'config'), `${lines.join('\n')}\n`);
-    const address = `<sip:${this.user}@${this.handset.address}>`;
-    writeFileSync(join(this.home, 'accounts'), `${address};regint=0;${account}\n`);
+    const address = `<sip:${this.user}@${registers ? SERVICE_ADDRESS : this.handset.address}>`;
+    const interval = `regint=${registers ? 600 : 0}`;
+    writeFileSync(join(this.home, 'accounts'), `${address};${interval};${account}\n`);
     this.launch(['baresip', '-f', this.home]);
     await this.program.waitForLog(/baresip is ready/);
   }
@@ -77,13 +78,19 @@ class Baresip extends Softphone {
   async hangUp() {
     await this.command('/hangup', /terminated/);
     await this.quit('/quit');
-    const file = readdirSync(this.home).find((name) => name.endsWith('-dec.wav'));
-    return readRecording(join(this.home, file));
+    return this.recording();
+  }
+
+  /** Of its last call. */
+  recording() {
+    const files = readdirSync(this.home).filter((name) => name.endsWith('-dec.wav'));
+    return readRecording(join(this.home, files.sort().at(-1)));
   }
 }
 
 class Linphone extends Softphone {
-  async start({ config = [] }) {
+  async start({ config = [], routed = false }) {
+    if (routed) await this.handset.namespace.ip(`route add default via ${SERVICE_ADDRESS}`);
     mkdirSync(join(this.home, '.local/share/linphone'), { recursive: true });
     const lines = ['[sip]', 'sip_port=5064', `contact=sip:${this.user}@${this.handset.address}`];
     writeFileSync(join(this.home, 'rc'), `${[...lines, ...config].join('\n')}\n`);
@@ -110,6 +117,11 @@ class Linphone extends Softphone {
   async hangUp() {
     await this.command('terminate', /ended/);
     await this.quit('quit');
+    return this.recording();
+  }
+
+  /** Of its last call. */
+  recording() {
     return readRecording(join(this.home, 'heard.wav'));
   }
 }
@@ -120,12 +132,18 @@ async function start(Kind, lab, user, router, options) {
   return phone;
 }
 
-/** `options.config` has more lines for its config file; `options.account`, account parameters. */
+/**
+ * `options.config` has more lines for its config file; `options.account`, account parameters. With
+ * `options.registers`, it registers at the service address.
+ */
 export function startBaresip(lab, user, router, options = {}) {
   return start(Baresip, lab, user, router, options);
 }
 
-/** `options.config` has more lines for its config file, starting in the `[sip]` section. */
+/**
+ * `options.config` has more lines for its config file, starting in the `[sip]` section.
+ * `options.routed` gives it a default route, without which it closes its TCP connection after 5 s.
+ */
 export function startLinphone(lab, user, router, options = {}) {
   return start(Linphone, lab, user, router, options);
 }

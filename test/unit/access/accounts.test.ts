@@ -174,8 +174,9 @@ test('registrations are granted, shortened, removed, expired and bounded', () =>
   clock.run(5000);
   assert.is(access.registrar.size, 0);
 
-  for (let count = 0; count < REGISTRATIONS_PER_ADDRESS; count++)
+  for (let count = 0; count < REGISTRATIONS_PER_ADDRESS; count++) {
     send(phone, 'REGISTER', `g${count}`);
+  }
   assert.equal(
     ['g0', 'more'].map((name) => statusOf(send(phone, 'REGISTER', name))),
     [200, 503],

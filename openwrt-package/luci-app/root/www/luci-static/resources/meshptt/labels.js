@@ -102,12 +102,6 @@ const agent = {
       title: _('Release after silence'),
       help: _('In seconds. 0 turns it off.'),
     },
-    emergency_keys: {
-      tab: 'talk',
-      title: _('Emergency keys'),
-      choices: ['all', 'users'],
-      help: _('Who may use them: anyone, or only users with a password.'),
-    },
     node_id: {
       title: _('Node id'),
       hint: _('from the hardware'),

@@ -1,0 +1,144 @@
+// Debian's baresip and linphonec, across three routers: a conference, private calls, a pre-emption.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { test } from 'uvu';
+import * as assert from 'uvu/assert';
+import { startCapture } from '../support/lab/capture.ts';
+import { NODE_AGENT, ROUTER_AGENT, SERVICE_ADDRESS, withLab } from '../support/lab/lab.ts';
+import { startBaresip, startLinphone } from '../support/lab/softphones.ts';
+import { shareHeard, synthesise } from '../support/lab/speech.ts';
+import { shareOfTune } from '../support/lab/tunes.ts';
+
+const HEARD_SHARE = 0.6;
+const SETTLE_MS = 1000;
+const CHIEF = "config user\n\toption name 'chief'\n\toption password 'pw'\n\toption priority '9'\n";
+
+const uri = (target) => `sip:${target}@${SERVICE_ADDRESS}`;
+
+/** Runs `action`, and waits for what a phone prints from then on. */
+async function expectLog({ program }, pattern, action) {
+  const from = program.log.length;
+  await action();
+  await program.waitForLog(pattern, from);
+}
+
+function withMesh(options, action) {
+  return withLab('a-b b-c', async (lab) => {
+    await lab.startMesh((router) => ({
+      command: router === 'b' ? NODE_AGENT : ROUTER_AGENT,
+      options: { silence_release: 0, ...options },
+      sections: CHIEF,
+    }));
+    await action(lab, (what, accept) => lab.routers.b.agent.waitForStatus(what, accept));
+  });
+}
+
+async function registerLinphone(lab, user, router, { config, transport = 'udp' } = {}) {
+  const phone = await startLinphone(lab, user, router, { config, routed: true });
+  phone.program.type(`register ${uri(user)} sip:${SERVICE_ADDRESS};transport=${transport} none`);
+  return phone;
+}
+
+test('a conference that one accepts and one rejects, a pre-emption in it, and a private call', () =>
+  withMesh({}, async (lab, waitFor) => {
+    const chief = await startBaresip(lab, 'chief', 'a', {
+      registers: true,
+      account: 'auth_pass=pw',
+    });
+    const carol = await startBaresip(lab, 'carol', 'b', { registers: true });
+    const bob = await registerLinphone(lab, 'bob', 'c');
+    const talkerIs = (user) =>
+      lab.routers.a.agent.waitForStatus(
+        `talker ${user}`,
+        ({ groups }) => groups[0]?.talker === user,
+      );
+    await waitFor('all to be online', ({ online }) => online.join() === 'bob,carol,chief');
+    await bob.command(`chat ${uri('ptt')} who`, /3 online\s+bob\s+carol\s+chief/);
+
+    await expectLog(bob, /Receiving new incoming call.*chief/, () =>
+      expectLog(carol, /Incoming call from.*chief/, () =>
+        chief.command(`/dial ${uri('bob+carol')}`, /180 Ringing/),
+      ),
+    );
+    carol.program.type('/hangup');
+    await expectLog(chief, /Call established/, () =>
+      bob.command('answer', /Media streams established/),
+    );
+    await waitFor('two in the call', ({ phones }) => phones.length === 2);
+
+    const report = synthesise(lab.directory, 'Two hikers are at the north ridge.', 'en+f3');
+    const order = synthesise(lab.directory, 'All teams come back to the cabin.', 'en+m3');
+    const unheard = synthesise(lab.directory, 'Who has all the coffee?', 'en+m1');
+    bob.press('5');
+    await talkerIs('bob');
+    await bob.say(report);
+    await sleep(SETTLE_MS);
+    chief.press('5');
+    await talkerIs('chief');
+    await Promise.all([chief.say(order), bob.say(unheard)]);
+    await sleep(SETTLE_MS);
+    await expectLog(bob, /ended/, () => expectLog(chief, /terminated/, () => chief.press('00')));
+    const [chiefHeard, bobHeard] = [chief.recording(), bob.recording()];
+    assert.ok(shareHeard(report, chiefHeard) >= HEARD_SHARE, 'the chief heard bob');
+    assert.ok(shareHeard(order, bobHeard) >= HEARD_SHARE, 'bob heard the chief');
+    assert.is(shareHeard(unheard, chiefHeard), 0, 'bob was heard after losing the floor');
+    assert.ok(shareOfTune({ notesHz: [300] }, bobHeard) > 0, 'bob heard that he lost it');
+
+    await expectLog(carol, /Incoming call from.*bob/, () =>
+      bob.program.type(`call ${uri('carol')}`),
+    );
+    await expectLog(bob, /Media streams established/, () =>
+      carol.command('/accept', /Call established/),
+    );
+    carol.press('5');
+    await waitFor('carol to talk', ({ groups: [group] }) => {
+      return group?.kind === 'private' && group.talker === 'carol';
+    });
+    await carol.say(report);
+    await sleep(SETTLE_MS);
+    await expectLog(bob, /ended/, () => carol.hangUp());
+    assert.ok(shareHeard(report, bob.recording()) >= HEARD_SHARE, 'bob heard carol');
+    await waitFor('carol to be gone', (status) => {
+      return status.phones.length === 0 && status.online.join() === 'bob,chief';
+    });
+  }));
+
+test('phones that insist on SRTP are rung, one over TCP, and talk in full duplex', () =>
+  withMesh({ private_floor: 0, private_answer: 'auto' }, async (lab, waitFor) => {
+    const alice = await startBaresip(lab, 'alice', 'a', {
+      registers: true,
+      config: ['module srtp.so'],
+      account: 'mediaenc=srtp-mand;answermode=auto',
+    });
+    const config = ['media_encryption=srtp', 'media_encryption_mandatory=1'];
+    const bob = await registerLinphone(lab, 'bob', 'c', { config, transport: 'tcp' });
+    await waitFor('both to be online', ({ online }) => online.join() === 'alice,bob');
+
+    const capture = await startCapture(lab, bob.handset, 'wlan0');
+    await bob.dial('alice');
+    assert.match(lab.routers.a.agent.log, /alice .* answered\n.* with SRTP/);
+    await expectLog(alice, /terminated/, () => bob.command('terminate', /ended/));
+
+    await expectLog(alice, /Call established/, async () => {
+      await expectLog(bob, /Receiving new incoming call/, () => {
+        alice.program.type(`/dial ${uri('bob')}`);
+      });
+      await bob.command('answer', /Media streams established/);
+    });
+    assert.match(lab.routers.c.agent.log, /bob .* answered\n.* with SRTP/);
+    await capture.stop();
+    const invitations = await capture.fields('sip.Method == INVITE', [
+      'ip.src',
+      'sip.Via.transport',
+    ]);
+    const toBob = invitations.filter(([source]) => source === SERVICE_ADDRESS);
+    assert.equal([...new Set(toBob.map(([, transport]) => transport))], ['TCP']);
+    const question = synthesise(lab.directory, 'Two hikers are at the north ridge.', 'en+f3');
+    const answer = synthesise(lab.directory, 'We are on our way with a stretcher.', 'en+m3');
+    await Promise.all([alice.say(question), bob.say(answer)]);
+    await sleep(SETTLE_MS);
+    await expectLog(bob, /ended/, () => alice.hangUp());
+    assert.ok(shareHeard(answer, alice.recording()) >= HEARD_SHARE, 'alice heard bob');
+    assert.ok(shareHeard(question, bob.recording()) >= HEARD_SHARE, 'bob heard alice');
+  }));
+
+test.run();
