@@ -104,7 +104,11 @@ static int change_membership(int descriptor, const union socket_address *group, 
         int option = join ? IPV6_ADD_MEMBERSHIP : IPV6_DROP_MEMBERSHIP;
         return setsockopt(descriptor, IPPROTO_IPV6, option, &request, sizeof request);
     }
-    struct ip_mreqn request = {.imr_multiaddr = group->v4.sin_addr, .imr_ifindex = interface_index};
+    /* Debian 12's qemu-user wants this padded to a whole long, and the kernel does not mind. */
+    union {
+        struct ip_mreqn membership;
+        long alignment;
+    } request = {{.imr_multiaddr = group->v4.sin_addr, .imr_ifindex = interface_index}};
     int option = join ? IP_ADD_MEMBERSHIP : IP_DROP_MEMBERSHIP;
     return setsockopt(descriptor, IPPROTO_IP, option, &request, sizeof request);
 }
