@@ -20,6 +20,7 @@ export interface CallState extends KeypadState, InfoState {
   readonly identity: Identity;
   source: Endpoint;
   overTcp: boolean;
+  sendsReports: boolean;
   readonly service: Endpoint;
   readonly serviceRtpPort: number;
   audio: AudioPlan;
@@ -95,6 +96,7 @@ function readCallState(host: Host, wire: meshptt.phone.CallState): CallState | u
     reservedSequence: dialog.localSequence,
     source: host.endpoint(source.address, source.port),
     overTcp: wire.overTcp,
+    sendsReports: wire.sendsReports,
     identity,
     interval,
     infoSequences: wire.infoSequences,

@@ -94,7 +94,8 @@ export class PhoneCall implements Terminal {
     });
     this.presence = new Presence(context.host, pinger, address, {
       holdsPlace: () => this.participant.floor !== 'idle',
-      canBeAsked: () => this.isConnected,
+      // Some phones stop their RTCP on hold.
+      wouldBeHeard: () => this.isConnected || (state.sendsReports && this.phase === 'active'),
       probe: (onOutcome) => this.request('OPTIONS', onOutcome),
       setMissing: (missing) => this.participant.setMissing(missing),
       onUnresponsive: () => this.takeFloorAway(),
@@ -203,6 +204,13 @@ export class PhoneCall implements Terminal {
     if (this.phase === 'answered') this.confirm();
     if (this.state.audio.eventTypes.includes(packet.payloadType)) this.onKeyEvent(packet);
     else this.microphone.hear(packet);
+  }
+
+  onRtcp(): void {
+    this.presence.onHeard();
+    if (this.state.sendsReports || !this.state.overTcp) return;
+    this.state.sendsReports = true;
+    this.share();
   }
 
   /** Hot. */

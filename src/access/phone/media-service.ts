@@ -76,7 +76,7 @@ export class MediaService {
     } else if (!isValidRtcp(packet, length) && (call || !mayBeSrtcp(packet, length))) {
       return this.drop('rtcp_malformed');
     }
-    if (call) call.presence.onHeard();
+    if (call) call.onRtcp();
     else if (!this.claim('rtcp', packet, length, from)) {
       this.dropStranger('rtcp_unknown_source', from);
     }

@@ -20,7 +20,7 @@ const FLOOR_PROBE_AFTER_MS = 2000;
 const FLOOR_RELEASE_AFTER_MS = 6000;
 const CALL_PROBE_AFTER_MS = 15_000;
 const CALL_CLEAR_AFTER_MS = 45_000;
-/** For a phone that is here but has lost its TCP connection, so that we cannot ask its app. */
+/** For a phone that is here, but has lost its TCP connection and sends no RTCP. */
 const UNASKED_CLEAR_AFTER_MS = 4 * 3600_000;
 
 /** With no echo either for this long, it is out of range, and has some minutes to walk back. */
@@ -33,8 +33,8 @@ const DIALOG_GONE_STATUSES = [408, 481];
 export interface Watched {
   /** Whether it has the floor, or waits for it. */
   holdsPlace(): boolean;
-  /** Whether a probe can be expected to reach its app. */
-  canBeAsked(): boolean;
+  /** Whether its app, if alive, would answer a probe or send RTCP. */
+  wouldBeHeard(): boolean;
   probe(onOutcome: Outcome): ClientTransaction;
   setMissing(missing: boolean): void;
   /** Too silent to keep others waiting. */
@@ -148,7 +148,7 @@ export class Presence {
 
   private hasGone(): boolean {
     if (this.sinceEchoMs >= ABSENT_CLEAR_AFTER_MS) return true;
-    const onlyPings = this.pinger.available && !this.watched.canBeAsked();
+    const onlyPings = this.pinger.available && !this.watched.wouldBeHeard();
     return this.ignoredMs >= (onlyPings ? UNASKED_CLEAR_AFTER_MS : CALL_CLEAR_AFTER_MS);
   }
 
@@ -168,7 +168,7 @@ export class Presence {
     const holdsPlace = this.watched.holdsPlace();
     const probeAfterMs = holdsPlace ? FLOOR_PROBE_AFTER_MS : CALL_PROBE_AFTER_MS;
     if (!this.probe && (this.missing || this.silentMs >= probeAfterMs)) this.sendProbe();
-    const isPresent = !this.watched.canBeAsked() && this.echoedSinceHeard && !this.missing;
+    const isPresent = !this.watched.wouldBeHeard() && this.echoedSinceHeard && !this.missing;
     if (holdsPlace && !isPresent && this.silentMs >= FLOOR_RELEASE_AFTER_MS) {
       this.watched.onUnresponsive();
     }

@@ -211,6 +211,7 @@ export class SipService implements SipUser {
       identity: admission.identity,
       source: flow.remote,
       overTcp: flow.transport.protocol === 'TCP',
+      sendsReports: false,
       service: ports.sip.local,
       serviceRtpPort: ports.rtp.local.port,
       audio: NO_AUDIO,

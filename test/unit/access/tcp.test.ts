@@ -71,6 +71,14 @@ test('a quiet call is kept over its connection, and for hours without one', () =
   assert.is(phone.requests('BYE').length, 1);
 });
 
+test('an app that ends with its connection is cleared once its RTCP has stopped', () => {
+  const { phone, connection, seat, clock } = makeTcpCall();
+  phone.sendFrom(phone.rtcpSocket, Buffer.from('80c9000100000007', 'hex'), 16385);
+  connection.stream.abort();
+  clock.run(55_000);
+  assert.ok(seat.closed);
+});
+
 test('a call outlives the reset that a roam brings', () => {
   const { phone, connection, seat, addRouter, clock } = makeTcpCall();
   const next = addRouter();
