@@ -26,6 +26,7 @@ export interface CallState extends KeypadState, InfoState {
   readonly identity: Identity;
   source: Endpoint;
   overTcp: boolean;
+  sendsReports: boolean;
   readonly service: Endpoint;
   readonly serviceRtpPort: number;
   audio: AudioPlan;
@@ -68,6 +69,7 @@ export function newCallState(
     identity,
     source: flow.remote,
     overTcp: flow.transport.protocol === 'TCP',
+    sendsReports: false,
     service: ports.sip.local,
     serviceRtpPort: ports.rtp.local.port,
     audio: NO_AUDIO,
@@ -136,6 +138,7 @@ function readCallState(host: Host, wire: meshptt.phone.CallState): CallState | u
     reservedSequence: dialog.localSequence,
     source: host.endpoint(source.address, source.port),
     overTcp: wire.overTcp,
+    sendsReports: wire.sendsReports,
     identity,
     interval,
     infoSequences: wire.infoSequences,

@@ -71,7 +71,7 @@ export class Subscription implements Terminal {
     // A terminal need not know OPTIONS: its refreshes show that its app is alive.
     this.presence = new Presence(context.host, pinger, state.leg.source.address, {
       holdsPlace: () => this.participant.floor !== 'idle',
-      canBeAsked: () => false,
+      wouldBeHeard: () => false,
       probe: () => undefined,
       setMissing: (missing) => this.onMissing(missing),
       onUnresponsive: () => this.onFloor({ kind: 'lost', reason: 'silence' }),
