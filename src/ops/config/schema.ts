@@ -11,6 +11,8 @@ export interface OptionRule<Value = unknown> {
   readonly type: ValueType<Value>;
   readonly default?: Value;
   readonly required?: true;
+  /** Its default lets more people in, so a blank must not pass for that. */
+  readonly guards?: true;
   /** Makes it a list, of at most this many values. */
   readonly listLimit?: number;
 }
@@ -42,12 +44,12 @@ export const SCHEMA = {
       mdns: { type: values.flag, default: true },
       sip_port: { type: values.port(), default: 5060 },
       rtp_port: { type: values.port(65534), default: 16384 },
-      require_auth: { type: values.flag, default: false },
-      digest: { type: sip.digest, default: DIGEST_ALGORITHMS },
+      require_auth: { type: values.flag, default: false, guards: true },
+      digest: { type: sip.digest, default: DIGEST_ALGORITHMS, guards: true },
       max_talk: { type: values.seconds(1), default: 60 },
       silence_release: { type: values.seconds(0), default: 10 },
       floor_key: { type: values.floorKey, default: '5' },
-      emergency_keys: { type: values.oneOf('all', 'users'), default: 'all' },
+      emergency_keys: { type: values.oneOf('all', 'users'), default: 'all', guards: true },
       private_floor: { type: values.flag, default: true },
       private_answer: { type: values.oneOf('manual', 'auto'), default: 'manual' },
       control_socket: { type: values.socketPath },
@@ -67,7 +69,7 @@ export const SCHEMA = {
     options: {
       name: { type: sip.userName, required: true },
       number: { type: sip.userNumber },
-      password: { type: sip.password },
+      password: { type: sip.password, guards: true },
       priority: { type: values.wholeNumber(0, 255), default: 0 },
     },
   },
@@ -78,7 +80,7 @@ export const SCHEMA = {
       proxy: { type: sip.server },
       user: { type: sip.trunkUser, required: true },
       auth_user: { type: values.plainText(128) },
-      password: { type: sip.password, required: true },
+      password: { type: sip.password, required: true, guards: true },
       pin: { type: sip.pin, required: true },
       provider_address: { type: sip.network, listLimit: 64 },
       address: { type: values.ownAddress },

@@ -73,8 +73,11 @@ function checkOptions(section: UciSection, { options }: SectionRule, problems: s
     else problems.push(`${option.values[0]!.place}: ${explainUnknown(section.type, name)}`);
   }
   for (const [name, place] of section.blanks) {
-    if (!ruleFor(section.type, name)) {
-      problems.push(`${place}: ${explainBlank(section.type, name)}`);
+    const rule = ruleFor(section.type, name);
+    if (!rule) problems.push(`${place}: ${explainBlank(section.type, name)}`);
+    else if (rule.guards) {
+      const remedy = 'give one in quotes (a bare # starts a comment), or remove the line';
+      problems.push(`${place}: option ${name} has no value; ${remedy}`);
     }
   }
   for (const [name, rule] of Object.entries(options)) {
@@ -90,10 +93,9 @@ function checkOptions(section: UciSection, { options }: SectionRule, problems: s
 
 /** The name may have swallowed its value, which may be a secret. */
 function explainBlank(type: string, name: string): string {
-  const meant = Object.keys(SECTION_RULES.get(type)!.options).find((known) =>
-    name.startsWith(known),
-  );
-  if (meant === undefined) return explainUnknown(type, name);
+  const names = Object.keys(SECTION_RULES.get(type)!.options);
+  const meant = names.find((known) => name.startsWith(known));
+  if (meant === undefined) return `unknown option with no value; ${suggest(name, names)}`;
   return `option ${meant} runs into its value; put a space between them`;
 }
 
@@ -117,6 +119,10 @@ function checkOption(
     if (value === undefined) problems.push(`${place}: ${explainValue(name, trimmed, rule)}`);
     return value;
   };
+  if (rule.type.secret && first.isCutShort) {
+    problems.push(`${first.place}: option ${name} is cut short by a # or ;, so put it in quotes`);
+    return undefined;
+  }
   if (rule.listLimit === undefined) {
     if (!option.isList) return parse(first);
     problems.push(`${first.place}: ${name} takes one value; write 'option ${name}', not 'list'`);

@@ -7,6 +7,8 @@ export interface UciValue {
   readonly text: string;
   /** `FILE:LINE`. */
   readonly place: string;
+  /** It ended at a bare `#` or `;` that looks like a part of it. */
+  readonly isCutShort?: boolean;
 }
 
 export interface UciOption {
@@ -21,7 +23,7 @@ export interface UciSection {
   readonly name: string;
   readonly place: string;
   readonly options: Map<string, UciOption>;
-  /** Options with no value, and their places. UCI ignores them, but `option key'…'` is one too. */
+  /** Options with no value, and their places. UCI ignores them, but a value lost to a typo makes one too. */
   readonly blanks: Map<string, string>;
 }
 
@@ -40,6 +42,10 @@ class Scanner {
   private statementLine = 1;
   /** A quote in this statement ran past the end of its line. */
   private spansLines = false;
+  /** The words of this statement as they were typed, with their quotes. */
+  readonly typed: string[] = [];
+  /** The last word of this statement ended at a bare `#` or `;` with more text right behind it. */
+  isCutShort = false;
 
   constructor(
     private readonly file: string,
@@ -55,6 +61,7 @@ class Scanner {
     while (this.at < this.text.length) {
       this.statementLine = this.line;
       this.spansLines = false;
+      this.typed.length = 0;
       const words = this.words();
       if (words.length > 0) return words;
     }
@@ -110,6 +117,8 @@ class Scanner {
       else if (character === '\\') word += this.escaped();
       else word += this.bare(character);
     }
+    this.typed.push(this.text.slice(start, this.at));
+    this.isCutShort = /^[^'"][#;]\S/.test(this.text.slice(this.at - 1, this.at + 2));
     // libuci ends a bare word by overwriting the semicolon, and so loses the rest of the line.
     if (this.peek() === ';' && word.length === this.at - start) this.skipToLineEnd();
     return word;
@@ -149,6 +158,7 @@ export function parseUci(file: string, text: string): UciSection[] {
     const keyword = KEYWORDS.find((word) => first === word || first === word[0]);
     if (keyword === undefined) scanner.fail(explainKeyword(first));
     if (subject === '') scanner.fail(`'${keyword}' needs a name after it`);
+    if (keyword === 'option' || keyword === 'list') checkOptionName(scanner, keyword, subject);
     if (extra.some((word) => word !== '') || (keyword === 'package' && value !== '')) {
       const remedy = value === '=' ? "leave out the '='" : 'put a value with spaces in quotes';
       scanner.fail(`too many words after ${keyword} ${quote(subject)}; ${remedy}`);
@@ -157,8 +167,8 @@ export function parseUci(file: string, text: string): UciSection[] {
       section = openSection(scanner, sections, subject, value);
     } else if (keyword !== 'package') {
       if (!section) scanner.fail(`${keyword} before any section; put "config agent 'main'" first`);
-      checkName(scanner, subject);
-      setOption(section, subject, { text: value, place: scanner.place }, keyword === 'list');
+      const { place, isCutShort } = scanner;
+      setOption(section, subject, { text: value, place, isCutShort }, keyword === 'list');
     }
   }
   return sections;
@@ -166,8 +176,20 @@ export function parseUci(file: string, text: string): UciSection[] {
 
 function explainKeyword(word: string): string {
   const meant = nearest(word, KEYWORDS);
-  if (meant !== undefined) return `unknown keyword ${quote(word)}; did you mean '${meant}'?`;
+  // A longer word may have swallowed a value.
+  if (meant !== undefined && word.length <= meant.length + 2) {
+    return `unknown keyword ${quote(word)}; did you mean '${meant}'?`;
+  }
   return "unknown keyword; start the line with 'config', 'option' or 'list', or '#' for a comment";
+}
+
+/** What follows the name's first letters may be a secret that lacks its space. */
+function checkOptionName(scanner: Scanner, keyword: string, name: string): void {
+  const head = /^(\w+)['"]|^['"](\w+)['"]./s.exec(scanner.typed[1]!);
+  if (head) {
+    scanner.fail(`${keyword} ${head[1] ?? head[2]} runs into its value; put a space between them`);
+  }
+  checkName(scanner, name.replace(/(\W).+/s, '$1...'));
 }
 
 function checkName(scanner: Scanner, name: string): void {

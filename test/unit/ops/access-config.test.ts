@@ -123,4 +123,25 @@ test('damaged sections load, or give a ConfigError', () => {
   fc.assert(property, { seed: 5, numRuns: 400 });
 });
 
+test('a guard that has lost its value is refused, and no error shows a password', () => {
+  const user = 'config user\noption name chief\n';
+  for (const [text, problem] of [
+    ['option require_auth', /require_auth has no value/],
+    ["option require_auth ''", /require_auth has no value/],
+    [`${user}option password #hunter2`, /password has no value.*# starts a comment/],
+    [`${user}option password x#hunter2`, /password is cut short/],
+    [`${user}option password x;hunter2`, /password is cut short/],
+    [`${user}option pasword'hunter2'`, /option pasword runs into its value/],
+    [`${user}option password'hunter 2!' a b`, /option password runs into its value/],
+    [`${user}option 'password''hunter2'`, /option password runs into its value/],
+    [`${user}option paswordhunter2`, /unknown option with no value/],
+    [`${user}option password-hunter2 a b`, /is not a name/],
+    [`${user}optionpassword'hunter2'`, /unknown keyword/],
+  ]) {
+    const isRight = ({ message }) => problem.test(message) && !message.includes('hunter');
+    assert.throws(() => load(agent('1'), `${text}\n`), isRight, text);
+  }
+  assert.not.throws(() => load(agent('1'), `${user}option password '#a;b'#comment\n`));
+});
+
 test.run();
