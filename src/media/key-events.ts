@@ -18,6 +18,8 @@ const END = 0x80;
 const REMEMBERED_PRESSES = 8;
 /** A key held this long goes on in a new segment, with a later timestamp (section 2.5.1.3). */
 const SEGMENT_SAMPLES = 0xffff;
+/** How near the packets on either side of a duration's overflow lie to it: 340 ms at 48 kHz. */
+const OVERFLOW_SPAN_SAMPLES = 0x4000;
 /** No packet is overtaken by this many others: the sequence numbers have wrapped round. */
 const REORDER_LIMIT_PACKETS = 1000;
 /** A packet's repeats lie this close to it, even with audio between them. */
@@ -51,16 +53,24 @@ function restarts(press: Press, packet: Press, marker: boolean): boolean {
   return marker || packetsAfter(press, packet) > REPEAT_SPAN_PACKETS;
 }
 
+/** Whether the 16-bit duration ran out between two packets. Not every sender starts a segment then. */
+function overflows(earlier: Press, later: Press): boolean {
+  const wasNearlyFull = earlier.duration > SEGMENT_SAMPLES - OVERFLOW_SPAN_SAMPLES;
+  return !earlier.ended && wasNearlyFull && later.duration < OVERFLOW_SPAN_SAMPLES;
+}
+
 function belongsTo(press: Press, packet: Press, marker: boolean): boolean {
   if (press.ssrc !== packet.ssrc || press.event !== packet.event) return false;
   const shift = Math.abs((packet.timestamp - press.timestamp) | 0);
   if (shift === SEGMENT_SAMPLES) return true;
+  const later = packetsAfter(press, packet);
+  const spansOverflow = later > 0 ? !marker && overflows(press, packet) : overflows(packet, press);
+  if (spansOverflow && shift < SEGMENT_SAMPLES + OVERFLOW_SPAN_SAMPLES) return true;
   // Two presses cannot overlap in time.
   const overlaps =
     shift < Math.max(press.duration, packet.duration) ||
     shift <= Math.abs(packet.duration - press.duration);
   if (!overlaps) return false;
-  const later = packetsAfter(press, packet);
   if (later > 0) return !restarts(press, packet, marker);
   return later > -REORDER_LIMIT_PACKETS && (shift === 0 || packet.duration <= press.duration);
 }

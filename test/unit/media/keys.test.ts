@@ -117,4 +117,30 @@ test('a press is not lost when one of its reports is, or when it is the same key
   assert.is(merged('i5@0 i5@0 e5@5 e5@5'), '5555');
 });
 
+test('a key that is held until its duration overflows is one key', () => {
+  const ticks = 960;
+  const perSegment = Math.floor(0xffff / ticks);
+  /** The timestamp and the duration of each packet. */
+  const senders = {
+    wraps: (step) => [0, (step + 1) * ticks],
+    running: (step) => [step * ticks, (step + 1) * ticks],
+    segments: (step) => [(step - (step % perSegment)) * ticks, ((step % perSegment) + 1) * ticks],
+  };
+  for (const [name, stamp] of Object.entries(senders)) {
+    const packets = Array.from({ length: 400 }, (_, sequence) => {
+      const step = sequence % 200;
+      const [timestamp, duration] = stamp(step);
+      const bytes = Buffer.alloc(16);
+      bytes.set([0x80, step === 0 ? 0xe5 : 0x65, sequence >> 8, sequence & 0xff]);
+      bytes.writeInt32BE((sequence - step) * ticks + timestamp, 4);
+      bytes.set([5, step === 199 ? 0x8a : 0x0a], 12);
+      bytes.writeUInt16BE(duration & 0xffff, 14);
+      return { bytes, atMs: 20 * sequence };
+    });
+    assert.is(keysOf(packets), '55', name);
+    packets.splice(perSegment - 1, 2, packets[perSegment], packets[perSegment - 1]);
+    assert.is(keysOf(packets), '55', `${name}, reordered`);
+  }
+});
+
 test.run();
