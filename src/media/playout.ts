@@ -30,6 +30,12 @@ interface ToneFrame {
   readonly priority: TonePriority;
 }
 
+const FLOOR_TONES: readonly ToneName[] = ['granted', 'queued', 'refused', 'lost'];
+
+function isFloorTone(name: ToneName): boolean {
+  return FLOOR_TONES.includes(name);
+}
+
 function isAnnouncement({ priority }: ToneFrame): boolean {
   return priority === 'announcement';
 }
@@ -133,11 +139,14 @@ export class Playout {
     return true;
   }
 
-  /** Plays a tone, or several, after any that are under way. */
+  /**
+   * Plays a tone, or several, after any that are under way. One about the floor goes ahead of
+   * announcements that have not begun, since it says whether the microphone is open.
+   */
   play(tones: ToneName | readonly ToneName[], priority: TonePriority): void {
-    if (this.toneFrames.length > TONE_BACKLOG_LIMIT_FRAMES) {
-      this.toneFrames = this.toneFrames.filter(isAnnouncement).slice(-ANNOUNCEMENT_LIMIT_FRAMES);
-    }
+    const isUrgent = [tones].flat().some(isFloorTone);
+    if (this.toneFrames.length > TONE_BACKLOG_LIMIT_FRAMES) this.shedBacklog(isUrgent);
+    const overtaken = isUrgent ? this.toneFrames.splice(this.placeForFloorTone()) : [];
     for (const name of [tones].flat()) {
       const last = this.toneFrames[this.toneFrames.length - 1];
       if (priority === 'announcement' && last?.name === name) continue;
@@ -147,6 +156,7 @@ export class Playout {
         this.toneFrames.push({ packet, name, priority });
       }
     }
+    this.toneFrames.push(...overtaken);
     this.tailFramesLeft = TAIL_FRAMES;
     if (this.state !== 'own-frames') this.sendOwnFrame();
   }
@@ -169,6 +179,25 @@ export class Playout {
   timestampAt(nowMs: number): number {
     const { ticksPerMs } = this.transcoder.codec;
     return (this.sentTimestamp + Math.imul(nowMs - this.sentMs, ticksPerMs)) | 0;
+  }
+
+  /** A tone about the floor gives way only to a newer one. */
+  private shedBacklog(dropsFloorTones: boolean): void {
+    const announcements = this.toneFrames.filter(isAnnouncement).slice(-ANNOUNCEMENT_LIMIT_FRAMES);
+    this.toneFrames = this.toneFrames.filter((frame) =>
+      isFloorTone(frame.name) ? !dropsFloorTones : announcements.includes(frame),
+    );
+  }
+
+  /** After the tone that is sounding, and after all that are not announcements about the group. */
+  private placeForFloorTone(): number {
+    const sounding = this.toneFrames[0]?.name;
+    let place = 0;
+    this.toneFrames.forEach((frame, index) => {
+      const isSounding = index === place && frame.name === sounding;
+      if (isSounding || isFloorTone(frame.name) || !isAnnouncement(frame)) place = index + 1;
+    });
+    return place;
   }
 
   private silentPacket(): Uint8Array {

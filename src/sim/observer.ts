@@ -1,5 +1,6 @@
 import type { TraceEvent } from '../common/trace.ts';
 import type { ToneName } from '../media/tones.ts';
+import type { Errand, Urgent } from './commands.ts';
 import type { HeardPacket } from './scripted-phone.ts';
 import type { Station } from './station.ts';
 import type { User, Utterance } from './user.ts';
@@ -28,6 +29,11 @@ export interface Observer {
   /** This and `onKey` come before the user changes their mind about the floor. */
   onTone?(user: User, tone: ToneName): void;
   onKey?(user: User, intent: 'push' | 'release'): void;
+  /** Comes before `onKey`, or alone if the user has asked for the floor already. */
+  onUrgentKey?(user: User, urgent: Urgent): void;
+  onErrand?(user: User, errand: Errand): void;
+  /** A tone about the group, which `onTone` does not get. */
+  onAnnouncement?(user: User, tone: ToneName): void;
   onRoam?(user: User, from: Station): void;
   /** It has hung up, been hung up on, or given a dead call up. */
   onCallOver?(user: User): void;

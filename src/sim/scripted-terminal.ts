@@ -97,8 +97,9 @@ export class ScriptedTerminal {
     this.refreshTimer = host.timer(() => this.pending || this.request(this.state));
   }
 
-  get isSubscribed(): boolean {
-    return this.dialog !== undefined;
+  /** Whether a SUBSCRIBE is unanswered. */
+  get isWaiting(): boolean {
+    return this.pending !== undefined;
   }
 
   offer(direction = 'sendrecv'): string {

@@ -1,4 +1,5 @@
 /** A simulated router with the shipped agent on it, and a record of what that agent has traced. */
+import { NO_ACCOUNTS } from '../access/accounts/settings.ts';
 import { Agent } from '../agent.ts';
 import { Counters } from '../common/counters.ts';
 import { Trace, type StateEvent } from '../common/trace.ts';
@@ -8,6 +9,8 @@ import { emptyFrame } from '../mesh/voice-frame.ts';
 import { readVoice, SOURCE_AT, VOICE_TAG, voiceEnd } from '../mesh/voice-layout.ts';
 import { DEFAULT_MESH_PORT, SCHEMA } from '../ops/config/schema.ts';
 import type { Settings } from '../ops/settings.ts';
+import { HIGHEST_GROUP } from '../talk/settings.ts';
+import type { CallStatus } from '../talk/urgency.ts';
 import { checksumAead } from './checksum-aead.ts';
 import { RADIO, SERVICE_ADDRESS, type Router } from './network.ts';
 import type { Random } from './random.ts';
@@ -15,11 +18,15 @@ import { readMark } from './scripted-phone.ts';
 import type { World } from './world.ts';
 
 export const SIP_PORT = SCHEMA.agent.options.sip_port.default;
+/** Of every user who has a priority. */
+export const PASSWORD = 'simulated';
 
 const SITE_KEY = new Uint8Array(32).fill(1);
 const TAG_BYTES = 16;
 /** A clock starts up to a minute short of one of these, so that many runs cross a wrap. */
 const CLOCK_LANDMARKS_MS = [60_000, 2 ** 28, 2 ** 31, 2 ** 32, 2 ** 36];
+/** The states in which a call by invitation holds something at a router. */
+const LIVE_STATES = ['trying', 'calling', 'ringing', 'active'];
 const NO_LOG = { info: () => {}, warn: () => {} };
 
 export class Station {
@@ -30,11 +37,17 @@ export class Station {
   /** The neighbours whose links it has traced as up. */
   readonly linksUp = new Set<number>();
   readonly controlledGroups = new Set<number>();
+  /** Those that are raised, by group. */
+  readonly statuses = new Map<number, CallStatus>();
+  /** Each is a user and a group. */
+  readonly alerts = new Set<string>();
 
   private agent: Agent | undefined;
   private stopping = false;
   /** How many machines are in each state, by `user/state`. A redialled phone may have two calls. */
   private readonly states = new Map<string, number>();
+  /** Likewise for calls by invitation, by `user/group/machine/state`. */
+  private readonly partyStates = new Map<string, number>();
   private readonly random: Random;
   private readonly frame = emptyFrame();
 
@@ -51,9 +64,28 @@ export class Station {
     return this.agent !== undefined;
   }
 
-  /** Whether it has this user in a state of the Call or Floor machine. */
+  /** Whether it has this user in a state of the Call, Subscription or Floor machine. */
   has(user: string, state: 'active' | 'asking' | 'queued' | 'talking'): boolean {
     return (this.states.get(`${user}/${state}`) ?? 0) > 0;
+  }
+
+  /** Whether this user's call here is the one in this group. */
+  serves(user: string, group: number): boolean {
+    const isInGroup =
+      group <= HIGHEST_GROUP || this.partyStates.has(`${user}/${group}/Party/active`);
+    return isInGroup && this.has(user, 'active');
+  }
+
+  /** All that it still has of calls by invitation, in words. */
+  partyRemains(): string[] {
+    const controlled = [...this.controlledGroups].filter((group) => group > HIGHEST_GROUP);
+    const called = this.world.users.filter((it) => it.plan.answer && this.has(it.name, 'active'));
+    const remains = [
+      ...this.partyStates.keys(),
+      ...controlled.map((group) => `control of ${group}`),
+      ...called.map(({ name }) => `the call of ${name}`),
+    ];
+    return remains.map((what) => `${what} at ${this.name}`);
   }
 
   /** Cuts the power first, if it is running. */
@@ -92,6 +124,9 @@ export class Station {
     this.linksUp.clear();
     this.controlledGroups.clear();
     this.states.clear();
+    this.partyStates.clear();
+    this.statuses.clear();
+    this.alerts.clear();
     this.world.connectivity.noteFault([this]);
     for (const observer of this.world.observers) observer.onExit?.(this);
   }
@@ -106,7 +141,11 @@ export class Station {
   }
 
   private settings(): Settings {
-    const { talk, floorKey, encrypt } = this.world.scenario.agent;
+    const { agent, phones } = this.world.scenario;
+    const { talk, floorKey, encrypt, privateFloor } = agent;
+    const users = phones
+      .filter(({ priority }) => priority > 0)
+      .map(({ name, priority }) => ({ name, priority, number: undefined, password: PASSWORD }));
     return {
       mesh: {
         nodeId: this.id,
@@ -125,11 +164,15 @@ export class Station {
         sipPort: SIP_PORT,
         rtpPort: SCHEMA.agent.options.rtp_port.default,
         floorKey,
+        privateFloor,
+        accounts: users.length > 0 ? { ...NO_ACCOUNTS, users, keys: [SITE_KEY] } : NO_ACCOUNTS,
       },
     };
   }
 
-  private record({ user, call, machine, from, to }: StateEvent): void {
+  private record(event: StateEvent): void {
+    const { user, call, machine, from, to } = event;
+    if (call > HIGHEST_GROUP) this.recordParty(event);
     const neighbour = /^Link\((\d+)\)$/.exec(machine)?.[1];
     if (neighbour !== undefined) {
       if (to === 'up') this.linksUp.add(Number(neighbour));
@@ -138,14 +181,24 @@ export class Station {
     } else if (machine === 'Controller') {
       if (to === 'retired') this.controlledGroups.delete(call);
       else this.controlledGroups.add(call);
-    } else if (machine === 'Call' || machine === 'Floor') {
-      this.count(`${user}/${from}`, -1);
-      this.count(`${user}/${to}`, 1);
+    } else if (machine === 'Call' || machine === 'Subscription' || machine === 'Floor') {
+      count(this.states, `${user}/${from}`, -1);
+      count(this.states, `${user}/${to}`, 1);
+    } else if (machine === 'CallStatus') {
+      if (to === 'normal') this.statuses.delete(call);
+      else this.statuses.set(call, to as CallStatus);
+    } else if (machine === 'Alert') {
+      this.alerts[to === 'raised' ? 'add' : 'delete'](`${user} in group ${call}`);
     }
   }
 
-  private count(key: string, change: number): void {
-    this.states.set(key, (this.states.get(key) ?? 0) + change);
+  private recordParty(event: StateEvent): void {
+    const { user, call, machine, from, to } = event;
+    this.world.followCalls(event);
+    if (machine !== 'Party' && machine !== 'Invitation') return;
+    const key = `${user}/${call}/${machine}`;
+    if (LIVE_STATES.includes(from)) count(this.partyStates, `${key}/${from}`, -1);
+    if (LIVE_STATES.includes(to)) count(this.partyStates, `${key}/${to}`, 1);
   }
 
   /** Shows the observers each datagram just before it is sealed. */
@@ -174,4 +227,10 @@ export class Station {
       for (const observer of world.observers) observer.onVoiceSent?.(this, utterance);
     }
   }
+}
+
+function count(counts: Map<string, number>, key: string, change: number): void {
+  const sum = (counts.get(key) ?? 0) + change;
+  if (sum > 0) counts.set(key, sum);
+  else counts.delete(key);
 }

@@ -1,20 +1,34 @@
 /** A person with a phone, who knows of the floor only what its tones say, and so can be mistaken. */
 import type { Timer } from '../host/host.ts';
 import type { ToneName } from '../media/tones.ts';
+import type { PartyKind } from '../talk/invitation.ts';
+import { SubscriberApp, type App } from './app.ts';
+import { ANNOUNCEMENTS, keysFor, URGENT_KEYS, type Errand, type Urgent } from './commands.ts';
 import { SERVICE_ADDRESS, type Handset } from './network.ts';
 import type { Random } from './random.ts';
 import type { PhonePlan, Range } from './scenario/scenario.ts';
-import { markedVoice, ScriptedPhone, type HeardPacket } from './scripted-phone.ts';
-import { SIP_PORT, type Station } from './station.ts';
+import {
+  markedVoice,
+  ScriptedPhone,
+  type HeardPacket,
+  type PhoneOptions,
+} from './scripted-phone.ts';
+import { PASSWORD, SIP_PORT, type Station } from './station.ts';
 import type { World } from './world.ts';
 
 /** The agent gives up on a request after 8 s, and says so. */
-export const ANSWER_PATIENCE_MS = 10_000;
+const ANSWER_PATIENCE_MS = 10_000;
+/** For a subscriber it then looks for a listener, for up to 4 s. */
+const SUBSCRIBER_PATIENCE_MS = 14_000;
 const QUEUE_PATIENCE_MS = 300_000;
 /** The floor key does nothing for a second after the floor has been taken away. */
 const AFTER_LOSS_MS = 1500;
 /** A key lasts 160 ms. One pressed sooner would wait, and the phone's own record would be wrong. */
 const BETWEEN_KEYS_MS = 200;
+/** An errand may be answered with tones that the floor has too, so the floor waits for this long. */
+const AFTER_ERRAND_MS = 1500;
+const ERRAND_TONES: readonly ToneName[] = ['joined', 'left', 'refused'];
+const RINGING_MS: Range = { least: 100, most: 1500 };
 /** Long enough to hear the joined tone. */
 const AFTER_ANSWER_MS = 500;
 const REDIAL_MS = 2000;
@@ -30,20 +44,28 @@ export interface Utterance {
   readonly atMs: number;
   /** Where the phone was. */
   readonly station: Station;
+  readonly group: number;
 }
 
 export class User {
   readonly name: string;
-  readonly group: number;
+  /** For a phone that waits for calls, that of its latest; 0 before the first. */
+  group: number;
+  /** The kind of call that it last made. */
+  dialled: PartyKind = 'conference';
+  readonly answerPatienceMs: number;
   readonly handset: Handset;
   belief: Belief = 'offline';
   /** False until it dials, and after it has hung up on purpose. */
   wantsCall = false;
 
-  private phone: ScriptedPhone;
+  private phone: App;
+  private answer: PhonePlan['answer'];
+  private readonly errands: Errand[] = [];
+  private errandEndsMs = -Infinity;
   private pauseMs: Range | undefined;
   private talkMs: Range;
-  private lastKeyMs = -Infinity;
+  private nextKeyMs = -Infinity;
   private readonly random: Random;
   private readonly utterances: Utterance[] = [];
   private readonly voice: (frame: Uint8Array) => void;
@@ -58,6 +80,8 @@ export class User {
   ) {
     this.name = plan.name;
     this.group = plan.group;
+    this.answer = plan.answer;
+    this.answerPatienceMs = plan.subscriber ? SUBSCRIBER_PATIENCE_MS : ANSWER_PATIENCE_MS;
     this.pauseMs = plan.pauseMs;
     this.talkMs = plan.talkMs;
     this.random = world.network.random.fork();
@@ -70,7 +94,20 @@ export class User {
 
   /** Whether the router that it is at has its call. */
   get isServed(): boolean {
-    return this.station.has(this.name, 'active');
+    return this.station.serves(this.name, this.group);
+  }
+
+  /** The kind of call that it is, or last was, in. Undefined for a talk group. */
+  get party(): PartyKind | undefined {
+    return this.world.parties.get(this.group);
+  }
+
+  get isDuplex(): boolean {
+    return this.party === 'duplex';
+  }
+
+  get isDialling(): boolean {
+    return this.phone.state === 'calling';
   }
 
   utterance(counter: number): Utterance | undefined {
@@ -78,9 +115,29 @@ export class User {
     return utterance?.counter === counter ? utterance : undefined;
   }
 
+  /** A phone that waits for calls registers instead. */
   dial(): void {
+    if (this.plan.answer) return this.keyed?.register(undefined, { keepUp: true });
     this.wantsCall = true;
     if (this.phone.state === 'idle') this.phone.dial(String(this.group));
+  }
+
+  /** Calls these users, or with none the echo test, unless it is in a call. */
+  call(names: readonly string[]): void {
+    if (this.phone.state !== 'idle') return;
+    const oneToOne = this.world.scenario.agent.privateFloor ? 'private' : 'duplex';
+    this.dialled = (['echo', oneToOne] as const)[names.length] ?? 'conference';
+    this.phone.dial(names.map(encodeURIComponent).join('+') || 'echo');
+  }
+
+  enterCall(group: number): void {
+    this.group = group;
+    this.setMicrophone();
+  }
+
+  stopTakingCalls(): void {
+    this.answer = 'reject';
+    if (this.phone.state === 'calling' || this.phone.state === 'ringing') this.hangUp();
   }
 
   hangUp(): void {
@@ -108,7 +165,31 @@ export class User {
   /** With `talkMs`, this turn and later ones last that long. */
   push(talkMs?: number): void {
     if (talkMs !== undefined) this.talkMs = { least: talkMs, most: talkMs };
-    if (this.belief === 'idle') this.press('push', 'asking');
+    if (this.belief === 'idle' && !this.isDuplex) this.press('push', 'asking');
+  }
+
+  /** If it waits or talks already, this makes that request more urgent. */
+  pushUrgently(urgent: Urgent): void {
+    const keys = URGENT_KEYS[urgent];
+    if (this.belief === 'offline' || !this.takeKeypad(keys, () => this.pushUrgently(urgent)))
+      return;
+    const { observers } = this.world;
+    for (const observer of observers) observer.onUrgentKey?.(this, urgent);
+    this.keyed?.press(keys);
+    if (this.belief !== 'idle' || this.isDuplex) return;
+    for (const observer of observers) observer.onKey?.(this, 'push');
+    this.believe('asking');
+  }
+
+  /** Once it is done with the floor, or it could not tell what a refusal was for. */
+  run(errand: Errand): void {
+    if (this.belief === 'offline') return;
+    if (this.belief !== 'idle' && errand.name !== 'alert') return void this.errands.push(errand);
+    const keys = keysFor(errand);
+    if (!this.takeKeypad(keys, () => this.run(errand))) return;
+    if (errand.name !== 'alert') this.errandEndsMs = this.nextKeyMs += AFTER_ERRAND_MS;
+    for (const observer of this.world.observers) observer.onErrand?.(this, errand);
+    this.keyed?.press(keys);
   }
 
   release(): void {
@@ -118,6 +199,8 @@ export class User {
   /** Finishes the turn that it has or waits for, and asks for no more. */
   stopPushing(): void {
     this.pauseMs = undefined;
+    this.errands.length = 0;
+    if (this.phone instanceof SubscriberApp) this.phone.refusal = 0;
     if (this.belief === 'idle' || this.belief === 'queued') this.timer.stop();
   }
 
@@ -126,10 +209,16 @@ export class User {
     if (this.belief !== 'offline') this.believe('idle');
   }
 
-  private openApp(): ScriptedPhone {
-    const { silent, packetMs } = this.plan;
-    return new ScriptedPhone(this.handset.host!, {
+  /** Undefined for a terminal, which has one button and no keys. */
+  private get keyed(): ScriptedPhone | undefined {
+    return this.phone instanceof ScriptedPhone ? this.phone : undefined;
+  }
+
+  private openApp(): App {
+    const { silent, packetMs, subscriber, priority } = this.plan;
+    const options: PhoneOptions = {
       user: this.name,
+      password: priority > 0 ? PASSWORD : undefined,
       address: this.handset.address,
       server: { address: SERVICE_ADDRESS, port: SIP_PORT },
       packetMs,
@@ -139,29 +228,55 @@ export class User {
       onEnded: () => this.noteCallOver(),
       onTone: (tone) => this.hearTone(tone),
       onRtp: (packet) => this.hear(packet),
-    });
+      onRung: () => this.world.clock.after(this.draw(RINGING_MS), () => this.pickUp()),
+    };
+    const host = this.handset.host!;
+    if (!subscriber) return new ScriptedPhone(host, options);
+    const refusal =
+      this.world.clock.nowMs < this.world.scenario.durationMs ? subscriber.refusal : 0;
+    return new SubscriberApp(host, options, { ...subscriber, refusal }, this.random);
+  }
+
+  private pickUp(): void {
+    if (this.answer === 'accept') this.keyed?.answer();
+    else if (this.answer === 'reject') this.keyed?.reject();
   }
 
   private act(): void {
     if (this.belief === 'offline') this.dial();
     else if (this.belief === 'idle') this.push();
-    else if (this.belief === 'asking') this.believe('idle');
+    else if (this.belief === 'asking' && this.keyed) this.believe('idle');
     else this.release();
   }
 
   private press(intent: 'push' | 'release', belief: Belief): void {
-    const { clock, observers, scenario } = this.world;
-    const earlyMs = this.lastKeyMs + BETWEEN_KEYS_MS - clock.nowMs;
-    if (earlyMs > 0) return clock.after(earlyMs, () => this[intent]());
-    this.lastKeyMs = clock.nowMs;
+    const { observers, scenario } = this.world;
+    const { floorKey } = scenario.agent;
+    if (!this.takeKeypad(floorKey, () => this[intent]())) return;
     for (const observer of observers) observer.onKey?.(this, intent);
-    this.phone.press(scenario.agent.floorKey);
+    if (this.phone instanceof SubscriberApp) this.phone.setButton(intent === 'push');
+    else this.phone.press(floorKey);
     this.believe(belief);
   }
 
+  /** False if earlier keys are still being sent, and then `retry` runs when they have been. */
+  private takeKeypad(keys: string, retry: () => void): boolean {
+    const { clock } = this.world;
+    const earlyMs = this.nextKeyMs - clock.nowMs;
+    if (earlyMs > 0) clock.after(earlyMs, retry);
+    else this.nextKeyMs = clock.nowMs + keys.length * BETWEEN_KEYS_MS;
+    return earlyMs <= 0;
+  }
+
   private hearTone(tone: ToneName): void {
+    const { clock, observers } = this.world;
     if (this.belief === 'offline') return;
-    for (const observer of this.world.observers) observer.onTone?.(this, tone);
+    if (clock.nowMs < this.errandEndsMs && ERRAND_TONES.includes(tone)) return;
+    if (ANNOUNCEMENTS.includes(tone)) {
+      for (const observer of observers) observer.onAnnouncement?.(this, tone);
+      return;
+    }
+    for (const observer of observers) observer.onTone?.(this, tone);
     if (tone === 'granted') this.believe('talking');
     else if (tone === 'queued') this.believe('queued');
     else if (tone === 'refused') this.believe('idle');
@@ -179,6 +294,7 @@ export class User {
       counter,
       atMs: this.world.clock.nowMs,
       station: this.station,
+      group: this.group,
     };
     this.utterances[counter % REMEMBERED_FRAMES] = utterance;
     for (const observer of this.world.observers) observer.onSpoke?.(utterance);
@@ -191,25 +307,37 @@ export class User {
 
   private believe(belief: Belief, atLeastMs = 0): void {
     this.belief = belief;
-    if (this.plan.silent) this.phone.setMicrophone(belief === 'talking' ? this.voice : 'off');
+    this.setMicrophone();
     const waitMs = this.patienceMs();
     if (waitMs === undefined) this.timer.stop();
     else this.timer.start(Math.max(waitMs, atLeastMs));
+    if (belief !== 'idle') return;
+    for (const errand of this.errands.splice(0)) {
+      this.world.clock.after(atLeastMs, () => this.run(errand));
+    }
+  }
+
+  private setMicrophone(): void {
+    const isOpen = this.belief === 'talking' || this.isDuplex;
+    if (this.plan.silent) this.phone.setMicrophone(isOpen ? this.voice : 'off');
+  }
+
+  private draw({ least, most }: Range): number {
+    return this.random.between(least, most);
   }
 
   private patienceMs(): number | undefined {
-    const draw = ({ least, most }: Range): number => this.random.between(least, most);
     switch (this.belief) {
       case 'offline':
         return this.wantsCall ? REDIAL_MS : undefined;
       case 'idle':
-        return this.pauseMs && draw(this.pauseMs);
+        return this.pauseMs && this.draw(this.pauseMs);
       case 'asking':
-        return ANSWER_PATIENCE_MS;
+        return this.answerPatienceMs;
       case 'queued':
         return this.pauseMs && QUEUE_PATIENCE_MS;
       case 'talking':
-        return draw(this.talkMs);
+        return this.draw(this.talkMs);
     }
   }
 }

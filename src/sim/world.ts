@@ -1,4 +1,6 @@
 /** A scenario brought to life: its routers, links and users, and what its events do to them. */
+import type { StateEvent } from '../common/trace.ts';
+import type { PartyKind } from '../talk/invitation.ts';
 import type { Clock } from './clock.ts';
 import { Connectivity } from './connectivity.ts';
 import { Network } from './network.ts';
@@ -18,7 +20,10 @@ export class World {
   readonly connectivity: Connectivity;
   readonly stations: readonly Station[];
   readonly users: readonly User[];
+  /** With the groups of calls by invitation, and in each those who were last in it. */
   readonly groups = new Map<number, User[]>();
+  /** The calls by invitation that have been made, by group. */
+  readonly parties = new Map<number, PartyKind>();
   readonly observers: Observer[] = [];
 
   private readonly usersByName: ReadonlyMap<string, User>;
@@ -37,7 +42,7 @@ export class World {
       (plan, at) => new User(this, plan, at, this.station(plan.router)),
     );
     this.usersByName = new Map(this.users.map((user) => [user.name, user]));
-    for (const user of this.users) this.groups.set(user.group, [...this.peersOf(user), user]);
+    for (const user of this.users) if (user.group !== 0) this.enrol(user);
     this.clock.afterEachStep = () => {
       for (const observer of this.observers) observer.onStep?.();
     };
@@ -61,12 +66,30 @@ export class World {
     return mark && this.users[mark.speaker]?.utterance(mark.counter);
   }
 
+  /** A call's group is drawn by its caller's router, and only the traces tell which it is. */
+  followCalls({ user: name, call: group, machine, from, to }: StateEvent): void {
+    const user = this.userNamed(name);
+    if (!user?.plan.answer) return;
+    if (machine === 'Party' && to === 'calling') this.parties.set(group, user.dialled);
+    const isAnswered = machine === 'Call' && from === 'answered' && to === 'active';
+    const hasAnswered = machine === 'Invitation' && to === 'accepted';
+    if (!(isAnswered || hasAnswered) || group === user.group) return;
+    const others = this.peersOf(user).filter((other) => other !== user);
+    if (user.group !== 0) this.groups.set(user.group, others);
+    user.enterCall(group);
+    this.enrol(user);
+  }
+
   /** Mends every link, ends all loss, and starts each router that is down. */
   healEverything(): void {
     this.changeLinks(this.allLinks(), { cut: false, split: false, loss: 0 });
     for (const station of this.stations) if (!station.isUp) station.start();
     for (const user of this.users) user.handset.path.loss = 0;
     this.announce('heal everything');
+  }
+
+  private enrol(user: User): void {
+    this.groups.set(user.group, [...this.peersOf(user), user]);
   }
 
   private schedule(): void {
@@ -139,11 +162,25 @@ export class World {
       case 'hang-up':
       case 'dial':
         for (const user of action.phones.map((name) => this.userNamed(name)!)) {
-          this.directed.add(user);
+          if (!user.plan.answer) this.directed.add(user);
           if (action.name === 'dial') user.dial();
           else user.hangUp();
         }
         return action.phones.join(', ');
+      case 'emergency':
+      case 'imminent-peril':
+      case 'broadcast':
+        for (const name of action.phones) this.userNamed(name)!.pushUrgently(action.name);
+        return `by ${action.phones.join(', ')}`;
+      case 'alert':
+      case 'cancel':
+      case 'replay':
+      case 'scan':
+        for (const name of action.phones) this.userNamed(name)!.run(action);
+        return `${action.name === 'scan' ? `of group ${action.group} ` : ''}by ${action.phones.join(', ')}`;
+      case 'call':
+        for (const name of action.phones) this.userNamed(name)!.call(action.to);
+        return `from ${action.phones.join(', ')} to ${action.to.join(', ') || 'echo'}`;
     }
   }
 

@@ -108,7 +108,7 @@ export interface Participant {
   join(group: number): void;
   /** Listens to a group besides its own, or stops. False at SCAN_LIMIT. */
   scan(group: number, listen: boolean): boolean;
-  /** Plays the last transmission again through `onVoice`. False if there is none. */
+  /** Plays the last transmission again through `onVoice`. False if there is none, or one is on. */
   replay(): boolean;
 
   /**

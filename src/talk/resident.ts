@@ -116,7 +116,7 @@ export class Resident implements Participant {
   }
 
   replay(): boolean {
-    return !this.closed && this.tuner.replay(0);
+    return !this.closed && this.tuner.replay();
   }
 
   startParty({ kind, users, autoAnswer = false }: PartyOptions): void {
@@ -294,7 +294,7 @@ export class Resident implements Participant {
 
   onTurnFinished(): void {
     this.world.audience.cancel(this.id);
-    if (this.party?.kind === 'echo') this.tuner.replay(ECHO_DELAY_MS);
+    if (this.party?.kind === 'echo') this.tuner.echo(ECHO_DELAY_MS);
   }
 
   onParty(event: PartyEvent): void {

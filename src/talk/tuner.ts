@@ -4,7 +4,7 @@ import type { VoiceFrame } from '../mesh/voice-frame.ts';
 import type { Channel, Listener } from './channel.ts';
 import type { Floors } from './floors.ts';
 import { SCAN_LIMIT, type Terminal } from './participant.ts';
-import { Playback, type Recording } from './recorder.ts';
+import { Playback } from './recorder.ts';
 import { EMERGENCY_URGENCY, type Contender } from './urgency.ts';
 
 export interface TunerOwner {
@@ -51,15 +51,14 @@ export class Tuner implements Listener {
     return true;
   }
 
-  /** Starts after `delayMs`. False if there is nothing to play. */
-  replay(delayMs: number): boolean {
-    const recording = this.lastRecording();
-    if (!recording) return false;
-    this.stopReplay();
-    this.playback = new Playback(this.host, recording, ++this.playbacks, delayMs, (frame) => {
-      this.owner.terminal?.onVoice(frame);
-    });
-    return true;
+  /** False if there is nothing to play, or it would cut into a talker. */
+  replay(): boolean {
+    return !this.announced && this.playBack(this.lastBusy ?? this.home, 0);
+  }
+
+  /** Plays the home group's last transmission, whatever the scanned groups have said since. */
+  echo(delayMs: number): void {
+    this.playBack(this.home, delayMs);
   }
 
   close(): void {
@@ -129,9 +128,14 @@ export class Tuner implements Listener {
     this.onSpeakerChanged();
   }
 
-  private lastRecording(): Recording | undefined {
-    const recording = (this.lastBusy ?? this.home)?.recording;
-    return recording?.pages.length ? recording : undefined;
+  private playBack(channel: Channel | undefined, delayMs: number): boolean {
+    const recording = channel?.recording;
+    if (!recording?.pages.length) return false;
+    this.stopReplay();
+    this.playback = new Playback(this.host, recording, ++this.playbacks, delayMs, (frame) => {
+      if (!this.announced) this.owner.terminal?.onVoice(frame);
+    });
+    return true;
   }
 
   private stopReplay(): void {

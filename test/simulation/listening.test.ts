@@ -78,6 +78,14 @@ test('replay gives the last transmission again, and live speech interrupts it', 
   assert.equal(scanner.talkers(), [0, home.id]);
 });
 
+test('replay is refused while someone talks, as its first frame would land in their speech', () => {
+  const { sim, scanner, home, second } = scanning();
+  talk(sim, second, 1000);
+  home.participant.ask();
+  sim.run(300);
+  assert.is(scanner.participant.replay(), false);
+});
+
 test('recordings stay within their pool, keeping the newest and the end of a long one', () => {
   const sim = new SimMesh([], { talk: { defaultRules: { maxTalkMs: 600_000, queueLimit: 1 } } });
   const callers = [1, 2, 3].map((group) => sim.caller(`in${group}`, 1, group));

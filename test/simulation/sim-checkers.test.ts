@@ -2,6 +2,7 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { PhoneCall } from '../../src/access/phone/call.ts';
+import { Talking } from '../../src/access/subscriber/talking.ts';
 import { Playout } from '../../src/media/playout.ts';
 import { Damper } from '../../src/mesh/damper.ts';
 import { Codec } from '../../src/mesh/voice-frame.ts';
@@ -11,7 +12,12 @@ import { Controller } from '../../src/talk/controller.ts';
 import { Custody } from '../../src/talk/custody.ts';
 import { Ear } from '../../src/talk/ear.ts';
 import { Floors } from '../../src/talk/floors.ts';
+import { Notices } from '../../src/talk/notices.ts';
+import { Party } from '../../src/talk/party.ts';
+import { Requester } from '../../src/talk/requester.ts';
 import { Resident } from '../../src/talk/resident.ts';
+import { Tuner } from '../../src/talk/tuner.ts';
+import { statusOf, urgencyOf } from '../../src/talk/urgency.ts';
 import { Outcome } from '../../src/talk/wire.ts';
 import { event, section, simulate } from '../support/scenarios.ts';
 
@@ -33,6 +39,28 @@ const MERGE = [
   event(11.5, 'merge'),
 ];
 const ROAM = [event(9, 'roam', { phone: 'ann', router: 2 })];
+const URGENT = [
+  section('phone', { name: 'dan', group: 1, router: 3, packet_ms: 100, talk: 4, priority: 9 }),
+  event(7, 'emergency', { phone: 'ann' }),
+  event(8, 'push', { phone: 'bob' }),
+  event(9, 'push', { phone: 'dan' }),
+];
+const PREEMPTION = [event(8, 'push', { phone: 'ann' }), event(9, 'emergency', { phone: 'cat' })];
+const ALERT = [event(5, 'split', { router: 1 }), event(8, 'alert', { phone: 'ann' })];
+const SCAN = [
+  section('phone', { name: 'dan', group: 2, router: 3, packet_ms: 100, talk: 6 }),
+  event(5, 'scan', { phone: 'bob', group: 2 }),
+  event(8, 'push', { phone: 'dan' }),
+  event(9, 'push', { phone: 'ann' }),
+];
+const CALL = [
+  section('phone', { name: 'm', count: 2, answer: 'accept', router: '1 3', packet_ms: 100 }),
+  event(6, 'call', { phone: 'm1', to: 'm2' }),
+];
+const SUBSCRIBER = [
+  section('phone', { name: 'dan', group: 1, router: 3, packet_ms: 100, subscriber: 1 }),
+  event(8, 'push', { phone: 'dan' }),
+];
 
 function violations(events) {
   const heading = section('scenario', { duration: 22, cipher: 'checksum' });
@@ -54,7 +82,9 @@ function expectBreach(events, [owner, method, sabotage], rule, words) {
 }
 
 test('the scenarios pass while nothing is broken', () => {
-  for (const events of [QUEUE, MERGE, ROAM]) assert.equal(violations(events), []);
+  for (const events of [QUEUE, MERGE, ROAM, URGENT, PREEMPTION, ALERT, SCAN, CALL, SUBSCRIBER]) {
+    assert.equal(violations(events), []);
+  }
 });
 
 test('1: a router that forwards a waiting phone', () => {
@@ -83,20 +113,20 @@ test('1: a microphone that opens without a tone', () => {
     function (floorEvent) {
       if (floorEvent.kind !== 'granted') original.call(this, floorEvent);
     };
-  expectBreach(QUEUE, [Resident, 'tell', mute], 'holder-only', /ann .* heard no grant/);
+  expectBreach(QUEUE, [Resident, 'onFloor', mute], 'holder-only', /ann .* heard no grant/);
 });
 
 test('2: a listener that lets both talkers of a merge through', () => {
   // The controller ends the overlap within a frame or two, unless its word is slow to act.
-  const { obeyAsTalker } = Resident.prototype;
-  Resident.prototype.obeyAsTalker = function (ruling, turn) {
+  const { obeyAsTalker } = Requester.prototype;
+  Requester.prototype.obeyAsTalker = function (ruling, turn) {
     if (turn.heldMs > 3000) obeyAsTalker.call(this, ruling, turn);
   };
   try {
     assert.not(violations(MERGE).some(({ rule }) => rule === 'one-voice'));
     expectBreach(MERGE, [Ear, 'admits', () => () => true], 'one-voice', /bob heard .* again/);
   } finally {
-    Resident.prototype.obeyAsTalker = obeyAsTalker;
+    Requester.prototype.obeyAsTalker = obeyAsTalker;
   }
 });
 
@@ -127,7 +157,7 @@ test('3: a controller that grants everyone', () => {
     function (nowMs) {
       for (const entry of this.queue()) this.seat(entry, ++this.lastTurn, nowMs);
     };
-  expectBreach(QUEUE, [Arbiter, 'grantIfFree', grantAll], 'one-floor', /both talk/);
+  expectBreach(QUEUE, [Arbiter, 'grantNext', grantAll], 'one-floor', /both talk/);
 });
 
 test('recovery: a link that never comes back', () => {
@@ -150,9 +180,9 @@ test('4: a place that is dropped without a word', () => {
   const drop = (original) =>
     function (ruling) {
       original.call(this, ruling);
-      if (ruling.outcome === Outcome.OUTCOME_QUEUED && this.profile.user === 'cat') this.release();
+      if (ruling.outcome === Outcome.OUTCOME_QUEUED && this.owner.user === 'cat') this.release();
     };
-  expectBreach(QUEUE, [Resident, 'obey', drop], 'fair-queue', /cat was queued .* heard no more/);
+  expectBreach(QUEUE, [Requester, 'obey', drop], 'fair-queue', /cat was queued .* heard no more/);
 });
 
 test('4: a request that gets no answer', () => {
@@ -162,6 +192,65 @@ test('4: a request that gets no answer', () => {
     'fair-queue',
     /ann pushed, and heard no answer/,
   );
+});
+
+const ignore = () => () => {};
+
+test('4: a subscriber whose request gets no response', () => {
+  expectBreach(SUBSCRIBER, [Talking, 'settle', ignore], 'fair-queue', /dan pushed, and heard no/);
+});
+
+test('1: a private call with floor control that lets both through', () => {
+  const alwaysHear = (original) =>
+    function (packet) {
+      const { buffer, start, end, timestamp } = packet;
+      const speech = { codec: Codec.pcmu, durationMs: 100, buffer, start, end, timestamp };
+      original.call(this, packet);
+      if (this.user.startsWith('m'))
+        this.participant.channel.transmit({ ...speech, talker: this.participant.id, turn: 0 });
+    };
+  expectBreach(CALL, [PhoneCall, 'onRtp', alwaysHear], 'holder-only', /m\d is on the air unasked/);
+});
+
+test('2: a scanner that hears all its groups at once', () => {
+  const hearAll = () =>
+    function (frame) {
+      this.owner.terminal.onVoice(frame);
+    };
+  expectBreach(SCAN, [Tuner, 'hear', hearAll], 'one-voice', /bob heard .* again/);
+});
+
+test('3: a pre-empted talker who goes on', () => {
+  expectBreach(PREEMPTION, [Requester, 'lose', ignore], 'one-floor', /both talk/);
+});
+
+test('4: a queue that ignores priority', () => {
+  const byStatusAlone = (original) =>
+    function () {
+      return urgencyOf(statusOf(original.call(this)), 0);
+    };
+  expectBreach(
+    URGENT,
+    [Resident, 'urgency', byStatusAlone],
+    'fair-queue',
+    /before dan, who is more urgent/,
+  );
+});
+
+test('notices: an alert that does not cross a merge', () => {
+  expectBreach(ALERT, [Notices, 'carry', ignore], 'notices', /router1 has an alert from ann/);
+});
+
+test('notices: an alert that lapses', () => {
+  const lapse = (original) =>
+    function (notice) {
+      return original.call(this, { ...notice, lifetimeMs: 3000 });
+    };
+  expectBreach(ALERT, [Notices, 'post', lapse], 'notices', /nobody cancelled/);
+});
+
+test('recovery: a call that goes on with one phone left', () => {
+  expectBreach(CALL, [Party, 'outlookInCall', ignore], 'recovery', /finished call lingers/);
 });
 
 for (const [name, read] of Object.entries({

@@ -13,25 +13,82 @@ const REGRESSION_SEEDS = [670];
 const shipped = (name) =>
   readFileSync(new URL(`../../scenarios/${name}.scenario`, import.meta.url), 'utf8');
 
-test('the quick seeds keep the invariants, and put each of them and every fault to the test', () => {
+/** Notes in `seen` what really happens in a run, as opposed to what its scenario asks for. */
+function featureWatcher({ world }, seen) {
+  const kindOf = (user) => user.party ?? (user.plan.subscriber ? 'subscriber' : 'phone');
+  const broadcasters = new Set();
+  return {
+    onRoam: (user) => seen.add(`${user.belief} roams`).add(`${kindOf(user)} roams`),
+    onLeaving(station) {
+      for (const user of world.users.filter((it) => it.isServed && it.station === station)) {
+        seen.add(`${kindOf(user)} loses its router`);
+      }
+    },
+    onUrgentKey: (user, urgent) => urgent === 'broadcast' && broadcasters.add(user),
+    onAnnouncement: (_user, tone) => seen.add(`${tone} tone`),
+    onTone(user, tone) {
+      seen.add(`${kindOf(user)} ${tone}`);
+      const talker = world.peersOf(user).find((it) => it !== user && it.belief === 'talking');
+      if (tone === 'refused' && broadcasters.has(talker)) seen.add('refused in a broadcast');
+      if (tone === 'granted' && talker?.plan.priority < user.plan.priority) seen.add('pre-emption');
+    },
+    onHeard(listener, _packet, utterance) {
+      if (!utterance) return;
+      seen.add(`${kindOf(listener)} hears ${kindOf(utterance.speaker)}`);
+      if (utterance.group !== listener.group && !listener.party) seen.add('scanned speech');
+      if (!listener.party && utterance.speaker === listener) seen.add('replay');
+    },
+    onTrace: (_station, { machine, to }) => machine && seen.add(`${machine} ${to}`),
+  };
+}
+
+const PARTY_KINDS = ['conference', 'private', 'duplex', 'echo'];
+const FEATURES = [
+  ...['idle', 'queued', 'talking', 'subscriber', 'conference'].map((who) => `${who} roams`),
+  ...['phone', 'subscriber', 'conference'].map((who) => `${who} loses its router`),
+  ...['granted', 'refused', 'lost'].map((outcome) => `subscriber ${outcome}`),
+  ...['subscriber hears phone', 'phone hears subscriber', 'Listening refused'],
+  ...['emergency', 'imminent-peril', 'normal', 'alert', 'alert-cleared'].map((it) => `${it} tone`),
+  ...['pre-emption', 'refused in a broadcast', 'scanned speech', 'replay'],
+  ...PARTY_KINDS.map((kind) => `${kind} hears ${kind}`),
+  ...['conference queued', 'private granted', 'Invitation declined', 'Registration moved'],
+];
+
+test('the quick seeds keep the invariants, and put each rule, fault and feature to the test', () => {
   const judged = new Set();
   const actions = new Set();
-  const roamers = new Set();
+  const seen = new Set();
   for (const seed of [...QUICK_SEEDS, ...REGRESSION_SEEDS]) {
     const simulation = randomSimulation(seed);
-    simulation.world.observers.push({ onRoam: (user) => roamers.add(user.belief) });
+    simulation.world.observers.push(featureWatcher(simulation, seen));
     const { verdicts, scenario } = simulation.run();
     assert.equal(verdicts.violations, [], `meshptt sim --seed ${seed}`);
     for (const rule of Object.keys(verdicts.judged)) judged.add(rule);
     for (const { action } of scenario.events) actions.add(action.name);
   }
   const sorted = (set) => [...set].sort().join(' ');
-  assert.is(sorted(judged), 'fair-queue holder-only one-floor one-voice recovery');
+  assert.is(sorted(judged), 'fair-queue holder-only notices one-floor one-voice recovery');
   assert.is(
     sorted(actions),
-    'clock-jump crash cut dial hang-up heal loss merge one-way restart roam split stop',
+    'alert broadcast call cancel clock-jump crash cut dial emergency hang-up heal imminent-peril ' +
+      'loss merge one-way replay restart roam scan split stop',
   );
-  for (const belief of ['idle', 'queued', 'talking']) assert.ok(roamers.has(belief), belief);
+  assert.equal(
+    FEATURES.filter((feature) => !seen.has(feature)),
+    [],
+  );
+});
+
+test('in the rescue scenario, the emergency, the alert and the conference outlast the faults', () => {
+  const simulation = prepare(
+    shipped('rescue').replace('config scenario\n', "$&option cipher 'checksum'\n"),
+  );
+  const { world, verdicts, recovery } = simulation.run();
+  assert.equal([verdicts.violations, recovery.callsLost], [[], 0]);
+  assert.equal([...world.parties.values()], ['conference']);
+  for (const { statuses, alerts } of world.stations) {
+    assert.equal([...statuses, ...alerts], [[12, 'emergency'], 'searcher2 in group 12']);
+  }
 });
 
 test('a seed gives the same run, whatever the wall clock does', () => {
@@ -164,9 +221,27 @@ test('a place that was taken in a split and left behind is refused at the merge'
   assert.equal(tonesAcrossSplit(...pushes, event(12, 'merge')), ['joined', 'queued', 'refused']);
 });
 
-test('a turn that an old copy brings back does not open the microphone without a tone', () => {
+test('a turn that an old copy brings back does not open the microphone, and the user is told', () => {
   const turn = [event(5, 'push', { phone: 'bob' }), event(8, 'release', { phone: 'bob' })];
-  assert.equal(tonesAcrossSplit(...turn), ['joined', 'granted', 'granted']);
+  assert.equal(tonesAcrossSplit(...turn), ['joined', 'granted', 'refused']);
+});
+
+test('the echo test plays back its own turn, though a scanned group spoke last', () => {
+  const simulation = prepare(
+    section('scenario', { duration: 16, recovery: 0 }),
+    section('mesh', { topology: 'line', routers: 1 }),
+    section('phone', { name: 'ann', group: 1, talk: 2.002, packet_ms: 120 }),
+    section('phone', { name: 'bob', answer: 'accept', talk: 2 }),
+    event(4, 'call', { phone: 'bob', to: 'echo' }),
+    event(5, 'scan', { phone: 'bob', group: 1 }),
+    event(10, 'push', { phone: 'ann bob' }),
+  );
+  let echoed = 0;
+  simulation.world.observers.push({
+    onHeard: (listener, _packet, heard) => (echoed += heard?.speaker === listener ? 1 : 0),
+  });
+  assert.equal(simulation.run().verdicts.violations, []);
+  assert.ok(echoed >= 95, `${echoed} frames`);
 });
 
 test.run();

@@ -14,9 +14,15 @@ export class Airtime implements Observer {
   /** Each is told of each frame once, as the last of its spurt. */
   readonly listeners: ((spurt: Spurt) => void)[] = [];
   private readonly spurts = new Map<User, Spurt>();
+  private readonly membership = new WeakMap<Utterance, Spurt>();
 
   latestSpurt(user: User): Spurt | undefined {
     return this.spurts.get(user);
+  }
+
+  /** Undefined for a frame that a later one overtook before either was seen. */
+  spurtOf(utterance: Utterance): Spurt | undefined {
+    return this.membership.get(utterance);
   }
 
   onVoiceSent(_station: Station, utterance: Utterance): void {
@@ -36,6 +42,7 @@ export class Airtime implements Observer {
       spurt?.last.station === station && atMs - spurt.last.atMs <= speaker.plan.packetMs;
     if (spurt && follows) spurt.last = utterance;
     else this.spurts.set(speaker, (spurt = { first: utterance, last: utterance }));
+    this.membership.set(utterance, spurt);
     for (const listener of this.listeners) listener(spurt);
   }
 }

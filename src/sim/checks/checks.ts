@@ -3,6 +3,7 @@ import type { World } from '../world.ts';
 import { Airtime } from './airtime.ts';
 import { FairQueue } from './fair-queue.ts';
 import { HolderOnly } from './holder-only.ts';
+import { Notices } from './notices.ts';
 import { OneFloor } from './one-floor.ts';
 import { OneVoice } from './one-voice.ts';
 import { Verdicts } from './verdicts.ts';
@@ -18,6 +19,7 @@ export interface Evidence {
 
 export interface Checks extends Evidence {
   readonly fairQueue: FairQueue;
+  readonly notices: Notices;
 }
 
 export function attachChecks(world: World): Checks {
@@ -25,12 +27,14 @@ export function attachChecks(world: World): Checks {
   const airtime = new Airtime();
   const evidence = { world, verdicts: new Verdicts(world.clock), witnesses, airtime };
   const fairQueue = new FairQueue(evidence);
+  const notices = new Notices(evidence);
   const checkers = [
     new HolderOnly(evidence),
     new OneVoice(evidence),
     new OneFloor(evidence),
     fairQueue,
+    notices,
   ];
   world.observers.push(witnesses, airtime, ...checkers);
-  return { ...evidence, fairQueue };
+  return { ...evidence, fairQueue, notices };
 }

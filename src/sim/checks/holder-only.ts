@@ -22,32 +22,49 @@ export class HolderOnly implements Observer {
   }
 
   /** This much holds even for a phone that has lost track of the floor. */
-  onVoiceSent(station: Station, { speaker: { name } }: Utterance): void {
-    const holds = station.has(name, 'talking') && this.everGranted.has(name);
+  onVoiceSent(station: Station, { speaker }: Utterance): void {
+    const { name } = speaker;
+    const hasTurn = station.has(name, 'talking') && this.everGranted.has(name);
+    const holds = hasTurn || (speaker.isDuplex && station.serves(name, speaker.group));
     this.judge(holds, () => `${station.name} sent the voice of ${name}, who has no turn there`);
   }
 
   onHeard(listener: User, _packet: HeardPacket, utterance: Utterance | undefined): void {
     if (!utterance) return;
+    const { witnesses } = this.evidence;
     const { speaker } = utterance;
-    const holds = speaker !== listener && speaker.group === listener.group;
-    this.judge(holds, () => `${listener.name} heard ${speaker.name} of group ${speaker.group}`);
+    // The first frames of a call are spoken before its group is known here.
+    const isOwnGroup = utterance.group === listener.group || speaker.group === listener.group;
+    const isWanted = isOwnGroup || witnesses.of(listener).scanned.has(utterance.group);
+    const holds = isWanted && (speaker !== listener || witnesses.isPlayback(listener, utterance));
+    this.judge(holds, () => `${listener.name} heard ${speaker.name} of group ${utterance.group}`);
   }
 
   /** By the keys that the speaker pressed and the tones that they heard, and nothing else. */
   private judgeByPhone({ first, last }: Spurt): void {
     const { speaker } = last;
     const { name, belief } = speaker;
+    if (speaker.isDuplex) return;
     const { reliable, pushedMs, releasedMs } = this.evidence.witnesses.of(speaker);
     if (pushedMs < 0) return this.judge(false, () => `${name} is on the air unasked`);
     if (!reliable || belief === 'talking') return;
     if (belief === 'idle') {
-      const holds = last.atMs <= Math.max(releasedMs, pushedMs);
-      this.judge(holds, () => `${name} is on the air after giving the floor up`);
+      if (last.atMs > Math.max(releasedMs, pushedMs)) this.judgeRelease(speaker, releasedMs);
     } else {
-      const holds = last.atMs - Math.max(first.atMs, pushedMs) <= TONE_DELAY_MS;
+      // A subscriber may speak as soon as it has asked, and is answered once somebody listens.
+      const limitMs = speaker.plan.subscriber ? speaker.answerPatienceMs : TONE_DELAY_MS;
+      const holds = last.atMs - Math.max(first.atMs, pushedMs) <= limitMs;
       this.judge(holds, () => `${name} is on the air, and has heard no grant`);
     }
+  }
+
+  /** The key does nothing just after the floor was taken away, and that tone may be on its way. */
+  private judgeRelease(speaker: User, releasedMs: number): void {
+    const { world, witnesses } = this.evidence;
+    world.clock.after(Math.max(releasedMs + TONE_DELAY_MS - world.clock.nowMs, 0), () => {
+      const wasBlocked = witnesses.of(speaker).lostMs >= releasedMs;
+      this.judge(wasBlocked, () => `${speaker.name} is on the air after giving the floor up`);
+    });
   }
 
   private judge(holds: boolean, describeBreach: () => string): void {

@@ -3,6 +3,7 @@ import type { TraceEvent } from '../../common/trace.ts';
 import type { Part } from '../connectivity.ts';
 import type { Observer } from '../observer.ts';
 import type { Station } from '../station.ts';
+import type { User } from '../user.ts';
 import type { Spurt } from './airtime.ts';
 import type { Evidence } from './checks.ts';
 
@@ -10,6 +11,11 @@ import type { Evidence } from './checks.ts';
 const CHANGEOVER_MS = 2000;
 /** A roaming phone may bring a turn from another part with it, which is a merge in small. */
 const ARRIVAL_MS = 2000;
+/**
+ * Whoever pre-empts does not wait for the word to reach the talker's router. Listeners change at
+ * once, by rank, which invariant 2 watches.
+ */
+const PREEMPTION_MS = 1000;
 
 interface Anomaly {
   readonly sinceMs: number;
@@ -22,13 +28,18 @@ export class OneFloor implements Observer {
   private surveyedVersion = -1;
   /** When a survey could next come out differently, if nothing happens before. */
   private surveyDueMs = 0;
+  /** When each user was last granted the floor, by name. */
+  private readonly grantedMs = new Map<string, number>();
 
   constructor(private readonly evidence: Evidence) {
     evidence.airtime.listeners.push((spurt) => this.judgeTalkers(spurt));
   }
 
   onTrace(_station: Station, event: TraceEvent): void {
-    if (event.kind === 'state' && event.machine !== 'Floor') this.surveyDueMs = 0;
+    if (event.kind !== 'state') return;
+    if (event.machine !== 'Floor') this.surveyDueMs = 0;
+    else if (event.to === 'talking')
+      this.grantedMs.set(event.user, this.evidence.world.clock.nowMs);
   }
 
   onStep(): void {
@@ -75,21 +86,40 @@ export class OneFloor implements Observer {
   /** By when the frames were spoken, so that delay in the mesh makes no overlap. */
   private judgeTalkers(spurt: Spurt): void {
     const { world, airtime, witnesses, verdicts } = this.evidence;
-    const { speaker, station } = spurt.last;
+    const { speaker, station, group } = spurt.last;
+    if (speaker.isDuplex) return;
     for (const user of world.peersOf(speaker)) {
       const other = airtime.latestSpurt(user);
-      if (!other || user === speaker) continue;
+      if (other?.last.group !== group || user === speaker) continue;
       const judgedFromMs = Math.max(
         world.connectivity.togetherSinceMs(station, other.last.station),
         witnesses.of(speaker).movedMs + ARRIVAL_MS,
         witnesses.of(user).movedMs + ARRIVAL_MS,
+        this.preemptionEndsMs(speaker, user),
       );
       if (spurt.last.atMs < judgedFromMs) continue;
-      const fromMs = Math.max(judgedFromMs, spurt.first.atMs, other.first.atMs);
+      const fromMs = Math.max(judgedFromMs, this.startMs(spurt), this.startMs(other));
       const overlaps = Math.min(spurt.last.atMs, other.last.atMs) > fromMs;
       verdicts.judge('one-floor', !overlaps, () => {
         return `${speaker.name} and ${user.name} both talk in a settled part`;
       });
     }
+  }
+
+  /** 0 unless the one who was granted later may have outranked the other. */
+  private preemptionEndsMs(a: User, b: User): number {
+    const grantedMs = ({ name }: User): number => this.grantedMs.get(name) ?? 0;
+    const [earlier, later] = grantedMs(a) <= grantedMs(b) ? [a, b] : [b, a];
+    const outranks = (one: User, other: User): boolean =>
+      this.evidence.witnesses.of(one).peakUrgency > other.plan.priority;
+    // A grant that was on its way may also arrive after the one that replaced it.
+    const crossed =
+      grantedMs(later) - grantedMs(earlier) < PREEMPTION_MS && outranks(earlier, later);
+    return outranks(later, earlier) || crossed ? grantedMs(later) + PREEMPTION_MS : 0;
+  }
+
+  /** What a subscriber says while it asks is kept, and goes on the air only at the grant. */
+  private startMs({ first: { speaker, atMs } }: Spurt): number {
+    return speaker.plan.subscriber ? Math.max(atMs, this.grantedMs.get(speaker.name) ?? 0) : atMs;
   }
 }

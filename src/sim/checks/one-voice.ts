@@ -1,7 +1,9 @@
 /** Invariant 2: a phone never hears two talkers mixed or interleaved. Judged at its earpiece. */
+import type { TraceEvent } from '../../common/trace.ts';
 import { TURN_TIMEOUT_MS } from '../../talk/ear.ts';
 import type { Observer } from '../observer.ts';
 import { readMark, type HeardPacket } from '../scripted-phone.ts';
+import type { Station } from '../station.ts';
 import type { User, Utterance } from '../user.ts';
 import type { Evidence } from './checks.ts';
 
@@ -19,11 +21,13 @@ interface Hearing {
 
 export class OneVoice implements Observer {
   private readonly hearings = new Map<User, Hearing>();
+  /** By group: when a turn last ended in it, or its status changed. */
+  private readonly changedMs = new Map<number, number>();
 
   constructor(private readonly evidence: Evidence) {}
 
   onHeard(listener: User, packet: HeardPacket, utterance: Utterance | undefined): void {
-    const { verdicts, world, airtime } = this.evidence;
+    const { verdicts, world, airtime, witnesses } = this.evidence;
     verdicts.judge('one-voice', isPure(packet), () => `${listener.name} heard a mixed frame`);
     if (!utterance) return;
 
@@ -43,15 +47,40 @@ export class OneVoice implements Observer {
     if (speaker !== other) {
       // A talker may come back with a new turn, but not in the middle of the same breath.
       const before = hearing.interrupted.get(speaker);
-      const spurtStart = airtime.latestSpurt(speaker)?.first.counter ?? Infinity;
-      const sameBreath = before && (spurtStart <= before.counter || utterance.counter < spurtStart);
-      verdicts.judge('one-voice', !sameBreath, () => {
+      const spurt = airtime.spurtOf(utterance);
+      const sameBreath = before && (!spurt || spurt.first.counter <= before.counter);
+      const holds =
+        !sameBreath ||
+        witnesses.isPlayback(listener, utterance) ||
+        this.isScannersReturn(before, hearing.current, utterance);
+      verdicts.judge('one-voice', holds, () => {
         return `${listener.name} heard ${speaker.name}, then ${other.name}, then ${speaker.name} again`;
       });
-      hearing.interrupted.set(other, hearing.current);
+      if (!witnesses.isPlayback(listener, hearing.current)) {
+        hearing.interrupted.set(other, hearing.current);
+      }
     }
     hearing.current = utterance;
     hearing.heardMs = nowMs;
+  }
+
+  onTrace(_station: Station, event: TraceEvent): void {
+    if (event.kind !== 'state') return;
+    const endsTurn = event.machine === 'Floor' && event.from === 'talking';
+    if (endsTurn || event.machine === 'CallStatus') {
+      this.changedMs.set(event.call, this.evidence.world.clock.nowMs);
+    }
+  }
+
+  /**
+   * A scanner goes back to a talker when the one in another group has finished, has fallen out of
+   * reach or has lost precedence. It must not go back and forth while both simply talk.
+   */
+  private isScannersReturn(left: Utterance, other: Utterance, back: Utterance): boolean {
+    if (other.group === back.group) return false;
+    const hasChanged = ({ group }: Utterance): boolean =>
+      (this.changedMs.get(group) ?? -Infinity) >= left.atMs - TURN_TIMEOUT_MS;
+    return back.atMs - left.atMs >= TURN_TIMEOUT_MS || hasChanged(other) || hasChanged(back);
   }
 }
 

@@ -2,6 +2,7 @@
 import { rulesFor } from '../../talk/settings.ts';
 import { SETTLING_LIMIT_MS } from '../connectivity.ts';
 import type { User } from '../user.ts';
+import { CallRecovery } from './call-recovery.ts';
 import type { Checks } from './checks.ts';
 import { TONE_DELAY_MS } from './witnesses.ts';
 
@@ -10,6 +11,11 @@ const SEARCH_LIMIT_MS = 15_000;
 /** On top of the talk limit: a phone that has gone keeps the floor for 6 s. */
 const TURN_MARGIN_MS = 8000;
 const ANSWER_LIMIT_MS = 3000;
+/** A notice whose carrier was lost is taken up within 3 s. */
+const AGREEMENT_LIMIT_MS = 5000;
+/** A number is given up after 5 s, with a tone. */
+const NUMBER_LIMIT_MS = 5500;
+const RADIO_CHECK_MS = 1500;
 /** A router that is stopping has gone by then. */
 const SHUTDOWN_MS = 1000;
 
@@ -27,18 +33,25 @@ export class Recovery {
 
   run(): void {
     const { world, fairQueue } = this.checks;
+    const calls = new CallRecovery(this.checks, this.wait);
     for (const user of world.users) user.stopPushing();
     world.healEverything();
     this.wait(() => false, SHUTDOWN_MS);
     for (const station of world.stations) if (!station.isUp) station.start();
     this.wait(() => this.isSettled(), SETTLING_LIMIT_MS);
 
+    calls.stopRinging();
     const callers = world.users.filter((user) => user.wantsCall);
     this.rollCall(callers);
+    this.rollCallOfParties(calls);
     this.drainQueues();
     fairQueue.demandAllServed();
-    for (const user of callers) user.forgetRequest();
-    this.radioCheck(callers);
+    for (const user of world.users) user.forgetRequest();
+    this.awaitKeypads();
+    this.radioCheck();
+    calls.checkDuplex();
+    calls.endCalls();
+    this.demandAgreement();
   }
 
   private isSettled(): boolean {
@@ -64,6 +77,34 @@ export class Recovery {
     );
   }
 
+  /** Nobody dials a lost call by invitation again. */
+  private rollCallOfParties(calls: CallRecovery): void {
+    const absent = (): User[] => calls.members().filter((user) => !user.isServed);
+    this.wait(() => absent().length === 0, SEARCH_LIMIT_MS);
+    for (const user of absent()) {
+      this.callsLost++;
+      const excused = this.checks.witnesses.mayMissBye(user);
+      this.judge(excused, `${user.name} lost its call, though a copy of it survived`);
+      user.restartApp();
+    }
+  }
+
+  /** If a crash cut a number short, the floor key is one more digit until that times out. */
+  private awaitKeypads(): void {
+    const { world, witnesses } = this.checks;
+    const isClear = (user: User): boolean => {
+      const { scanned, movedMs } = witnesses.of(user);
+      return scanned.size === 0 || world.clock.nowMs >= movedMs + NUMBER_LIMIT_MS;
+    };
+    this.wait(() => world.users.every(isClear), NUMBER_LIMIT_MS);
+  }
+
+  private demandAgreement(): void {
+    const { notices, verdicts } = this.checks;
+    const holds = this.wait(() => !notices.disagreement(), AGREEMENT_LIMIT_MS);
+    verdicts.judge('notices', holds, () => notices.disagreement()!);
+  }
+
   private drainQueues(): void {
     const { stations, users, groups, scenario, clock } = this.checks.world;
     const isBusy = ({ name, belief }: User): boolean =>
@@ -85,33 +126,45 @@ export class Recovery {
     this.checks.verdicts.fail('fair-queue', `the floor never got done with ${names.join(', ')}`);
   }
 
-  /** In each group one user pushes. They must be granted, and heard by all the others. */
-  private radioCheck(callers: readonly User[]): void {
+  /**
+   * In each group and call one user pushes. They must be granted, and heard by all the others, or in
+   * the echo test by themselves. A subscriber with nobody to hear it would rightly be refused.
+   */
+  private radioCheck(): void {
     const { world } = this.checks;
-    const talkers = [...world.groups.values()]
-      .map((users) => users.filter((user) => user.wantsCall))
-      .filter((users) => users.length > 0)
-      .map((users) => world.network.random.pick(users));
+    const startMs = world.clock.nowMs;
+    const isOnline = ({ belief }: User): boolean => belief !== 'offline';
+    const groups = [...world.groups.values()]
+      .map((users) => users.filter((user) => isOnline(user) && !user.isDuplex))
+      .filter((users) => users.length > (users[0]?.plan.subscriber ? 1 : 0));
+    const talkers = groups.map((users) => world.network.random.pick(users));
     const ungranted = new Set(talkers);
-    const deaf = new Set(callers.filter((user) => !ungranted.has(user)));
+    const deaf = new Set(groups.flat().filter((it) => !ungranted.has(it) || it.party === 'echo'));
     world.observers.push({
       onTone: (user, tone) => tone === 'granted' && ungranted.delete(user),
-      onHeard: (listener, _packet, utterance) => utterance && deaf.delete(listener),
+      onHeard: (listener, _packet, heard) =>
+        heard && heard.atMs >= startMs && deaf.delete(listener),
+      // The last one in a call may get its BYE at any moment.
+      onCallOver: (user) => user.party && [ungranted, deaf].forEach((users) => users.delete(user)),
     });
-    for (const talker of talkers) talker.push(ANSWER_LIMIT_MS);
-    this.wait(() => ungranted.size + deaf.size === 0, ANSWER_LIMIT_MS);
+    for (const talker of talkers) talker.push(RADIO_CHECK_MS);
+    this.wait(() => ungranted.size + deaf.size === 0, RADIO_CHECK_MS + ANSWER_LIMIT_MS);
 
     const names = (users: Set<User>): string => [...users].map(({ name }) => name).join(', ');
     this.judge(ungranted.size === 0, `a fresh request by ${names(ungranted)} was not granted`);
     this.judge(deaf.size === 0, `${names(deaf)} did not hear a fresh turn`);
-    for (const { group } of talkers) this.demandOneController(group);
+    for (const talker of talkers) this.demandOneController(talker);
   }
 
   /** Waits a little, as one may be handing over to another just now. */
-  private demandOneController(group: number): void {
+  private demandOneController(member: User): void {
+    const { group } = member;
     const { stations } = this.checks.world;
     const count = (): number => stations.filter((each) => each.controlledGroups.has(group)).length;
-    const holds = this.wait(() => count() === 1, ANSWER_LIMIT_MS);
+    const holds = this.wait(
+      () => count() === 1 || (!!member.party && !member.isServed),
+      ANSWER_LIMIT_MS,
+    );
     this.judge(holds, `group ${group} has ${count()} controllers`);
   }
 

@@ -4,9 +4,11 @@
  */
 import type { TraceEvent } from '../../common/trace.ts';
 import type { ToneName } from '../../media/tones.ts';
+import { urgencyOf } from '../../talk/urgency.ts';
+import { statusRaisedBy, type Errand, type Urgent } from '../commands.ts';
 import type { Observer } from '../observer.ts';
 import type { Station } from '../station.ts';
-import type { User } from '../user.ts';
+import type { User, Utterance } from '../user.ts';
 import type { World } from '../world.ts';
 
 /** A tone may wait this long behind others. */
@@ -26,6 +28,14 @@ export interface Witness {
   strandedMs: number;
   pushedMs: number;
   releasedMs: number;
+  /** When it last heard that the floor was taken away. */
+  lostMs: number;
+  /** The highest that it has ever keyed. */
+  peakUrgency: number;
+  /** When it last keyed for a replay. */
+  replayedMs: number;
+  /** Every group that it has keyed to scan. A key may be lost, so it may still be scanning any. */
+  readonly scanned: Set<number>;
 }
 
 export class Witnesses implements Observer {
@@ -33,6 +43,8 @@ export class Witnesses implements Observer {
   private exits = 0;
   /** Those whose router went down with, perhaps, the only copy of their call. */
   private readonly uncopied = new Set<User>();
+  /** The calls that a router ended while their phone was elsewhere, as `user/group`. */
+  private readonly endedInAbsence = new Set<string>();
 
   constructor(private readonly world: World) {
     for (const user of world.users) {
@@ -42,6 +54,10 @@ export class Witnesses implements Observer {
         strandedMs: Infinity,
         pushedMs: -Infinity,
         releasedMs: -Infinity,
+        lostMs: -Infinity,
+        peakUrgency: urgencyOf('normal', user.plan.priority),
+        replayedMs: -Infinity,
+        scanned: new Set(),
       });
     }
   }
@@ -53,9 +69,39 @@ export class Witnesses implements Observer {
   /** A call must outlive any one router, if that had neighbours to leave it with. */
   mayHaveLostCall(user: User): boolean {
     const { strandedMs } = this.of(user);
+    // A clock that jumps past its expiry ends a subscription, and the last NOTIFY may be lost.
+    const hasExpired = this.world.scenario.events.some(
+      ({ action }) =>
+        action.name === 'clock-jump' &&
+        2 * action.byMs >= (user.plan.subscriber?.expiresSeconds ?? Infinity) * 1000,
+    );
+    if (hasExpired) return true;
     if (strandedMs === Infinity) return false;
     const longAway = this.world.scenario.durationMs - strandedMs > ABSENCE_LIMIT_MS;
     return longAway || this.exits > 1 || this.uncopied.has(user);
+  }
+
+  /** A BYE reaches only a phone that is at the router which sends it. */
+  mayMissBye(user: User): boolean {
+    return this.endedInAbsence.has(`${user.name}/${user.group}`) || this.mayHaveLostCall(user);
+  }
+
+  /** Whether the listener has asked to hear this frame again. */
+  isPlayback(listener: User, { speaker, atMs }: Utterance): boolean {
+    return (
+      atMs < this.of(listener).replayedMs || (speaker === listener && listener.party === 'echo')
+    );
+  }
+
+  onUrgentKey(user: User, urgent: Urgent): void {
+    const witness = this.of(user);
+    const urgency = urgencyOf(statusRaisedBy(urgent), user.plan.priority);
+    witness.peakUrgency = Math.max(witness.peakUrgency, urgency);
+  }
+
+  onErrand(user: User, errand: Errand): void {
+    if (errand.name === 'replay') this.of(user).replayedMs = this.world.clock.nowMs;
+    if (errand.name === 'scan') this.of(user).scanned.add(errand.group);
   }
 
   onLeaving(station: Station): void {
@@ -76,6 +122,7 @@ export class Witnesses implements Observer {
   onTone(user: User, tone: ToneName): void {
     if (tone === 'warning') return;
     const witness = this.of(user);
+    if (tone === 'lost') witness.lostMs = this.world.clock.nowMs;
     // The lost tone does not say whether the phone is now idle or first in the queue.
     const ambiguous = tone === 'lost' || (tone === 'joined' && user.belief !== 'idle');
     const crossedKey = this.world.clock.nowMs - witness.releasedMs < TONE_DELAY_MS;
@@ -92,10 +139,13 @@ export class Witnesses implements Observer {
     this.noteMoved(user);
   }
 
-  onTrace(_station: Station, event: TraceEvent): void {
-    if (event.kind !== 'state' || event.machine !== 'Call') return;
+  onTrace(station: Station, event: TraceEvent): void {
+    if (event.kind !== 'state' || !['Call', 'Subscription'].includes(event.machine)) return;
     const user = this.world.userNamed(event.user);
-    if (user) this.noteMoved(user);
+    if (!user) return;
+    this.noteMoved(user);
+    const isAbsent = event.to === 'ended' && station !== user.station;
+    if (isAbsent) this.endedInAbsence.add(`${user.name}/${event.call}`);
   }
 
   onExit(station: Station): void {

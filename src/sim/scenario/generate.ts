@@ -1,21 +1,25 @@
 /** Small, rough scenarios from a seed. They are made as text, so that a user can keep and edit one. */
 import { Random } from '../random.ts';
+import { chooseCall, chooseEpisodes, chooseFeatures, choosePlayers } from './generate-features.ts';
+import type { Episode, Features, Options, Player } from './generate-features.ts';
 import type { Pair } from './scenario.ts';
 import { grid, line, ring, scattered } from './topologies.ts';
 
 /** Time for links to come up and phones to join. Some runs start their faults sooner. */
 const WARM_UP_SECONDS = 5;
+const FIRST_CALL_MS = 8000;
+const CALL_LENGTH_MS = 12_000;
 
-type Options = Readonly<Record<string, string | number>>;
+type Timed = Options & { readonly at: number };
 
-/** Steps, evenly apart, by which something goes wrong and perhaps is put right. */
-type Mishap = readonly Options[];
+/** Something goes wrong, and perhaps is put right. */
+type Mishap = Episode;
 
 interface Cast {
   readonly random: Random;
   readonly routers: number;
   readonly links: readonly Pair[];
-  readonly phones: readonly { readonly name: string; readonly router: number }[];
+  readonly phones: readonly Player[];
 }
 
 const anyRouter = ({ random, routers }: Cast): number => random.between(1, routers);
@@ -95,12 +99,10 @@ export function generateScenario(seed: number): string {
     grid(routers, 2),
     scattered(routers, random),
   ]);
-  const phones = Array.from({ length: random.between(3, 5) }, (_, index) => ({
-    name: `unit${index + 1}`,
-    router: random.between(1, routers),
-  }));
+  const features = chooseFeatures(random);
+  const phones = choosePlayers(random, features, routers);
   // A few runs last until the controller thinks of migrating.
-  const duration = random.chance(0.04) ? 70 : random.between(14, 24);
+  const duration = random.chance(0.04) ? 70 : random.between(13, 21);
   const cast = { random, routers, links, phones };
 
   return [
@@ -114,12 +116,17 @@ export function generateScenario(seed: number): string {
       jitter_ms: random.pick([0, 5, 30]),
       duplication: random.pick(['0%', '0%', '10%']),
     }),
-    section('agent', { max_talk: random.between(3, 8), silence_release: random.pick([0, 2]) }),
+    section('agent', {
+      max_talk: random.between(3, 8),
+      silence_release: random.pick([0, 2]),
+      private_floor: random.pick([0, 1, 1]),
+    }),
     section('group', { number: 1, queue: random.pick([0, 1, 16, 16, 16, 16]) }),
-    ...phones.map((phone, index) =>
+    ...phones.map(({ name, router, kind }) =>
       section('phone', {
-        ...phone,
-        group: index >= 3 && random.chance(0.3) ? 2 : 1,
+        name,
+        router,
+        ...kind,
         packet_ms: random.pick([60, 100, 120, 120]),
         silent: random.chance(0.3) ? 1 : 0,
         loss: random.chance(0.1) ? '10%' : '0%',
@@ -127,20 +134,25 @@ export function generateScenario(seed: number): string {
         talk: '0.5..4',
       }),
     ),
-    ...events(cast, duration).map((event) => section('event', event)),
+    ...events(cast, features, duration).map((event) => section('event', event)),
   ].join('\n');
 }
 
-function events(cast: Cast, duration: number): Options[] {
-  const { random } = cast;
+function events(cast: Cast, features: Features, duration: number): Options[] {
+  const { random, phones } = cast;
   const firstMs = random.chance(0.1) ? 0 : WARM_UP_SECONDS * 1000;
-  const timed = Array.from({ length: random.between(1, 6) }).flatMap(() => {
-    const startMs = random.between(firstMs, duration * 1000);
-    const lastsMs = random.between(0, random.pick([500, 4000, 10_000]));
-    return random
-      .pick(MISHAPS)(cast)
-      .map((options, step) => ({ at: (startMs + step * lastsMs) / 1000, ...options }));
-  });
+  const schedule = (episode: Episode, lastMs = duration * 1000, apartMs?: number): Timed[] => {
+    const startMs = random.between(firstMs, lastMs);
+    const stepMs = random.between(0, apartMs ?? random.pick([500, 4000, 10_000]));
+    return episode.map((options, step) => ({ at: (startMs + step * stepMs) / 1000, ...options }));
+  };
+  const mishaps = Array.from({ length: random.between(1, 6) }, () => random.pick(MISHAPS)(cast));
+  const episodes = [...mishaps, ...chooseEpisodes(random, features, phones)];
+  const timed = episodes.flatMap((episode) => schedule(episode));
+  // One call comes early, so that mishaps fall within it.
+  for (const lastMs of features.calls ? [FIRST_CALL_MS, duration * 1000] : []) {
+    timed.push(...schedule(chooseCall(random, phones), lastMs, CALL_LENGTH_MS));
+  }
   return timed.filter(({ at }) => at <= duration).sort((a, b) => a.at - b.at);
 }
 

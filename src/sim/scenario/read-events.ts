@@ -1,7 +1,7 @@
 /** The `event` sections of a scenario. */
 import { wholeNumber, type ValueType } from '../../ops/config/values.ts';
 import { HIGHEST_GROUP } from '../../talk/settings.ts';
-import type { Action, Pair, Scenario, TimedAction } from './scenario.ts';
+import type { Action, Pair, PhonePlan, Scenario, TimedAction } from './scenario.ts';
 import type { SectionReader } from './section-reader.ts';
 import { linkKey } from './topologies.ts';
 import * as values from './values.ts';
@@ -9,7 +9,8 @@ import * as values from './values.ts';
 const ACTION = values.oneOf<Action['name']>([
   ...(['crash', 'stop', 'restart', 'clock-jump'] as const),
   ...(['cut', 'one-way', 'heal', 'loss', 'split', 'merge'] as const),
-  ...(['roam', 'push', 'release', 'hang-up', 'dial'] as const),
+  ...(['roam', 'push', 'release', 'hang-up', 'dial', 'call'] as const),
+  ...(['emergency', 'imminent-peril', 'broadcast', 'alert', 'cancel', 'replay', 'scan'] as const),
 ]);
 
 /** What events may refer to. */
@@ -32,6 +33,8 @@ function readAction(name: Action['name'], section: SectionReader, stage: Stage):
   const routerRange = values.rangeOf(values.router(stage.routers));
   const routers = (): number[] => values.expand(section.requiredList('router', routerRange));
   const phones = (): string[] => section.requiredList('phone', knownPhone(stage));
+  const keyed = knownPhone(stage, 'a phone that is no subscriber', (it) => !it.subscriber);
+  const callable = knownPhone(stage, 'a phone that has option answer', (it) => !!it.answer);
   const linksOrAll = (): Pair[] =>
     section.has('link')
       ? section.list('link', knownLink(stage))
@@ -67,6 +70,21 @@ function readAction(name: Action['name'], section: SectionReader, stage: Stage):
     case 'hang-up':
     case 'dial':
       return { name, phones: phones() };
+    case 'emergency':
+    case 'imminent-peril':
+    case 'broadcast':
+    case 'alert':
+    case 'cancel':
+    case 'replay':
+      return { name, phones: section.requiredList('phone', keyed) };
+    case 'scan': {
+      const group = section.required('group', wholeNumber(1, HIGHEST_GROUP)) ?? 1;
+      return { name, phones: section.requiredList('phone', keyed), group };
+    }
+    case 'call': {
+      const to = section.requiredList('to', orEcho(callable)).filter((each) => each !== 'echo');
+      return { name, phones: section.requiredList('phone', callable), to };
+    }
   }
 }
 
@@ -81,10 +99,22 @@ function knownLink({ routers, links }: Stage): ValueType<Pair> {
   };
 }
 
-function knownPhone({ phones }: Stage): ValueType<string> {
+function knownPhone(
+  stage: Stage,
+  kind = 'a phone',
+  fits: (phone: PhonePlan) => boolean = () => true,
+): ValueType<string> {
+  const phones = stage.phones.filter(fits);
   return {
-    expected: `the name of a phone${phones[0] ? `, such as ${phones[0].name}` : ''}`,
+    expected: `the name of ${kind}${phones[0] ? `, such as ${phones[0].name}` : ''}`,
     parse: (text) => phones.find(({ name }) => name === text)?.name,
+  };
+}
+
+function orEcho({ expected, parse }: ValueType<string>): ValueType<string> {
+  return {
+    expected: `echo, or ${expected}`,
+    parse: (text) => (text === 'echo' ? text : parse(text)),
   };
 }
 

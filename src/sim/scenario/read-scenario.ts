@@ -125,7 +125,7 @@ function readPath(section: SectionReader, defaults: Path): Path {
 
 /** The options of the config that matter in a simulation, with the config's own rules. */
 function readAgent(agent: SectionReader, groups: readonly SectionReader[]): Scenario['agent'] {
-  const { max_talk, silence_release, floor_key, encrypt } = SCHEMA.agent.options;
+  const { max_talk, silence_release, floor_key, encrypt, private_floor } = SCHEMA.agent.options;
   const maxTalk = agent.option('max_talk', max_talk.type) ?? max_talk.default;
   const silence = agent.option('silence_release', silence_release.type) ?? silence_release.default;
   const groupRules = new Map<number, GroupRules>();
@@ -146,6 +146,7 @@ function readAgent(agent: SectionReader, groups: readonly SectionReader[]): Scen
     talk: { defaultRules, groupRules, silenceReleaseMs: silence * 1000 },
     floorKey: agent.option('floor_key', floor_key.type) ?? floor_key.default,
     encrypt: agent.option('encrypt', encrypt.type) ?? encrypt.default,
+    privateFloor: agent.option('private_floor', private_floor.type) ?? private_floor.default,
   };
   agent.finish();
   return settings;
@@ -175,7 +176,8 @@ function readBatch(section: SectionReader, routers: number, random: Random): Pho
   const name = section.required('name', values.phoneName) ?? '';
   const count = section.option('count', wholeNumber(1, PHONE_LIMIT));
   const groupRange = values.rangeOf(wholeNumber(1, HIGHEST_GROUP, "a group's number"));
-  const groups = values.expand(section.requiredList('group', groupRange));
+  const kind = readKind(section);
+  const groups = kind.answer ? [0] : values.expand(section.requiredList('group', groupRange));
   const homes = values.expand(section.list('router', values.rangeOf(values.router(routers))));
   const habits = {
     packetMs: section.option('packet_ms', values.packetTime) ?? 20,
@@ -189,6 +191,22 @@ function readBatch(section: SectionReader, routers: number, random: Random): Pho
     name: count === undefined ? name : `${name}${index + 1}`,
     group: groups[index % groups.length] ?? 1,
     router: homes[index % homes.length] ?? random.between(1, routers),
+    ...kind,
     ...habits,
   }));
+}
+
+function readKind(section: SectionReader): Pick<PhonePlan, 'answer' | 'subscriber' | 'priority'> {
+  if (section.option('subscriber', flag)) {
+    const subscriber = {
+      expiresSeconds: section.option('expires', wholeNumber(1, 3600)) ?? 3600,
+      refusal: section.option('refuse', values.percentage) ?? 0,
+    };
+    return { subscriber, answer: undefined, priority: 0 };
+  }
+  return {
+    subscriber: undefined,
+    answer: section.option('answer', values.oneOf(['accept', 'reject', 'ignore'])),
+    priority: section.option('priority', SCHEMA.user.options.priority.type) ?? 0,
+  };
 }

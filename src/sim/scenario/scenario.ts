@@ -1,5 +1,6 @@
 /** What a simulation is made from. Routers are known by their node ids, which count from 1. */
 import type { TalkSettings } from '../../talk/settings.ts';
+import type { Errand, Urgent } from '../commands.ts';
 import type { Path } from '../network.ts';
 
 export type Pair = readonly [number, number];
@@ -15,9 +16,21 @@ export interface LinkPlan {
   readonly path: Readonly<Path>;
 }
 
+export interface SubscriberPlan {
+  readonly expiresSeconds: number;
+  /** The share of other people's turns that it refuses, 0..1. */
+  readonly refusal: number;
+}
+
 export interface PhonePlan {
   readonly name: string;
+  /** 0 for a phone that has an `answer`. */
   readonly group: number;
+  /** Set for a phone that registers and waits for calls: what its user does when it rings. */
+  readonly answer: 'accept' | 'reject' | 'ignore' | undefined;
+  /** Set for a terminal that subscribes. */
+  readonly subscriber: SubscriberPlan | undefined;
+  readonly priority: number;
   readonly router: number;
   readonly packetMs: number;
   /** Sends nothing at all unless it has the floor. */
@@ -42,6 +55,10 @@ export type Action =
   | { readonly name: 'split'; readonly routers: readonly number[] }
   | { readonly name: 'merge' }
   | { readonly name: 'roam'; readonly phones: readonly string[]; readonly router: number }
+  | { readonly name: Urgent; readonly phones: readonly string[] }
+  | (Errand & { readonly phones: readonly string[] })
+  /** To nobody, it is the echo test. */
+  | { readonly name: 'call'; readonly phones: readonly string[]; readonly to: readonly string[] }
   | { readonly name: 'push' | 'release' | 'hang-up' | 'dial'; readonly phones: readonly string[] };
 
 export interface TimedAction {
@@ -62,6 +79,7 @@ export interface Scenario {
     readonly talk: TalkSettings;
     readonly floorKey: string;
     readonly encrypt: boolean;
+    readonly privateFloor: boolean;
   };
   readonly phones: readonly PhonePlan[];
   readonly events: readonly TimedAction[];

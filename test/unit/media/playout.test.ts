@@ -128,4 +128,15 @@ test('any mix of talkers, packet times and tones makes one stream that never ste
   fc.assert(property, { seed: 7, numRuns: 100 });
 });
 
+test('a tone about the floor overtakes waiting announcements, and none of them drops it', () => {
+  const names = (playout) => [...new Set(playout.toneFrames.map(({ name }) => name))];
+  const { playout } = makePlayout();
+  playout.play('alert', 'announcement');
+  playout.play('emergency', 'announcement');
+  playout.play('granted', 'over-speech');
+  assert.equal(names(playout), ['alert', 'granted', 'emergency']);
+  playout.play('normal', 'announcement');
+  assert.equal(names(playout), ['alert', 'granted', 'emergency', 'normal']);
+});
+
 test.run();

@@ -1,0 +1,71 @@
+/** What the calm demands of conferences, private calls and echo tests: they work, and then end. */
+import type { User } from '../user.ts';
+import type { Checks } from './checks.ts';
+import type { Wait } from './recovery.ts';
+
+/** A phone gives a CANCEL or a BYE 32 s. */
+const HANG_UP_LIMIT_MS = 35_000;
+/**
+ * A call whose BYE was lost is cleared after 45 s of silence, and the last one in it then has 10 s.
+ * A ring that nobody cancels stops after 60 s.
+ */
+const CLEARING_LIMIT_MS = 75_000;
+const ANSWER_LIMIT_MS = 3000;
+
+export class CallRecovery {
+  private readonly users: readonly User[];
+
+  constructor(
+    private readonly checks: Checks,
+    private readonly wait: Wait,
+  ) {
+    this.users = checks.world.users.filter(({ plan }) => plan.answer !== undefined);
+  }
+
+  /** Gives up the calls that nobody has answered, and takes no more. */
+  stopRinging(): void {
+    for (const user of this.users) user.stopTakingCalls();
+    this.wait(() => this.users.every((user) => !user.isDialling), HANG_UP_LIMIT_MS);
+  }
+
+  /** Those who think that they are in a call. */
+  members(): User[] {
+    return this.users.filter(({ belief }) => belief !== 'offline');
+  }
+
+  /** For calls without floor control, where nobody need push to be heard. */
+  checkDuplex(): void {
+    const { world } = this.checks;
+    const isInPair = (user: User): boolean =>
+      user.isDuplex && this.members().filter(({ group }) => group === user.group).length === 2;
+    const deaf = new Set(this.members().filter(isInPair));
+    if (deaf.size === 0) return;
+    world.observers.push({ onHeard: (listener, _packet, heard) => heard && deaf.delete(listener) });
+    const holds = this.wait(() => ![...deaf].some(isInPair), ANSWER_LIMIT_MS);
+    this.judge(holds, () => `${names([...deaf])} heard nothing in a call without floor control`);
+  }
+
+  /** All but one in each call hang up. The last must get a BYE, and nothing may be left. */
+  endCalls(): void {
+    const { world, witnesses } = this.checks;
+    if (world.parties.size === 0) return;
+    const lastOnes = new Map(this.members().map((user) => [user.group, user]));
+    for (const user of this.members()) {
+      if (lastOnes.get(user.group) !== user || user.party === 'echo') user.hangUp();
+    }
+    const remains = (): string[] => world.stations.flatMap((station) => station.partyRemains());
+    const isClear = this.wait(() => remains().length === 0, CLEARING_LIMIT_MS);
+    this.judge(isClear, () => `a finished call lingers: ${remains().join(', ')}`);
+    const untold = (): User[] => this.members().filter((user) => !witnesses.mayMissBye(user));
+    const allTold = this.wait(() => untold().length === 0, ANSWER_LIMIT_MS);
+    this.judge(allTold, () => `${names(untold())} was left alone in a call, and got no BYE`);
+  }
+
+  private judge(holds: boolean, describeBreach: () => string): void {
+    this.checks.verdicts.judge('recovery', holds, describeBreach);
+  }
+}
+
+function names(users: readonly User[]): string {
+  return users.map(({ name }) => name).join(', ');
+}

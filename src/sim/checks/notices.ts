@@ -1,0 +1,47 @@
+/** Alerts stay until they are cancelled, and a healed mesh agrees on them and on each status. */
+import type { TraceEvent } from '../../common/trace.ts';
+import type { Errand } from '../commands.ts';
+import type { Observer } from '../observer.ts';
+import type { Station } from '../station.ts';
+import type { User } from '../user.ts';
+import type { Evidence } from './checks.ts';
+
+export class Notices implements Observer {
+  /** Those who have keyed anything that ends an alert. A second alert replaces the first. */
+  private readonly cancellers = new Set<User>();
+  private readonly raisers = new Set<User>();
+
+  constructor(private readonly evidence: Evidence) {}
+
+  onErrand(user: User, { name }: Errand): void {
+    if (name === 'cancel' || (name === 'alert' && this.raisers.has(user)))
+      this.cancellers.add(user);
+    if (name === 'alert') this.raisers.add(user);
+  }
+
+  onTrace(station: Station, event: TraceEvent): void {
+    if (event.kind !== 'state' || event.machine !== 'Alert') return;
+    const { verdicts, world } = this.evidence;
+    const user = world.userNamed(event.user)!;
+    if (event.to === 'raised') {
+      const what = `${station.name} has an alert that ${user.name} never raised`;
+      return verdicts.judge('notices', this.raisers.has(user), () => what);
+    }
+    const isCancelled = [...this.cancellers].some((it) => it === user || it.plan.priority > 0);
+    const what = `${station.name} dropped the alert of ${user.name}, which nobody cancelled`;
+    verdicts.judge('notices', isCancelled, () => what);
+  }
+
+  /** Undefined if all routers agree. */
+  disagreement(): string | undefined {
+    const [first, ...others] = this.evidence.world.stations;
+    const other = others.find((station) => describe(station) !== describe(first!));
+    return other && `${first!.name} has ${describe(first!)}, but ${other.name} ${describe(other)}`;
+  }
+}
+
+function describe({ alerts, statuses }: Station): string {
+  const raised = Array.from(statuses, ([group, status]) => `${status} in group ${group}`);
+  const alerted = Array.from(alerts, (alert) => `an alert from ${alert}`);
+  return [...raised, ...alerted].sort().join(' and ') || 'nothing raised';
+}
