@@ -54,6 +54,10 @@ test('the status page follows the whole mesh, and keeps names as text', () =>
     next.scripted.press('5');
     await page.locator('.ptt-queue', { hasText: 'bob' }).waitFor();
     assert.is(await page.locator('.ptt-map .ptt-voice').count(), 1);
+    await page.locator('.ptt-online-card', { hasText: 'bob' }).waitFor();
+    talker.scripted.press('6699');
+    await page.locator('.ptt-alert', { hasText: HOSTILE }).waitFor();
+    await page.locator('.ptt-badge', { hasText: 'Emergency' }).waitFor();
     assert.is(await page.locator('img').count(), 0);
     assert.not.match(await page.content(), new RegExp(`${lab.key}|not-for-status`));
 
