@@ -1,6 +1,7 @@
 /** SIP transactions (RFC 3261 section 17, as corrected by RFC 6026). */
-import type { Host, Timer } from '../host/host.ts';
-import type { SipResponse } from './message.ts';
+import type { Host, Timer } from "../host/host.ts";
+import type { SipResponse } from "./message.ts";
+import type { Flow } from "./transport.ts";
 
 const T1_MS = 500;
 const T2_MS = 4000;
@@ -36,19 +37,24 @@ class Retransmitter {
     this.intervalMs = T2_MS;
   }
 
-  stopRepeating(): void {
-    this.repeat = undefined;
-  }
-
   stop(): void {
     this.timer.stop();
   }
 
   private wait(): void {
-    const waitMs = this.repeat ? Math.min(this.intervalMs, this.leftMs) : this.leftMs;
+    const waitMs = this.repeat
+      ? Math.min(this.intervalMs, this.leftMs)
+      : this.leftMs;
     this.leftMs -= waitMs;
     this.timer.start(waitMs);
   }
+}
+
+/** As text, which takes less memory than an array of bytes. */
+export interface KeptResponse extends Flow {
+  readonly text: string;
+  /** Whom it is for, as traces name them. */
+  readonly user: string;
 }
 
 /**
@@ -59,42 +65,42 @@ class Retransmitter {
 export class ServerTransaction {
   /** Runs if the response to an INVITE is never acknowledged. */
   onUnacknowledged: (() => void) | undefined;
-  readonly startedMs: number;
 
-  private readonly retransmitter: Retransmitter;
+  private retransmitter: Retransmitter | undefined;
 
+  /** Thousands linger at once, so it holds no timer and no closure unless it is repeating. */
   constructor(
-    host: Host,
+    private readonly send: (response: KeptResponse) => void,
     /** The To tag of the response. */
     readonly tag: string,
     readonly status: number,
-    untilAcknowledged: boolean,
-    private sendResponse: (() => void) | undefined,
-    private readonly onTerminated: () => void,
-  ) {
-    this.startedMs = host.nowMs();
+    readonly startedMs: number,
+    private response: KeptResponse | undefined,
+  ) {}
+
+  repeatUntilAcknowledged(host: Host): void {
     this.retransmitter = new Retransmitter(host, () => {
+      const { onUnacknowledged } = this;
       this.terminate();
-      this.onUnacknowledged?.();
+      onUnacknowledged?.();
     });
-    this.retransmitter.start(untilAcknowledged ? sendResponse : undefined);
-    sendResponse?.();
+    this.retransmitter.start(() => this.onRepeatedRequest());
   }
 
   onRepeatedRequest(): void {
-    this.sendResponse?.();
+    if (this.response) this.send(this.response);
   }
 
   /** From now on, late copies of the INVITE are only absorbed. */
   acknowledge(): void {
-    this.retransmitter.stopRepeating();
-    this.sendResponse = undefined;
-    this.onUnacknowledged = undefined;
+    this.response = undefined;
+    this.terminate();
   }
 
   terminate(): void {
-    this.retransmitter.stop();
-    this.onTerminated();
+    this.retransmitter?.stop();
+    this.retransmitter = undefined;
+    this.onUnacknowledged = undefined;
   }
 }
 
