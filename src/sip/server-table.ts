@@ -1,9 +1,6 @@
 /** The server transactions, oldest first. They all linger alike, so one timer ends them all. */
-import type { Host, Timer } from "../host/host.ts";
-import {
-  TRANSACTION_TIMEOUT_MS,
-  type ServerTransaction,
-} from "./transactions.ts";
+import type { Host, Timer } from '../host/host.ts';
+import { TRANSACTION_TIMEOUT_MS, type ServerTransaction } from './transactions.ts';
 
 export class ServerTable extends Map<string, ServerTransaction> {
   private readonly timer: Timer;

@@ -1,31 +1,20 @@
 /** Takes SIP messages from transports, keeps their transactions, and hands on what is new. */
-import { decodeUtf8, encodeUtf8, toHex } from "../common/bytes.ts";
-import type { Context } from "../common/context.ts";
-import { writeMessage } from "./message.ts";
-import type {
-  Header,
-  Message,
-  Reply,
-  SipRequest,
-  SipResponse,
-} from "./message.ts";
-import { parseMessage } from "./parser.ts";
-import { responseFlow, writeResponse, type Answerable } from "./response.ts";
-import { ServerTable } from "./server-table.ts";
-import {
-  ClientTransaction,
-  ServerTransaction,
-  T4_MS,
-  type Outcome,
-} from "./transactions.ts";
-import type { KeptResponse } from "./transactions.ts";
-import type { Flow } from "./transport.ts";
+import { decodeUtf8, encodeUtf8, toHex } from '../common/bytes.ts';
+import type { Context } from '../common/context.ts';
+import { writeMessage } from './message.ts';
+import type { Header, Message, Reply, SipRequest, SipResponse } from './message.ts';
+import { parseMessage } from './parser.ts';
+import { responseFlow, writeResponse, type Answerable } from './response.ts';
+import { ServerTable } from './server-table.ts';
+import { ClientTransaction, ServerTransaction, T4_MS, type Outcome } from './transactions.ts';
+import type { KeptResponse } from './transactions.ts';
+import type { Flow } from './transport.ts';
 
 /** Of each kind. */
 export const TRANSACTION_LIMIT = 2048;
 
-const BRANCH_COOKIE = "z9hG4bK";
-const MAX_FORWARDS = "70";
+const BRANCH_COOKIE = 'z9hG4bK';
+const MAX_FORWARDS = '70';
 
 export interface IncomingRequest {
   readonly request: SipRequest;
@@ -57,20 +46,9 @@ export interface SipUser {
 }
 
 /** Section 17.2.3. The Call-ID and CSeq tell apart the requests of senders with no unique branch. */
-function serverKey(
-  { via, callId, sequence }: Message,
-  method: string,
-  flow: Flow,
-): string {
-  const branch = via.parameters.get("branch") ?? "";
-  return [
-    method,
-    branch,
-    via.sentBy,
-    flow.remote.address,
-    callId,
-    sequence,
-  ].join(" ");
+function serverKey({ via, callId, sequence }: Message, method: string, flow: Flow): string {
+  const branch = via.parameters.get('branch') ?? '';
+  return [method, branch, via.sentBy, flow.remote.address, callId, sequence].join(' ');
 }
 
 export class SipStack {
@@ -90,52 +68,39 @@ export class SipStack {
   receive(bytes: Uint8Array, flow: Flow, fault?: Reply): void {
     const parsed = parseMessage(bytes, fault);
     switch (parsed.kind) {
-      case "keep-alive":
+      case 'keep-alive':
         return;
-      case "unreadable":
-        return this.context.counters.add("sip_malformed");
-      case "faulty":
-        this.context.counters.add(
-          parsed.reply.status === 513 ? "sip_too_large" : "sip_malformed",
-        );
-        this.trace("", "rx", bytes);
+      case 'unreadable':
+        return this.context.counters.add('sip_malformed');
+      case 'faulty':
+        this.context.counters.add(parsed.reply.status === 513 ? 'sip_too_large' : 'sip_malformed');
+        this.trace('', 'rx', bytes);
         return this.refuseStatelessly(parsed, flow, parsed.reply);
-      case "request":
-        this.trace(parsed.request.from.uri.user, "rx", bytes);
+      case 'request':
+        this.trace(parsed.request.from.uri.user, 'rx', bytes);
         return this.receiveRequest(parsed.request, flow);
-      case "response":
-        this.trace(parsed.response.to.uri.user, "rx", bytes);
+      case 'response':
+        this.trace(parsed.response.to.uri.user, 'rx', bytes);
         return this.receiveResponse(parsed.response, flow);
     }
   }
 
   /** Sends a request other than INVITE and ACK, and repeats it until it is answered. */
-  request(
-    request: OutgoingRequest,
-    flow: Flow,
-    onOutcome: Outcome,
-  ): ClientTransaction {
+  request(request: OutgoingRequest, flow: Flow, onOutcome: Outcome): ClientTransaction {
     const { method, uri, user, headers } = request;
     const { protocol, local } = flow.transport;
     const branch = BRANCH_COOKIE + this.randomHex(8);
     const bytes = writeMessage(`${method} ${uri} SIP/2.0`, [
-      ["Via", `SIP/2.0/${protocol} ${local.key};branch=${branch};rport`],
-      ["Max-Forwards", MAX_FORWARDS],
+      ['Via', `SIP/2.0/${protocol} ${local.key};branch=${branch};rport`],
+      ['Max-Forwards', MAX_FORWARDS],
       ...headers,
     ]);
-    if (this.clients.size >= TRANSACTION_LIMIT)
-      this.clients.values().next().value?.terminate();
+    if (this.clients.size >= TRANSACTION_LIMIT) this.clients.values().next().value?.terminate();
     const key = `${method} ${branch}`;
     const send = (): void => this.send(user, bytes, flow);
     const forget = (): void => void this.clients.delete(key);
     const { host } = this.context;
-    const transaction = new ClientTransaction(
-      host,
-      send,
-      protocol === "TCP",
-      onOutcome,
-      forget,
-    );
+    const transaction = new ClientTransaction(host, send, protocol === 'TCP', onOutcome, forget);
     this.clients.set(key, transaction);
     return transaction;
   }
@@ -146,50 +111,45 @@ export class SipStack {
   }
 
   close(): void {
-    for (const transaction of [...this.clients.values()])
-      transaction.terminate();
+    for (const transaction of [...this.clients.values()]) transaction.terminate();
     this.servers.close();
   }
 
   /** Also for a request that was put off, which may have been repeated and answered meanwhile. */
   receiveRequest(request: SipRequest, flow: Flow): void {
-    if (request.method === "ACK") return this.receiveAck(request, flow);
+    if (request.method === 'ACK') return this.receiveAck(request, flow);
     const known = this.servers.get(serverKey(request, request.method, flow));
     if (known) return known.onRepeatedRequest();
     if (this.user.isTooFrequent(request, flow)) {
-      return this.refuseAsBusy(request, flow, "sip_rate_limit");
+      return this.refuseAsBusy(request, flow, 'sip_rate_limit');
     }
-    if (!this.makeRoom(request))
-      return this.refuseAsBusy(request, flow, "sip_transaction_limit");
-    if (request.method === "CANCEL") return this.receiveCancel(request, flow);
+    if (!this.makeRoom(request)) return this.refuseAsBusy(request, flow, 'sip_transaction_limit');
+    if (request.method === 'CANCEL') return this.receiveCancel(request, flow);
     const localTag = request.toTag || this.newTag();
     const respond = (reply: Reply): ServerTransaction =>
       this.respond(request, flow, localTag, reply);
     try {
       this.user.onRequest({ request, flow, localTag, respond });
     } catch (error) {
-      if (!this.servers.has(serverKey(request, request.method, flow)))
-        respond({ status: 500 });
+      if (!this.servers.has(serverKey(request, request.method, flow))) respond({ status: 500 });
       throw error;
     }
   }
 
   private receiveAck(ack: SipRequest, flow: Flow): void {
-    const invite = this.servers.get(serverKey(ack, "INVITE", flow));
+    const invite = this.servers.get(serverKey(ack, 'INVITE', flow));
     if (invite && invite.status >= 300) invite.acknowledge();
     else if (ack.toTag !== this.tagPrefix) this.user.onAck(ack, flow);
   }
 
   /** Every INVITE is answered at once, so a CANCEL always comes too late to matter (section 9.2). */
   private receiveCancel(cancel: SipRequest, flow: Flow): void {
-    const invite = this.servers.get(serverKey(cancel, "INVITE", flow));
-    this.respond(cancel, flow, invite?.tag ?? this.newTag(), {
-      status: invite ? 200 : 481,
-    });
+    const invite = this.servers.get(serverKey(cancel, 'INVITE', flow));
+    this.respond(cancel, flow, invite?.tag ?? this.newTag(), { status: invite ? 200 : 481 });
   }
 
   private receiveResponse(response: SipResponse, flow: Flow): void {
-    const branch = response.via.parameters.get("branch");
+    const branch = response.via.parameters.get('branch');
     const transaction = this.clients.get(`${response.method} ${branch}`);
     if (transaction) transaction.onResponse(response);
     else this.user.onStrayResponse(response, flow);
@@ -199,43 +159,22 @@ export class SipStack {
   private makeRoom(request: SipRequest): boolean {
     if (this.servers.size < TRANSACTION_LIMIT) return true;
     const oldest = this.servers.values().next().value!;
-    if (
-      request.toTag === "" &&
-      this.context.host.nowMs() - oldest.startedMs < T4_MS
-    )
-      return false;
+    if (request.toTag === '' && this.context.host.nowMs() - oldest.startedMs < T4_MS) return false;
     this.servers.endOldest();
     return true;
   }
 
-  private respond(
-    request: SipRequest,
-    flow: Flow,
-    tag: string,
-    reply: Reply,
-  ): ServerTransaction {
+  private respond(request: SipRequest, flow: Flow, tag: string, reply: Reply): ServerTransaction {
     const { host } = this.context;
     const key = serverKey(request, request.method, flow);
     const bytes = writeResponse(request, flow, tag, reply);
     const back = responseFlow(host, request.via, flow);
     const { user } = request.from.uri;
-    const kept = {
-      text: decodeUtf8(bytes),
-      user,
-      transport: back.transport,
-      remote: back.remote,
-    };
-    const transaction = new ServerTransaction(
-      this.resend,
-      tag,
-      reply.status,
-      host.nowMs(),
-      kept,
-    );
+    const kept = { text: decodeUtf8(bytes), user, transport: back.transport, remote: back.remote };
+    const transaction = new ServerTransaction(this.resend, tag, reply.status, host.nowMs(), kept);
     // Section 13.3.1.4: a 2xx is repeated even over TCP, since a later hop may be UDP.
-    const mayBeLost = flow.transport.protocol === "UDP" || reply.status < 300;
-    if (request.method === "INVITE" && mayBeLost)
-      transaction.repeatUntilAcknowledged(host);
+    const mayBeLost = flow.transport.protocol === 'UDP' || reply.status < 300;
+    if (request.method === 'INVITE' && mayBeLost) transaction.repeatUntilAcknowledged(host);
     this.servers.set(key, transaction);
     this.send(user, bytes, back);
     return transaction;
@@ -246,37 +185,25 @@ export class SipStack {
 
   private refuseAsBusy(request: SipRequest, flow: Flow, counter: string): void {
     this.context.counters.add(counter);
-    const headers: Header[] = [["Retry-After", String(T4_MS / 1000)]];
-    this.refuseStatelessly(request, flow, {
-      status: 503,
-      headers,
-      warning: "Too many requests",
-    });
+    const headers: Header[] = [['Retry-After', String(T4_MS / 1000)]];
+    this.refuseStatelessly(request, flow, { status: 503, headers, warning: 'Too many requests' });
   }
 
-  private refuseStatelessly(
-    request: Answerable,
-    flow: Flow,
-    reply: Reply,
-  ): void {
+  private refuseStatelessly(request: Answerable, flow: Flow, reply: Reply): void {
     const bytes = writeResponse(request, flow, this.tagPrefix, reply);
-    this.send("", bytes, responseFlow(this.context.host, request.via, flow));
+    this.send('', bytes, responseFlow(this.context.host, request.via, flow));
   }
 
-  private send(
-    user: string,
-    bytes: Uint8Array,
-    { transport, remote }: Flow,
-  ): void {
-    this.trace(user, "tx", bytes);
+  private send(user: string, bytes: Uint8Array, { transport, remote }: Flow): void {
+    this.trace(user, 'tx', bytes);
     transport.send(bytes, remote);
   }
 
-  private trace(user: string, direction: "rx" | "tx", bytes: Uint8Array): void {
+  private trace(user: string, direction: 'rx' | 'tx', bytes: Uint8Array): void {
     this.context.trace.message(user, direction, bytes.length, () => {
       const text = decodeUtf8(bytes).trimStart();
       const startLine = text.split(/[\r\n]/, 1)[0]!;
-      return `${startLine} (${/^cseq\s*:(.*)/im.exec(text)?.[1]?.trim() ?? "no CSeq"})`;
+      return `${startLine} (${/^cseq\s*:(.*)/im.exec(text)?.[1]?.trim() ?? 'no CSeq'})`;
     });
   }
 

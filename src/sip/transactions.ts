@@ -1,7 +1,7 @@
 /** SIP transactions (RFC 3261 section 17, as corrected by RFC 6026). */
-import type { Host, Timer } from "../host/host.ts";
-import type { SipResponse } from "./message.ts";
-import type { Flow } from "./transport.ts";
+import type { Host, Timer } from '../host/host.ts';
+import type { SipResponse } from './message.ts';
+import type { Flow } from './transport.ts';
 
 const T1_MS = 500;
 const T2_MS = 4000;
@@ -42,9 +42,7 @@ class Retransmitter {
   }
 
   private wait(): void {
-    const waitMs = this.repeat
-      ? Math.min(this.intervalMs, this.leftMs)
-      : this.leftMs;
+    const waitMs = this.repeat ? Math.min(this.intervalMs, this.leftMs) : this.leftMs;
     this.leftMs -= waitMs;
     this.timer.start(waitMs);
   }
