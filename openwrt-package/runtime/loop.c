@@ -11,10 +11,15 @@
 
 #include "arguments.h"
 #include "clock.h"
+#include "collector.h"
 #include "errors.h"
 #include "timers.h"
 
-enum { EVENTS_PER_TURN = 32 };
+enum {
+    EVENTS_PER_TURN = 32,
+    /* Longer than any gap between the packets of a voice. */
+    LULL_MS = 150,
+};
 
 struct watch {
     /* NULL while the descriptor is not watched. */
@@ -105,7 +110,8 @@ void loop_run(JSContext *js) {
     run_promise_jobs(js);
     while (keeping_alive > 0 || timers_running()) {
         struct epoll_event events[EVENTS_PER_TURN];
-        int count = epoll_wait(epoll, events, EVENTS_PER_TURN, timers_wait_ms());
+        int wait_ms = timers_wait_ms();
+        int count = epoll_wait(epoll, events, EVENTS_PER_TURN, wait_ms);
         if (count < 0 && errno != EINTR)
             fail("epoll_wait");
         clock_wake();
@@ -115,6 +121,7 @@ void loop_run(JSContext *js) {
                 watches[descriptor].handler(js, descriptor, watches[descriptor].callback);
         }
         timers_expire(js);
+        collector_end_turn(JS_GetRuntime(js), count == 0 && wait_ms >= LULL_MS);
     }
 }
 

@@ -1,6 +1,7 @@
 /* Starts the engine, runs the bundle that is linked in, and then the event loop. */
 #include <stdlib.h>
 
+#include "collector.h"
 #include "datagram.h"
 #include "errors.h"
 #include "loop.h"
@@ -43,7 +44,7 @@ static void run_bundle(JSContext *js) {
 
 int main(int argc, char **argv) {
     process_start(argc, argv);
-    JSRuntime *runtime = JS_NewRuntime();
+    JSRuntime *runtime = collector_new_runtime();
     if (!runtime)
         fail("starting QuickJS");
     JS_SetMaxStackSize(runtime, STACK_BYTES);

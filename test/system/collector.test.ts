@@ -1,0 +1,18 @@
+import { execFileSync } from 'node:child_process';
+import { test } from 'uvu';
+import * as assert from 'uvu/assert';
+import { bundle, make } from '../support/contract/build.ts';
+
+const EXECUTABLE = 'build/collector/program';
+
+test('cycles are collected in a lull, and during voice only once they are a quarter of the heap', () => {
+  const script = bundle('router', 'test/support/contract/collector-entry.ts', `${EXECUTABLE}.js`);
+  make('runtime', 'ARCH=x86_64', `BUNDLE=${script}`, `EXECUTABLE=${EXECUTABLE}`);
+  assert.equal(execFileSync(EXECUTABLE, { encoding: 'utf8' }).trim().split('\n'), [
+    'a little, during voice: kept',
+    'a little, after a lull: gone',
+    'a lot, during voice: gone',
+  ]);
+});
+
+test.run();
