@@ -1,6 +1,7 @@
 // Runs a fuzz target in a process of its own, and watches it for a crash, a hang or growth.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 
 export const NATIVE_EXECUTABLE = 'build/fuzz/native';
@@ -8,6 +9,7 @@ export const NODE_TARGETS = ['phone', 'trunk', 'mesh', 'local'];
 
 /** A round takes about a second. */
 const HANG_MS = 120_000;
+const WATCH_INTERVAL_MS = 500;
 const WARMING_ROUNDS = 3;
 const GROWTH_LIMIT_KIB = 24 * 1024;
 /** By default ASan holds on to 256 MB of freed memory, which would pass for growth. */
@@ -23,6 +25,16 @@ export function commandOf(target) {
     : workerCommand(`test/fuzz/targets/${target}.ts`);
 }
 
+/** A clock that stands still while the process waits for a CPU, where Linux tells us of that. */
+function unhinderedMs(pid) {
+  try {
+    const [, waitedNs] = readFileSync(`/proc/${pid}/schedstat`, 'utf8').split(' ');
+    return performance.now() - Number(waitedNs) / 1e6;
+  } catch {
+    return performance.now();
+  }
+}
+
 /** With no `seconds` it runs one round. A `failure` comes with the `seed` of the round it struck. */
 export async function fuzz([program, ...words], { seed, seconds = 0, hangMs = HANG_MS }) {
   const env = { ...process.env, ASAN_OPTIONS };
@@ -32,14 +44,18 @@ export async function fuzz([program, ...words], { seed, seconds = 0, hangMs = HA
     result.failure ??= failure;
     child.kill('SIGKILL');
   };
-  const watchdog = setTimeout(fail, hangMs, `hang: a round took over ${hangMs / 1000} s`);
+  let roundStartMs = unhinderedMs(child.pid);
+  const watchdog = setInterval(() => {
+    const isHung = child.exitCode === null && unhinderedMs(child.pid) - roundStartMs > hangMs;
+    if (isHung) fail(`hang: a round took over ${hangMs / 1000} s`);
+  }, WATCH_INTERVAL_MS);
   let errors = '';
   let warmKib = Infinity;
   child.stderr.on('data', (text) => (errors += text));
   createInterface(child.stdout).on('line', (line) => {
     if (result.failure) return;
     const { inputs, cpuMs, memoryKib } = JSON.parse(line);
-    watchdog.refresh();
+    roundStartMs = unhinderedMs(child.pid);
     if (++result.rounds === WARMING_ROUNDS) warmKib = memoryKib;
     Object.assign(result, { inputs: result.inputs + inputs, cpuMs, seed: result.seed + 1 });
     if (memoryKib <= warmKib + GROWTH_LIMIT_KIB) return;
@@ -47,7 +63,7 @@ export async function fuzz([program, ...words], { seed, seconds = 0, hangMs = HA
     result.seed = seed;
     fail(`growth: from ${warmKib} KiB to ${memoryKib} KiB in ${result.rounds} rounds`);
   });
-  const [code, signal] = await once(child, 'close').finally(() => clearTimeout(watchdog));
+  const [code, signal] = await once(child, 'close').finally(() => clearInterval(watchdog));
   if (code !== 0) result.failure ??= `crash (${signal ?? `exit code ${code}`}):\n${errors}`;
   if (errors.includes('LeakSanitizer')) result.seed = seed;
   return result;
