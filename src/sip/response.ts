@@ -16,7 +16,7 @@ const MISCELLANEOUS_WARNING = 399;
 export function responseFlow(host: Host, via: Via, { transport, remote }: Flow): Flow {
   if (transport.protocol === 'TCP') return { transport, remote };
   const port = via.parameters.has('rport') ? remote.port : (via.port ?? DEFAULT_SIP_PORT);
-  return { transport, remote: host.endpoint(remote.address, port) };
+  return { transport, remote: port === remote.port ? remote : host.endpoint(remote.address, port) };
 }
 
 function stampVia(via: Via, source: Endpoint): string {

@@ -1,12 +1,13 @@
 /** Takes SIP messages from transports, keeps their transactions, and hands on what is new. */
-import { decodeUtf8, toHex } from '../common/bytes.ts';
+import { decodeUtf8, encodeUtf8, toHex } from '../common/bytes.ts';
 import type { Context } from '../common/context.ts';
 import { writeMessage } from './message.ts';
 import type { Content, Header, Message, Reply, SipRequest, SipResponse } from './message.ts';
 import { parseMessage } from './parser.ts';
 import { responseFlow, writeResponse, type Answerable } from './response.ts';
+import { ServerTable } from './server-table.ts';
 import { ClientTransaction, InviteTransaction, ServerTransaction, T4_MS } from './transactions.ts';
-import type { InviteSender, Outcome } from './transactions.ts';
+import type { InviteSender, KeptResponse, Outcome } from './transactions.ts';
 import type { Flow } from './transport.ts';
 
 /** Of each kind. */
@@ -83,8 +84,7 @@ function sequelTo(invite: OutgoingRequest, method: string, to?: string): Outgoin
 }
 
 export class SipStack {
-  /** Oldest first. */
-  private readonly servers = new Map<string, ServerTransaction>();
+  private readonly servers: ServerTable;
   /** Each is owed by a participant, which limits their number. */
   private readonly postponed = new Map<string, Postponed>();
   private readonly clients = new Map<string, ClientTransaction | InviteTransaction>();
@@ -96,6 +96,7 @@ export class SipStack {
     private readonly user: SipUser,
   ) {
     this.tagPrefix = this.randomHex(4);
+    this.servers = new ServerTable(context.host);
   }
 
   receive(bytes: Uint8Array, flow: Flow, fault?: Reply): void {
@@ -176,9 +177,8 @@ export class SipStack {
 
   close(): void {
     this.postponed.clear();
-    for (const transaction of [...this.servers.values(), ...this.clients.values()]) {
-      transaction.terminate();
-    }
+    for (const transaction of [...this.clients.values()]) transaction.terminate();
+    this.servers.close();
   }
 
   /** Also for a request that was put off, which may have been repeated and answered meanwhile. */
@@ -257,7 +257,7 @@ export class SipStack {
     if (this.servers.size < TRANSACTION_LIMIT) return true;
     const oldest = this.servers.values().next().value!;
     if (request.toTag === '' && this.context.host.nowMs() - oldest.startedMs < T4_MS) return false;
-    oldest.terminate();
+    this.servers.endOldest();
     return true;
   }
 
@@ -268,15 +268,18 @@ export class SipStack {
     const bytes = writeResponse(request, flow, tag, reply);
     const back = responseFlow(host, request.via, flow);
     const { user } = request.from.uri;
-    const send = (): void => this.send(user, bytes, back);
-    const forget = (): void => void this.servers.delete(key);
+    const kept = { text: decodeUtf8(bytes), user, transport: back.transport, remote: back.remote };
+    const transaction = new ServerTransaction(this.resend, tag, reply.status, host.nowMs(), kept);
     // Section 13.3.1.4: a 2xx is repeated even over TCP, since a later hop may be UDP.
     const mayBeLost = flow.transport.protocol === 'UDP' || reply.status < 300;
-    const repeat = request.method === 'INVITE' && mayBeLost;
-    const transaction = new ServerTransaction(host, tag, reply.status, repeat, send, forget);
+    if (request.method === 'INVITE' && mayBeLost) transaction.repeatUntilAcknowledged(host);
     this.servers.set(key, transaction);
+    this.send(user, bytes, back);
     return transaction;
   }
+
+  private readonly resend = (kept: KeptResponse): void =>
+    this.send(kept.user, encodeUtf8(kept.text), kept);
 
   private refuseAsBusy(request: SipRequest, flow: Flow, counter: string): void {
     this.context.counters.add(counter);
