@@ -6,6 +6,8 @@ import type { Message, Reply, SipRequest, SipResponse } from './message.ts';
 
 export const MESSAGE_LIMIT_BYTES = 16384;
 export const HEADER_LIMIT = 128;
+/** Each comes back on a line of its own, so a short request could draw a long response. */
+export const VIA_LIMIT = 32;
 export const TOO_LARGE: Reply = { status: 513, warning: `More than ${MESSAGE_LIMIT_BYTES} bytes` };
 
 export type Parsed =
@@ -85,6 +87,9 @@ function parseHead(text: string): Head {
 }
 
 function readMessage(headers: Headers, via: Via, rest: Uint8Array): Message | Reply {
+  if (headers.list('via').length > VIA_LIMIT) {
+    return { status: 513, warning: `More than ${VIA_LIMIT} Via values` };
+  }
   const repeated = SINGLE_HEADERS.find((name) => new Set(headers.all(name)).size > 1);
   if (repeated) return badRequest(`More than one ${repeated}`);
   const from = parseAddress(headers.first('from') ?? '');

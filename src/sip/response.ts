@@ -2,6 +2,7 @@
 import type { Endpoint, Host } from '../host/host.ts';
 import { DEFAULT_SIP_PORT, parseAddress, writeVia, type Via } from './fields.ts';
 import { REASON_PHRASES, writeMessage, type Header, type Headers, type Reply } from './message.ts';
+import { VIA_LIMIT } from './parser.ts';
 import type { Flow } from './transport.ts';
 
 /** The parts of a request that even a faulty one has. */
@@ -35,7 +36,7 @@ export function writeResponse(
   tag: string,
   reply: Reply,
 ): Uint8Array {
-  const vias = [stampVia(via, flow.remote), ...headers.list('via').slice(1)];
+  const vias = [stampVia(via, flow.remote), ...headers.list('via').slice(1, VIA_LIMIT)];
   const fields = vias.map((value): Header => ['Via', value]);
   for (const name of ['From', 'To', 'Call-ID', 'CSeq']) {
     const value = headers.first(name.toLowerCase());

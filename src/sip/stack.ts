@@ -257,7 +257,7 @@ export class SipStack {
     if (this.servers.size < TRANSACTION_LIMIT) return true;
     const oldest = this.servers.values().next().value!;
     if (request.toTag === '' && this.context.host.nowMs() - oldest.startedMs < T4_MS) return false;
-    this.servers.endOldest();
+    this.servers.evict();
     return true;
   }
 

@@ -64,6 +64,9 @@ export class ServerTransaction {
   /** Runs if the response to an INVITE is never acknowledged. */
   onUnacknowledged: (() => void) | undefined;
 
+  /** What it held at first, roughly. */
+  readonly keptBytes: number;
+
   private retransmitter: Retransmitter | undefined;
 
   /** Thousands linger at once, so it holds no timer and no closure unless it is repeating. */
@@ -74,14 +77,12 @@ export class ServerTransaction {
     readonly status: number,
     readonly startedMs: number,
     private response: KeptResponse | undefined,
-  ) {}
+  ) {
+    this.keptBytes = tag.length + (response ? response.text.length + response.user.length : 0);
+  }
 
   repeatUntilAcknowledged(host: Host): void {
-    this.retransmitter = new Retransmitter(host, () => {
-      const { onUnacknowledged } = this;
-      this.terminate();
-      onUnacknowledged?.();
-    });
+    this.retransmitter = new Retransmitter(host, () => this.giveUp());
     this.retransmitter.start(() => this.onRepeatedRequest());
   }
 
@@ -93,6 +94,13 @@ export class ServerTransaction {
   acknowledge(): void {
     this.response = undefined;
     this.terminate();
+  }
+
+  /** Its time is up, or its room is needed. */
+  giveUp(): void {
+    const { onUnacknowledged } = this;
+    this.terminate();
+    onUnacknowledged?.();
   }
 
   terminate(): void {
