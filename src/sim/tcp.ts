@@ -72,8 +72,9 @@ class Connection implements Stream {
   queue(kind: Segment['kind'], bytes: Uint8Array = NOTHING): void {
     if (this.state !== 'open') return;
     this.backlogBytes += bytes.length;
-    if (this.unacknowledged.push({ kind, number: this.nextToSend++, bytes }) === 1)
+    if (this.unacknowledged.push({ kind, number: this.nextToSend++, bytes }) === 1) {
       this.sendFirst();
+    }
   }
 
   receive({ kind, number }: Segment, bytes: Uint8Array): void {

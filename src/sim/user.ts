@@ -171,8 +171,9 @@ export class User {
   /** If it waits or talks already, this makes that request more urgent. */
   pushUrgently(urgent: Urgent): void {
     const keys = URGENT_KEYS[urgent];
-    if (this.belief === 'offline' || !this.takeKeypad(keys, () => this.pushUrgently(urgent)))
+    if (this.belief === 'offline' || !this.takeKeypad(keys, () => this.pushUrgently(urgent))) {
       return;
+    }
     const { observers } = this.world;
     for (const observer of observers) observer.onUrgentKey?.(this, urgent);
     this.keyed?.press(keys);

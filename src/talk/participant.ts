@@ -172,6 +172,7 @@ export interface Lobby {
   admit(profile: Profile, terminal: Terminal, role?: Role): Participant | undefined;
   /** The users who are registered, in a call or subscribed at any router in reach, sorted. */
   online(): string[];
+  statusOf(group: number): CallStatus;
 
   /** For participants in one role, `call` unless told otherwise. */
   setReception(reception: Reception, role?: Role): void;

@@ -23,6 +23,7 @@ import type {
 } from './participant.ts';
 import { Resident, type ResidentWorld } from './resident.ts';
 import { rulesFor, type TalkSettings } from './settings.ts';
+import type { CallStatus } from './urgency.ts';
 import { supersedes } from './wire.ts';
 
 const HANDOVER_TIMEOUT_MS = 700;
@@ -108,6 +109,10 @@ export class Talk implements Lobby {
 
   online(): string[] {
     return [...new Set(this.inReach().map(({ listing }) => listing.user))].sort();
+  }
+
+  statusOf(group: number): CallStatus {
+    return this.board.statusOf(group);
   }
 
   /** Every participant on the routers that can be reached. */

@@ -206,8 +206,9 @@ test('1: a private call with floor control that lets both through', () => {
       const { buffer, start, end, timestamp } = packet;
       const speech = { codec: Codec.pcmu, durationMs: 100, buffer, start, end, timestamp };
       original.call(this, packet);
-      if (this.user.startsWith('m'))
+      if (this.user.startsWith('m')) {
         this.participant.channel.transmit({ ...speech, talker: this.participant.id, turn: 0 });
+      }
     };
   expectBreach(CALL, [PhoneCall, 'onRtp', alwaysHear], 'holder-only', /m\d is on the air unasked/);
 });

@@ -16,12 +16,13 @@ const shipped = (name) =>
 /** Notes in `seen` what really happens in a run, as opposed to what its scenario asks for. */
 function featureWatcher({ world }, seen) {
   const kindOf = (user) => user.party ?? (user.plan.subscriber ? 'subscriber' : 'phone');
+  const lineOf = (user) => (user.party && user.belief !== 'offline' ? 'call' : kindOf(user));
   const broadcasters = new Set();
   return {
-    onRoam: (user) => seen.add(`${user.belief} roams`).add(`${kindOf(user)} roams`),
+    onRoam: (user) => seen.add(`${user.belief} roams`).add(`${lineOf(user)} roams`),
     onLeaving(station) {
       for (const user of world.users.filter((it) => it.isServed && it.station === station)) {
-        seen.add(`${kindOf(user)} loses its router`);
+        seen.add(`${lineOf(user)} loses its router`);
       }
     },
     onUrgentKey: (user, urgent) => urgent === 'broadcast' && broadcasters.add(user),
@@ -44,8 +45,8 @@ function featureWatcher({ world }, seen) {
 
 const PARTY_KINDS = ['conference', 'private', 'duplex', 'echo'];
 const FEATURES = [
-  ...['idle', 'queued', 'talking', 'subscriber', 'conference'].map((who) => `${who} roams`),
-  ...['phone', 'subscriber', 'conference'].map((who) => `${who} loses its router`),
+  ...['idle', 'queued', 'talking', 'subscriber', 'call'].map((who) => `${who} roams`),
+  ...['phone', 'subscriber', 'call'].map((who) => `${who} loses its router`),
   ...['granted', 'refused', 'lost'].map((outcome) => `subscriber ${outcome}`),
   ...['subscriber hears phone', 'phone hears subscriber', 'Listening refused'],
   ...['emergency', 'imminent-peril', 'normal', 'alert', 'alert-cleared'].map((it) => `${it} tone`),

@@ -337,6 +337,20 @@ test('a talker and a silent listener roam in mid-turn, and a refusal goes along'
   assert.equal(cat.told(), ['idle']);
 });
 
+test("an emergency pre-empts a terminal, and the group's status follows it to a new router", () => {
+  const { rig, ann } = pair();
+  const cat = rig.phone('cat', 1);
+  ann.send('active');
+  cat.press('99');
+  cat.press('5');
+  assert.ok(ann.notes.some(({ floor }) => floor === 'lost;reason=pre-empted'));
+  ann.roam(1);
+  ann.send('idle');
+  assert.is(ann.notes.at(-1).status, 'emergency');
+  cat.press('00');
+  assert.is(ann.notes.at(-1).status, '');
+});
+
 test('a request for the floor is answered by the router that the terminal has moved to', () => {
   const { rig, ann } = pair();
   ann.device.request('active');

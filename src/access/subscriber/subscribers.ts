@@ -86,8 +86,9 @@ export class Subscribers implements Annex {
     if (isMerged) return { status: 482 };
     const identity = authenticator.identify(request, request.from.uri.user, address);
     if ('status' in identity) return identity;
-    if (request.uri.user.toLowerCase() !== 'ptt')
+    if (request.uri.user.toLowerCase() !== 'ptt') {
       return { status: 404, warning: 'Subscribe to ptt' };
+    }
     if (wish.group === undefined) return { status: 400, warning: 'Missing Push-To-Talk-Group' };
     if (wish.state === 'active') return { status: 400, warning: 'Subscribe with state=idle first' };
 

@@ -44,7 +44,6 @@ export class Subscription implements Terminal {
   microphone!: Microphone;
 
   private phase: Phase = 'none';
-  private status: CallStatus = 'normal';
   /** It has long ignored pings, so it must answer the next NOTIFY. */
   private isSuspect = false;
   /** It has answered the last NOTIFY. */
@@ -206,9 +205,7 @@ export class Subscription implements Terminal {
   }
 
   onGroup(event: GroupEvent): void {
-    if (event.kind !== 'status') return;
-    this.status = event.status;
-    this.notify();
+    if (event.kind === 'status') this.notify();
   }
 
   onMovedAway(): void {
@@ -240,6 +237,10 @@ export class Subscription implements Terminal {
     this.premises.exchange.ports.release(this.ports);
   }
 
+  private get status(): CallStatus {
+    return this.premises.lobby.statusOf(this.participant.group);
+  }
+
   private end(why: string): void {
     this.log(`left: ${why}`);
     this.dispose('ended');
@@ -248,7 +249,6 @@ export class Subscription implements Terminal {
 
   private join(group: number): void {
     this.talking.release();
-    this.status = 'normal';
     this.participant.join(group);
     this.notify();
   }

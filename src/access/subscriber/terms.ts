@@ -61,8 +61,9 @@ export function agreeTerms(
   if ('status' in leg) return leg;
   const offer = terms ? '' : sdp!;
   const { length } = encodeSubscription(exchange.context.host, { ...state, leg, offer });
-  if (length > STATE_LIMIT_BYTES)
+  if (length > STATE_LIMIT_BYTES) {
     return { status: 513, warning: 'The SDP and routes are too long' };
+  }
   return { offer, plan: leg.audio, session: leg.session };
 }
 

@@ -14,8 +14,9 @@ export class Notices implements Observer {
   constructor(private readonly evidence: Evidence) {}
 
   onErrand(user: User, { name }: Errand): void {
-    if (name === 'cancel' || (name === 'alert' && this.raisers.has(user)))
+    if (name === 'cancel' || (name === 'alert' && this.raisers.has(user))) {
       this.cancellers.add(user);
+    }
     if (name === 'alert') this.raisers.add(user);
   }
 

@@ -38,8 +38,9 @@ export class OneFloor implements Observer {
   onTrace(_station: Station, event: TraceEvent): void {
     if (event.kind !== 'state') return;
     if (event.machine !== 'Floor') this.surveyDueMs = 0;
-    else if (event.to === 'talking')
+    else if (event.to === 'talking') {
       this.grantedMs.set(event.user, this.evidence.world.clock.nowMs);
+    }
   }
 
   onStep(): void {

@@ -80,11 +80,13 @@ export function chooseCall(random: Random, players: readonly Player[]): Episode 
   const names = players.filter(({ kind }) => kind.answer).map(({ name }) => name);
   const phone = random.pick(names);
   const others = names.filter((name) => name !== phone);
-  const [conference, one] = [others.join(' '), random.pick(others)];
+  const willing = players.find(({ name, kind }) => name !== phone && kind.answer === 'accept');
+  const conference = others.join(' ');
+  const one = willing && random.chance(0.7) ? willing.name : random.pick(others);
   const call = {
     action: 'call',
     phone,
-    to: random.pick([conference, conference, one, one, one, 'echo']),
+    to: random.pick([one, one, one, conference, conference, 'echo']),
   };
   const endings = [
     { action: 'cancel', phone },
