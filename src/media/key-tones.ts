@@ -92,6 +92,18 @@ export class ToneDetector {
     return this.run > 0 && this.run <= PRESS_BLOCKS + 1;
   }
 
+  get isPressed(): boolean {
+    return this.pressed !== NO_KEY;
+  }
+
+  /** Carries on, from this packet, a press that another detector has reported. */
+  resume(key: string, timestamp: number, sequence: number): void {
+    if (key === '') return;
+    this.pressed = KEYPAD.indexOf(key);
+    this.nextTimestamp = timestamp;
+    this.lastSequence = sequence - 1;
+  }
+
   /** `sequence` is the packet's RTP sequence number. Hot. */
   hear(audio: Readonly<Audio>, law: G711, sequence: number): void {
     const { buffer, end } = audio;

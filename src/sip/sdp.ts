@@ -20,7 +20,8 @@ const FIRST_DYNAMIC_TYPE = 96;
 /** Enough for clear speech. Left alone, some phones send music's bit rate (RFC 7587 section 6.1). */
 const OPUS_PARAMETERS = 'maxplaybackrate=16000;maxaveragebitrate=24000';
 /** Only these reach the library, which would try dozens of patterns on every other line. */
-const LINES_READ = /^([vcm]=|a=(rtpmap:|rtcp:|crypto:|sendrecv|sendonly|recvonly|inactive))/;
+const LINES_READ =
+  /^([vcm]=|a=(rtpmap:|rtcp:|crypto:|maxptime:|sendrecv|sendonly|recvonly|inactive))/;
 
 export interface AudioFormat {
   readonly name: string;
@@ -46,6 +47,11 @@ export interface AudioPlan {
   readonly address: string;
   readonly rtpPort: number;
   readonly rtcpPort: number;
+  /** What a NAT has made of those ports, once packets have shown it. */
+  readonly seenRtpPort?: number;
+  readonly seenRtcpPort?: number;
+  /** The longest packet that it takes; 0 or absent for any. */
+  readonly maxPacketMs?: number;
   readonly sends: boolean;
   readonly receives: boolean;
   readonly srtp?: SrtpKeys;
@@ -76,6 +82,18 @@ interface Choice {
   /** The one of its kinds of event that we answer with, if it has any. */
   readonly events: readonly EventFormat[];
   readonly crypto: Crypto | undefined;
+}
+
+/** The zero address is how RFC 2543 put a call on hold. */
+export function isHoldAddress(address: string): boolean {
+  return /^[0.:]+$/.test(address);
+}
+
+/** A party that names the same place again is still behind the same NAT mappings. */
+export function keepSeenPorts(old: AudioPlan, plan: AudioPlan): AudioPlan {
+  const { address, rtpPort, rtcpPort, seenRtpPort, seenRtcpPort } = old;
+  const isSame = plan.address === address && plan.rtpPort === rtpPort && plan.rtcpPort === rtcpPort;
+  return isSame ? { seenRtpPort, seenRtcpPort, ...plan } : plan;
 }
 
 function readDescription(text: string): SessionDescription | Reply {
@@ -140,8 +158,8 @@ function chooseOnLine(
       rtpPort: line.port,
       rtcpPort: isPort(line.rtcp?.port) ? line.rtcp.port : Math.min(line.port + 1, 65535),
       sends: direction === 'sendrecv' || direction === 'sendonly',
-      // The zero address is how RFC 2543 put a call on hold.
-      receives: (direction === 'sendrecv' || direction === 'recvonly') && address !== '0.0.0.0',
+      receives: (direction === 'sendrecv' || direction === 'recvonly') && !isHoldAddress(address),
+      maxPacketMs: Math.min(Math.floor(Number(line.maxptime)) || 0, 0xffff),
     };
     return {
       line,
@@ -234,17 +252,17 @@ function answeringDirection({ sends, receives }: AudioPlan): MediaDescription['d
   return receives ? 'sendonly' : 'inactive';
 }
 
-function ownCrypto({ text }: LocalSession): Crypto | undefined {
-  return text.includes('a=crypto:') ? parse(text).media.map(readCrypto).find(Boolean) : undefined;
-}
-
-/** Takes the first of `formats` that is offered, under the offer's own payload numbers. */
+/**
+ * Takes the first of `formats` that is offered, under the offer's own payload numbers. Only a key
+ * that is `inUse` may stay: one whose sender has gone would start its keystream again.
+ */
 export function answerOffer(
   offerText: string,
   formats: readonly AudioFormat[],
   local: Endpoint,
   last: LocalSession,
   randomBytes: (count: number) => Uint8Array,
+  inUse?: SrtpKeys,
 ): Negotiated | Reply {
   const offer = readDescription(offerText);
   if ('status' in offer) return offer;
@@ -256,8 +274,7 @@ export function answerOffer(
   audio.protocol = choice.line.protocol;
   if (crypto) {
     // Our key stays for as long as the suite does: not every phone can take a new one in a call.
-    const kept = ownCrypto(last);
-    const master = kept?.suite === crypto.suite ? kept.master : randomBytes(MASTER_BYTES);
+    const master = inUse?.suite === crypto.suite ? inUse.ours : randomBytes(MASTER_BYTES);
     audio.crypto = writeCrypto({ ...crypto, master });
     plan = { ...plan, srtp: { suite: crypto.suite, theirs: crypto.master, ours: master } };
   }
@@ -265,9 +282,16 @@ export function answerOffer(
   return { plan, session: describe(last, local.address, media) };
 }
 
+function offerAgain(line: MediaDescription, master: Uint8Array | undefined): MediaDescription {
+  if (line.port === 0) return line;
+  const old = readCrypto(line);
+  const crypto = old && master ? writeCrypto({ ...old, master }) : line.crypto;
+  return { ...line, crypto, direction: 'sendrecv' };
+}
+
 /**
  * For our INVITE, or one that came without an offer. With `srtpMaster`, the first offer is of SRTP
- * alone. A later one keeps the streams, numbers and keys that were agreed.
+ * alone. A later one keeps the streams and numbers that were agreed, and `srtpMaster` replaces any key.
  */
 export function makeOffer(
   formats: readonly AudioFormat[],
@@ -281,9 +305,7 @@ export function makeOffer(
   const media: MediaDescription[] =
     last.text === ''
       ? [{ ...audioLine(local.port, formats, events, 'sendrecv'), ...security }]
-      : parse(last.text).media.map((line) =>
-          line.port === 0 ? line : { ...line, direction: 'sendrecv' },
-        );
+      : parse(last.text).media.map((line) => offerAgain(line, srtpMaster));
   return describe(last, local.address, media);
 }
 

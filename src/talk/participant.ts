@@ -152,6 +152,8 @@ export interface Absentee {
   readonly profile: Profile;
   /** Its router is, or was, our neighbour. */
   readonly nearby: boolean;
+  /** From `Lobby.find`, if a copy is at hand. */
+  readonly callState?: Uint8Array;
 }
 
 /** The way in's side of roaming. */

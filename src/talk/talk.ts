@@ -126,7 +126,9 @@ export class Talk implements Lobby {
 
   find(alias: string): Absentee | undefined {
     const entry = this.directory.withAlias(alias).find((each) => this.isElsewhere(each));
-    return entry && this.absentee(entry);
+    if (!entry) return undefined;
+    const copy = this.custody.archive.fresh(entry.listing.participant);
+    return { ...this.absentee(entry), callState: copy?.callState };
   }
 
   sought(): Absentee[] {

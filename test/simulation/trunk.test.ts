@@ -1,7 +1,7 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { FAILURES_FOR_STRANGERS, PinGuard } from '../../src/access/trunk/pin-guard.ts';
-import { header, keyPacket, rtpPacket, statusOf } from '../support/phone-rig.ts';
+import { header, keyPacket, rtpPacket, SETTINGS, statusOf } from '../support/phone-rig.ts';
 import { ADDRESSES, aRecord, makeSite, settingsOf, TRUNK } from '../support/provider-rig.ts';
 
 const SPEECH = Buffer.alloc(160, 0x22);
@@ -249,6 +249,59 @@ test('a call gets RTP through silence, and outlives reloads and the section itse
   agent.stop(() => {});
   clock.run(1000);
   assert.not.ok(contexts[0].host.busy);
+});
+
+test('a zero address is a hold, to which nothing is sent', () => {
+  for (const address of ['0.0.0.0', '::', '0:0::0']) {
+    const { addCaller, agent, clock } = registeredSite();
+    const [line] = agent.trunk.lines;
+    const { rtp, rtcp } = line.switchboard.ports.current;
+    const sent = [];
+    rtp.send = rtcp.send = (_packet, _length, to) => sent.push(to.key);
+    const caller = addCaller();
+    assert.is(caller.dial(address), 200);
+    clock.run(11_000);
+    assert.match(caller.sip[0], 'a=recvonly');
+    assert.equal(sent, []);
+  }
+});
+
+test('the provider cannot aim media at the router, or at what is behind it', () => {
+  const { addCaller, routers, contexts } = registeredSite();
+  const { host } = contexts[0];
+  const { meshAddress } = routers[0];
+  const service = SETTINGS.serviceAddress;
+  const [onLan, routedInside] = [service.replace(/\d+$/, '77'), '203.0.113.5'];
+  host.localAddressFor = ({ address }) => (address === routedInside ? service : meshAddress);
+  for (const address of [meshAddress, service, onLan, routedInside]) {
+    assert.is(addCaller().dial(address), 488, address);
+  }
+  assert.is(addCaller().dial(), 200);
+});
+
+test('a healthy server is reached, however many dead ones come before it', () => {
+  const { provider, clock, routers, internet, states } = makeSite();
+  const dead = [101, 102, 103, 104, 105].map((last) => `198.51.100.${last}`);
+  provider.zone['sip.provider.example 1'] = dead.map(aRecord);
+  for (const address of dead) routers[0].handsets.set(address, internet);
+  clock.run(70_000);
+  assert.equal(states(), ['registered']);
+});
+
+test('an unanswered SRV question does not replace the servers that work', () => {
+  const { provider, clock, contexts, states } = registeredSite();
+  provider.zone['provider.example 1'] = [aRecord(ADDRESSES.stranger)];
+  const { host } = contexts[0];
+  const openUdp = host.openUdp.bind(host);
+  host.openUdp = (options, receive) =>
+    openUdp(options, (packet, length, from) => {
+      if (!Buffer.from(packet.subarray(0, length)).includes('_sip')) receive(packet, length, from);
+    });
+  const before = registers(provider).length;
+  clock.run(150_000);
+  assert.ok(registers(provider).length > before);
+  assert.equal(states(), ['registered']);
+  assert.is(contexts[0].counters.get('trunk_registration_failed'), 0);
 });
 
 test.run();

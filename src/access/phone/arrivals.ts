@@ -12,6 +12,9 @@ const HOLD_LIMIT_MS = 1000;
 /** Handles a packet again, now that its call is here. `ageMs` is how long it has waited. */
 export type Replay = (ageMs: number) => void;
 
+/** Whether a packet is good enough to move the call that has this state. */
+export type Vetting = (callState: Uint8Array) => boolean;
+
 interface Held {
   readonly arrivedMs: number;
   readonly replay: Replay;
@@ -35,11 +38,12 @@ export class Arrivals {
 
   /**
    * Claims the call that has this alias, if another router has one for the sender's address.
-   * `keep` is asked only then, to copy the packet.
+   * `keep` is asked only then, to copy the packet. One that fails `vet` is dropped instead.
    */
-  claim(alias: string, from: Endpoint, keep: () => Replay): boolean {
+  claim(alias: string, from: Endpoint, keep: () => Replay, vet?: Vetting): boolean {
     const absentee = this.replaying ? undefined : this.lobby.find(alias);
     if (absentee?.profile.address !== from.address) return false;
+    if (vet && absentee.callState && !vet(absentee.callState)) return true;
     this.hold(absentee.id, keep());
     this.lobby.claim(absentee.id);
     this.replay();

@@ -2,7 +2,7 @@
 import { sameBytes } from '../../common/bytes.ts';
 import type { Context } from '../../common/context.ts';
 import type { Endpoint, Timer } from '../../host/host.ts';
-import { PCMU } from '../../media/g711.ts';
+import { PCMU, SAMPLES_PER_MS } from '../../media/g711.ts';
 import { OPUS, OPUS_FRAME_MS, type AudioCodec } from '../../media/opus.ts';
 import { Playout, type TonePriority } from '../../media/playout.ts';
 import { RTCP_INTERVAL_MS, writeReceiverReport, writeSenderReport } from '../../media/rtcp.ts';
@@ -16,6 +16,10 @@ import type { PortSet } from './ports.ts';
 
 /** Reused for each piece of converted speech. */
 const converted = emptyFrame();
+/** Likewise for each piece of a frame that is too long for its listener. */
+const piece = emptyFrame();
+/** We ask for packets of this length, and our tones have it. */
+const SHORTEST_CUT_MS = 20;
 
 export class CallMedia {
   /** Undefined until the other party has sent SDP. */
@@ -23,6 +27,8 @@ export class CallMedia {
   rtcpPeer: Endpoint | undefined;
   /** Whether RTP has come from `rtpPeer`. */
   peerProven = false;
+  /** Whether RTCP has come, from either peer. */
+  rtcpProven = false;
   /** A newer call has the same peer, which must not get two streams. */
   superseded = false;
   /** Undefined for plain RTP. */
@@ -58,12 +64,15 @@ export class CallMedia {
     const address = this.addressFor(plan);
     const peerAt = (port: number): Endpoint | undefined =>
       port === 0 || !address ? undefined : this.context.host.endpoint(address, port);
-    if (plan.rtpPort !== this.plan.rtpPort) this.peerProven = false;
+    const rtpPeer = peerAt(plan.seenRtpPort || plan.rtpPort);
+    const rtcpPeer = peerAt(plan.seenRtcpPort || plan.rtcpPort);
+    if (rtpPeer?.port !== this.rtpPeer?.port) this.peerProven = false;
+    if (rtcpPeer?.port !== this.rtcpPeer?.port) this.rtcpProven = false;
     if (plan.codec !== this.plan.codec || !plan.receives) this.held.clear();
     this.setKeys(plan.srtp, this.plan.srtp, []);
     this.plan = plan;
-    this.rtpPeer = peerAt(plan.rtpPort);
-    this.rtcpPeer = peerAt(plan.rtcpPort);
+    this.rtpPeer = rtpPeer;
+    this.rtcpPeer = rtcpPeer;
     this.playout.setTranscoder(this.codecs.transcoder(plan.codec)!);
     this.playout.sender.payloadType = plan.payloadType;
     if (!plan.receives) this.playout.stop();
@@ -73,6 +82,8 @@ export class CallMedia {
   report(): void {
     this.reportTimer.start(RTCP_INTERVAL_MS);
     if (!this.rtcpPeer || this.superseded) return;
+    // RTCP does not keep the RTP port's mapping open, and may have none of its own.
+    if (this.plan.seenRtpPort) this.keepAlive();
     const { sender } = this.playout;
     const nowMs = this.context.host.nowMs();
     const cname = `ptt@${this.ports.rtp.local.address}`;
@@ -133,8 +144,29 @@ export class CallMedia {
   }
 
   private play(frame: Readonly<VoiceFrame>, codec: AudioCodec, durationMs: number): void {
+    const { maxPacketMs } = this.plan;
+    if (!maxPacketMs || codec === OPUS) return this.playWhole(frame, codec, durationMs, durationMs);
+    const limitBytes = Math.max(maxPacketMs - (maxPacketMs % 10), SHORTEST_CUT_MS) * SAMPLES_PER_MS;
+    piece.talker = frame.talker;
+    piece.turn = frame.turn;
+    piece.buffer = frame.buffer;
+    for (let at = frame.start; at < frame.end; at += limitBytes) {
+      piece.timestamp = (frame.timestamp + at - frame.start) | 0;
+      piece.start = at;
+      piece.end = Math.min(at + limitBytes, frame.end);
+      this.playWhole(piece, codec, ((piece.end - at) / SAMPLES_PER_MS) | 0, durationMs);
+    }
+  }
+
+  /** The talker's next frame is due in `dueMs`. */
+  private playWhole(
+    frame: Readonly<VoiceFrame>,
+    codec: AudioCodec,
+    durationMs: number,
+    dueMs: number,
+  ): void {
     if (this.held.isHolding) return this.held.add(frame, codec, durationMs);
-    if (!this.playout.speak(frame, codec, durationMs)) this.context.counters.add('playout_late');
+    if (!this.playout.speak(frame, codec, dueMs)) this.context.counters.add('playout_late');
   }
 
   /** Hot. */

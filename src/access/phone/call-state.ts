@@ -38,6 +38,7 @@ export interface CallState extends KeypadState, InfoState {
   readonly dialledGroup: number;
   readonly presses: Press[];
   keyMethods: number;
+  heldTone: string;
   readonly recentKeys: ReportedKey[];
   srtpPositions: SourcePosition[];
 }
@@ -81,6 +82,7 @@ export function newCallState(
     dialledGroup,
     presses: [],
     keyMethods: 0,
+    heldTone: '',
     recentKeys: [],
     srtpPositions: [],
     infoSequences: [],
@@ -127,12 +129,14 @@ function readCallState(host: Host, wire: meshptt.phone.CallState): CallState | u
   if (!dialog || !audio || !session || !identity || !interval || !source || !service) {
     return undefined;
   }
-  const ports = [source.port, service.port, audio.rtpPort, audio.rtcpPort];
+  const { rtpPort, rtcpPort, seenRtpPort, seenRtcpPort } = audio;
+  const mediaPorts = { rtpPort, rtcpPort, seenRtpPort, seenRtcpPort };
+  const ports = [source.port, service.port, ...Object.values(mediaPorts)];
   if (ports.some((port) => port > 65535) || wire.dialledGroup > HIGHEST_GROUP) return undefined;
   if (audio.payloadType > 127 || !CODECS.some(({ name }) => name === audio.codec)) return undefined;
   const srtp = audio.srtp ? readSrtpKeys(audio.srtp as meshptt.phone.SrtpKeys) : undefined;
   if (audio.srtp && !srtp) return undefined;
-  const { codec, payloadType, eventTypes, address, rtpPort, rtcpPort, sends, receives } = audio;
+  const { codec, payloadType, eventTypes, address, sends, receives, maxPacketMs } = audio;
   return {
     dialog: readDialog(dialog),
     reservedSequence: dialog.localSequence,
@@ -144,7 +148,17 @@ function readCallState(host: Host, wire: meshptt.phone.CallState): CallState | u
     infoSequences: wire.infoSequences,
     service: host.endpoint(service.address, service.port),
     serviceRtpPort: wire.serviceRtpPort,
-    audio: { codec, payloadType, eventTypes, address, rtpPort, rtcpPort, sends, receives, srtp },
+    audio: {
+      codec,
+      payloadType,
+      eventTypes,
+      address,
+      ...mediaPorts,
+      sends,
+      receives,
+      maxPacketMs,
+      srtp,
+    },
     session,
     inviteSequence: wire.inviteSequence,
     awaitingAnswer: wire.awaitingAnswer,
@@ -152,6 +166,7 @@ function readCallState(host: Host, wire: meshptt.phone.CallState): CallState | u
     dialledGroup: wire.dialledGroup,
     presses: wire.presses as meshptt.phone.Press[],
     keyMethods: wire.keyMethods,
+    heldTone: wire.heldTone,
     recentKeys: wire.recentKeys as meshptt.phone.ReportedKey[],
     srtpPositions: wire.srtpPositions as meshptt.phone.SrtpPosition[],
     typed: wire.typed,

@@ -1,14 +1,16 @@
 /** One phone's call: where its keys and voice meet the talk room. */
 import type { Context } from '../../common/context.ts';
+import type { Timer } from '../../host/host.ts';
 import { KEY_EVENT_BYTES, KeyDetector } from '../../media/key-events.ts';
 import { KeyMerger, KeyMethod } from '../../media/key-merger.ts';
 import type { RtpPacket } from '../../media/rtp.ts';
 import type { VoiceFrame } from '../../mesh/voice-frame.ts';
 import { ackInDialog, requestInDialog } from '../../sip/dialog.ts';
 import type { Header, SipResponse } from '../../sip/message.ts';
-import type { AudioPlan } from '../../sip/sdp.ts';
+import { keepSeenPorts, type AudioPlan } from '../../sip/sdp.ts';
 import { SessionTimer } from '../../sip/session-timer.ts';
 import type { SipStack } from '../../sip/stack.ts';
+import { TRANSACTION_TIMEOUT_MS } from '../../sip/transactions.ts';
 import type { ClientTransaction, Outcome, ServerTransaction } from '../../sip/transactions.ts';
 import type { Flow } from '../../sip/transport.ts';
 import type { PartyEvent } from '../../talk/invitation.ts';
@@ -81,6 +83,8 @@ export class PhoneCall implements Terminal {
   private phase: Phase = 'none';
   private readonly detector: KeyDetector;
   private readonly merger: KeyMerger;
+  /** Ends the phase `answered`, in which `presence` does not watch yet. */
+  private readonly answerTimer: Timer;
 
   constructor(
     private readonly exchange: Exchange,
@@ -102,6 +106,7 @@ export class PhoneCall implements Terminal {
     );
     this.detector = new KeyDetector(state.presses);
     this.merger = new KeyMerger(state.recentKeys, context.host.nowMs());
+    this.answerTimer = context.host.timer(() => this.onUnacknowledged());
     this.keypad = new Keypad(context.host, state, (command) => this.onKeypad(command));
     this.infoKeys = new InfoKeys(context.host, state, state.dialog.remoteSequence, (key) =>
       this.pressKey(key, 'info'),
@@ -119,6 +124,7 @@ export class PhoneCall implements Terminal {
       onUnresponsive: () => this.takeFloorAway(),
       onGone: (reason, stillHere) => this.onGone(reason, stillHere),
       onForgotten: () => this.end('no longer knows the call'),
+      onTimedOut: () => this.hangUp('timed out'),
     });
   }
 
@@ -145,7 +151,14 @@ export class PhoneCall implements Terminal {
     const { context, codecs } = this.exchange;
     this.participant = participant;
     this.microphone = new Microphone(context, codecs, this.state, participant, {
-      onKey: (key) => this.pressKey(key, 'tone'),
+      onKey: (key) => {
+        this.state.heldTone = key;
+        this.pressKey(key, 'tone');
+      },
+      onKeyUp: () => {
+        this.state.heldTone = '';
+        this.share();
+      },
       onKeyHeld: () => this.keypad.hold(),
     });
     this.controls = new Controls(context, participant, this.media, {
@@ -175,6 +188,11 @@ export class PhoneCall implements Terminal {
     if (group !== 0) this.controls.obey({ kind: 'join', group });
     this.share();
     this.onConfirmed?.();
+  }
+
+  onUnacknowledged(): void {
+    if (this.presence.missing) this.abandon('sent no ACK');
+    else this.hangUp('sent no ACK');
   }
 
   /** A request of the call has come. Ours go back over the connection that the phone last used. */
@@ -217,8 +235,14 @@ export class PhoneCall implements Terminal {
 
   /** The caller shares the change. */
   setAudio(plan: AudioPlan): void {
-    this.state.audio = plan;
-    this.media.follow(plan);
+    const { state } = this;
+    state.audio = keepSeenPorts(state.audio, plan);
+    if (plan.eventTypes.length === 0 && state.keyMethods & KeyMethod.event) {
+      // From now on its tones are keys, not the echo of events.
+      state.keyMethods &= ~KeyMethod.event;
+      state.recentKeys.length = 0;
+    }
+    this.media.follow(state.audio);
     this.exchange.calls.rebind(this);
     if (!plan.receives) this.participant.release();
     if (this.state.confirmed) this.enter(plan.receives ? 'active' : 'held');
@@ -379,6 +403,8 @@ export class PhoneCall implements Terminal {
   private enter(phase: Phase): void {
     this.exchange.context.trace.state(this.user, this.participant.group, 'Call', this.phase, phase);
     this.phase = phase;
+    if (phase === 'answered') this.answerTimer.start(TRANSACTION_TIMEOUT_MS);
+    else this.answerTimer.stop();
   }
 
   private log(what: string): void {

@@ -1,5 +1,6 @@
 /** The codecs that phones may use, their numbers in the mesh, and the work of converting them. */
 import type { Context } from '../../common/context.ts';
+import { dropOldest } from '../../common/recent.ts';
 import type { Opus } from '../../host/audio.ts';
 import { HostError, type Timer } from '../../host/host.ts';
 import { PCMA, PCMU, type G711 } from '../../media/g711.ts';
@@ -20,6 +21,8 @@ const IDLE_MS = 1000;
 const REORDER_LIMIT_MS = 1000;
 /** Nor is one that comes after a pause this long. */
 const LATE_LIMIT_MS = 200;
+/** The most frames that a talker's microphone holds back: 40 ms in the shortest packets. */
+export const HELD_FRAME_LIMIT = 4;
 const NOTHING: readonly Audio[] = [];
 
 export function toMeshCodec(codec: AudioCodec): number {
@@ -41,6 +44,8 @@ interface Conversion {
   timestamp: number;
   usedMs: number;
   result: readonly Audio[];
+  /** Earlier results that are yet to be played, by the timestamp of the frame that went in. */
+  readonly kept: Map<number, readonly Audio[]>;
 }
 
 /** All of a switchboard's calls share one, so a frame is converted once however many listen. */
@@ -116,6 +121,8 @@ export class Codecs {
     if (!conversion) return NOTHING;
     const advance = (audio.timestamp - conversion.timestamp) | 0;
     if (advance === 0) return conversion.result;
+    const kept = advance < 0 ? conversion.kept.get(audio.timestamp) : undefined;
+    if (kept) return kept;
     const nowMs = this.context.host.nowMs();
     const isBehind = advance < 0 && advance > -REORDER_LIMIT_MS * codec.ticksPerMs;
     if (isBehind && nowMs - conversion.usedMs < LATE_LIMIT_MS) {
@@ -125,6 +132,18 @@ export class Codecs {
     conversion.timestamp = audio.timestamp;
     conversion.usedMs = nowMs;
     return (conversion.result = conversion.convert(audio, codec));
+  }
+
+  /** The talker's last Opus frame is being held back, so listeners will ask for it after the next. */
+  keepDecoded(talker: number): void {
+    const conversion = this.fromOpus.get(talker);
+    if (!conversion) return;
+    const { kept, timestamp, result } = conversion;
+    kept.set(
+      timestamp,
+      result.map((audio) => ({ ...audio, buffer: audio.buffer.slice(0, audio.end) })),
+    );
+    if (kept.size > HELD_FRAME_LIMIT) dropOldest(kept);
   }
 
   stop(): void {
@@ -149,6 +168,7 @@ export class Codecs {
       timestamp: (first.timestamp - 1) | 0,
       usedMs: 0,
       result: NOTHING,
+      kept: new Map<number, readonly Audio[]>(),
     };
     conversions.set(talker, conversion);
     if (!this.timer.running) {

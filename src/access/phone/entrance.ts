@@ -6,7 +6,7 @@ import type { IncomingRequest } from '../../sip/stack.ts';
 import type { PartyOptions } from '../../talk/invitation.ts';
 import type { Participant } from '../../talk/participant.ts';
 import type { Identity } from '../accounts/authenticator.ts';
-import type { Replay } from './arrivals.ts';
+import type { Replay, Vetting } from './arrivals.ts';
 import type { PhoneCall } from './call.ts';
 
 export interface Admission {
@@ -28,12 +28,15 @@ export interface Entrance {
 
   /** Whether a request from `address` may act on a call that came from `source`. */
   speaksFor(address: string, source: Endpoint): boolean;
-  /** The one address that a call's media goes to and is taken from; undefined to refuse the plan. */
+  /**
+   * The one address that a call's media goes to and is taken from. Empty if there is none for now,
+   * and undefined to refuse the plan.
+   */
   mediaAddress(source: Endpoint, plan: AudioPlan): string | undefined;
   /** Whether a first RTP packet may correct the port of a party that is behind a NAT. */
   readonly followsNat: boolean;
   /** Whether a call may go on at another router. */
   readonly roams: boolean;
-  /** For a packet of no call here. True if another router had its call, which is now on its way. */
-  claim(alias: string, from: Endpoint, keep: () => Replay): boolean;
+  /** For a packet of no call here. True if another router has its call, so that it is dealt with. */
+  claim(alias: string, from: Endpoint, keep: () => Replay, vet?: Vetting): boolean;
 }

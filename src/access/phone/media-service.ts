@@ -2,9 +2,11 @@
 import type { Endpoint } from '../../host/host.ts';
 import { isValidRtcp, mayBeSrtcp } from '../../media/rtcp.ts';
 import { classifyMedia, rtpHeaderBytes, RtpPacket } from '../../media/rtp.ts';
-import { FORGED } from '../../media/srtp.ts';
+import { FORGED, SRTP_SUITES, SrtpReceiver } from '../../media/srtp.ts';
+import type { AudioPlan } from '../../sip/sdp.ts';
 import { mediaAlias } from './aliases.ts';
 import type { Replay } from './arrivals.ts';
+import { decodeCallState } from './call-state.ts';
 import type { Exchange, PhoneCall } from './call.ts';
 
 /** Speech that waited longer for its call would only delay the speech behind it. */
@@ -41,13 +43,10 @@ export class MediaService {
     const known = this.exchange.calls.withRtpPeer(from);
     if (!known && rtpHeaderBytes(packet, length) === 0) return this.drop('rtp_malformed');
     if (!known && this.claim('rtp', packet, length, from)) return;
-    const call = known ?? this.behindNat(from, packet[1]! & PAYLOAD_TYPE_MASK);
+    const call = known ?? this.rtpBehindNat(from, packet[1]! & PAYLOAD_TYPE_MASK);
     if (!call) return this.dropStranger('rtp_unknown_source', from);
     if (!this.open(call, packet, length)) return;
-    if (!known) {
-      call.setAudio({ ...call.state.audio, address: from.address, rtpPort: from.port });
-      call.share();
-    }
+    if (!known) this.learn(call, { seenRtpPort: from.port });
     if (ageMs > STALE_SPEECH_MS && !call.state.audio.eventTypes.includes(rtp.payloadType)) {
       return this.drop('roaming_packet_dropped');
     }
@@ -72,18 +71,30 @@ export class MediaService {
   }
 
   private receiveRtcp(packet: Uint8Array, length: number, from: Endpoint): void {
-    const call = this.exchange.calls.withRtcpPeer(from);
-    const srtp = call?.media.srtpReceiver;
+    const known = this.exchange.calls.withRtcpPeer(from);
+    if (!known && !isValidRtcp(packet, length) && !mayBeSrtcp(packet, length)) {
+      return this.drop('rtcp_malformed');
+    }
+    if (!known && this.claim('rtcp', packet, length, from)) return;
+    const call =
+      known ??
+      this.behindNat(from, ({ media, state }) => !media.rtcpProven && !state.audio.seenRtcpPort);
+    if (!call) return this.dropStranger('rtcp_unknown_source', from);
+    const srtp = call.media.srtpReceiver;
     if (srtp) {
       const plainLength = srtp.unprotectRtcp(packet, length);
       if (plainLength < 0) return this.dropUnprotected(plainLength);
-    } else if (!isValidRtcp(packet, length) && (call || !mayBeSrtcp(packet, length))) {
+    } else if (!isValidRtcp(packet, length)) {
       return this.drop('rtcp_malformed');
     }
-    if (call) call.onRtcp();
-    else if (!this.claim('rtcp', packet, length, from)) {
-      this.dropStranger('rtcp_unknown_source', from);
-    }
+    if (!known) this.learn(call, { seenRtcpPort: from.port });
+    call.media.rtcpProven = true;
+    call.onRtcp();
+  }
+
+  private learn(call: PhoneCall, seen: Pick<AudioPlan, 'seenRtpPort' | 'seenRtcpPort'>): void {
+    call.setAudio({ ...call.state.audio, ...seen });
+    call.share();
   }
 
   private dropUnprotected(verdict: number): void {
@@ -91,9 +102,37 @@ export class MediaService {
   }
 
   private claim(kind: 'rtp' | 'rtcp', packet: Uint8Array, length: number, from: Endpoint): boolean {
-    return this.exchange.entrance.claim(mediaAlias(kind, from), from, (): Replay => {
+    const keep = (): Replay => {
       const copy = new Uint8Array(packet.subarray(0, length));
       return (ageMs) => this.receive(copy, length, from, ageMs);
+    };
+    return this.exchange.entrance.claim(mediaAlias(kind, from), from, keep, (callState) =>
+      this.passesSrtp(callState, kind, packet, length),
+    );
+  }
+
+  /** Whether the packet would be taken by a call that is still at another router. Counts it if not. */
+  private passesSrtp(
+    callState: Uint8Array,
+    kind: 'rtp' | 'rtcp',
+    packet: Uint8Array,
+    length: number,
+  ): boolean {
+    const { host } = this.exchange.context;
+    const state = decodeCallState(host, callState);
+    if (!state?.audio.srtp) return true;
+    const { theirs, suite } = state.audio.srtp;
+    const srtp = new SrtpReceiver(host, theirs, SRTP_SUITES.get(suite)!, state.srtpPositions);
+    const verdict =
+      kind === 'rtp' ? srtp.unprotectRtp(packet, length) : srtp.unprotectRtcp(packet, length);
+    if (verdict < 0) this.dropUnprotected(verdict);
+    return verdict >= 0;
+  }
+
+  private rtpBehindNat(from: Endpoint, payloadType: number): PhoneCall | undefined {
+    return this.behindNat(from, ({ media, state: { audio } }) => {
+      const expected = payloadType === audio.payloadType || audio.eventTypes.includes(payloadType);
+      return expected && !media.peerProven && !audio.seenRtpPort;
     });
   }
 
@@ -101,15 +140,12 @@ export class MediaService {
    * A phone whose SDP had the wrong address may have the wrong port too. Its first packet settles
    * that, unless there is any doubt whose packet it is.
    */
-  private behindNat(from: Endpoint, payloadType: number): PhoneCall | undefined {
+  private behindNat(from: Endpoint, mayBeIts: (call: PhoneCall) => boolean): PhoneCall | undefined {
     if (!this.exchange.entrance.followsNat) return undefined;
-    const candidates = this.exchange.calls
-      .at(from.address)
-      .filter(({ media, state: { audio } }) => {
-        const expected =
-          payloadType === audio.payloadType || audio.eventTypes.includes(payloadType);
-        return expected && audio.receives && audio.address !== from.address && !media.peerProven;
-      });
+    const candidates = this.exchange.calls.at(from.address).filter((call) => {
+      const { audio } = call.state;
+      return audio.receives && audio.address !== from.address && mayBeIts(call);
+    });
     return candidates.length === 1 ? candidates[0] : undefined;
   }
 

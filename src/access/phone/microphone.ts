@@ -1,7 +1,7 @@
 /** The audio that a phone sends: finds keys in it, and hands a talker's speech to the talk room. */
 import type { Context } from '../../common/context.ts';
 import type { Timer } from '../../host/host.ts';
-import { isAudible, PCMA, PCMU, SAMPLES_PER_MS } from '../../media/g711.ts';
+import { isAudible, PCMA, PCMU, SAMPLES_PER_MS, type G711 } from '../../media/g711.ts';
 import { KeyMethod } from '../../media/key-merger.ts';
 import { ToneDetector } from '../../media/key-tones.ts';
 import type { Audio } from '../../media/opus-converters.ts';
@@ -16,17 +16,17 @@ import type { RtpPacket } from '../../media/rtp.ts';
 import { emptyFrame, VOICE_PAYLOAD_LIMIT_BYTES, type Speech } from '../../mesh/voice-frame.ts';
 import type { Participant } from '../../talk/participant.ts';
 import type { CallState } from './call-state.ts';
-import { fromMeshCodec, toMeshCodec, type Codecs } from './codecs.ts';
+import { fromMeshCodec, HELD_FRAME_LIMIT, toMeshCodec, type Codecs } from './codecs.ts';
 
 /** RFC 3389. Some phones send it in pauses without asking. */
 const COMFORT_NOISE = 13;
-/** What may be the start of a key is held back until we know: four packets of 10 ms at most. */
-const HELD_LIMIT = 4;
+/** What may be the start of a key is held back until we know, or for this long. */
 const HOLD_LIMIT_MS = 100;
 
 export interface ToneEvents {
   onKey(key: string): void;
   onKeyHeld(): void;
+  onKeyUp(): void;
 }
 
 export class Microphone {
@@ -35,6 +35,7 @@ export class Microphone {
   private readonly compressed: Speech = { ...emptyFrame(), codec: toMeshCodec(OPUS) };
   private readonly held: Speech[] = [];
   private readonly holdTimer: Timer;
+  private isFirstPacket = true;
 
   constructor(
     private readonly context: Context,
@@ -65,18 +66,28 @@ export class Microphone {
       plain = canSpare ? undefined : this.codecs.convert(talker.id, speech, codec)[0];
     }
     if (!plain) return this.speak(speech, speech.end - speech.start > QUIET_OPUS_BYTES);
-    detector.hear(plain, law, packet.sequence);
-    if (detector.heardKey) this.events.onKeyHeld();
+    this.seekKeys(plain, law, packet);
     if (!talker.mayTalk) return;
 
     if (detector.heardKey) return this.removeKey(codec);
-    if (detector.isUnsure && this.held.length < HELD_LIMIT) return this.hold();
+    if (detector.isUnsure && this.held.length < HELD_FRAME_LIMIT) return this.hold(codec);
     if (this.held.length > 0) this.releaseHeld();
     this.speak(speech, isAudible(this.context.host, law, plain.buffer, plain.start, plain.end));
   }
 
   stop(): void {
     this.holdTimer.stop();
+  }
+
+  /** Hot. */
+  private seekKeys(plain: Readonly<Audio>, law: G711, { sequence, marker }: RtpPacket): void {
+    const { detector, state } = this;
+    // A key may have been down when the phone left its last router. A marker starts a new sound.
+    if (this.isFirstPacket && !marker) detector.resume(state.heldTone, plain.timestamp, sequence);
+    this.isFirstPacket = false;
+    detector.hear(plain, law, sequence);
+    if (detector.heardKey) this.events.onKeyHeld();
+    else if (state.heldTone !== '' && !detector.isPressed) this.events.onKeyUp();
   }
 
   /** Searching Opus means decoding it, so that is done only for a phone with no other way. */
@@ -131,7 +142,8 @@ export class Microphone {
     this.speak(speech, false);
   }
 
-  private hold(): void {
+  private hold(codec: AudioCodec): void {
+    if (codec === OPUS) this.codecs.keepDecoded(this.talker.id);
     const { buffer, start, end } = this.speech;
     const copy = new Uint8Array(buffer.subarray(start, end));
     this.held.push({ ...this.speech, buffer: copy, start: 0, end: copy.length });

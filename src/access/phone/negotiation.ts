@@ -3,6 +3,7 @@ import type { Endpoint } from '../../host/host.ts';
 import { sdpOf } from '../../sip/inspection.ts';
 import type { Message, Reply, SipRequest } from '../../sip/message.ts';
 import { answerOffer, makeOffer, readAnswer, type AudioPlan } from '../../sip/sdp.ts';
+import { MASTER_BYTES } from '../../sip/sdes.ts';
 import { agreeInterval } from '../../sip/session-timer.ts';
 import { CALL_STATE_LIMIT_BYTES } from '../../talk/participant.ts';
 import { encodeCallState, type CallState } from './call-state.ts';
@@ -24,9 +25,13 @@ export function negotiate(
   if ('status' in interval) return interval;
   const offer = sdpOf(request);
   const next = { ...state, interval };
+  const {
+    session,
+    audio: { srtp },
+  } = state;
   if (offer !== undefined) {
     const randomBytes = (count: number): Uint8Array => context.host.randomBytes(count);
-    const answer = answerOffer(offer, codecs.formats, ports.rtp.local, state.session, randomBytes);
+    const answer = answerOffer(offer, codecs.formats, ports.rtp.local, session, randomBytes, srtp);
     if ('status' in answer) return explainMissingOpus(answer, codecs.opusProblem);
     const refusal =
       checkPeer(exchange, answer.plan, state) ?? checkLoad(exchange, answer.plan, state);
@@ -35,7 +40,10 @@ export function negotiate(
     next.session = answer.session;
     next.awaitingAnswer = false;
   } else if (request.method === 'INVITE') {
-    next.session = makeOffer(codecs.formats, ports.rtp.local, state.session);
+    // A key in our last description that the phone has since declined is spent.
+    const master =
+      session.text !== '' && !srtp ? context.host.randomBytes(MASTER_BYTES) : undefined;
+    next.session = makeOffer(codecs.formats, ports.rtp.local, session, master);
     next.awaitingAnswer = true;
   }
   const fits = encodeCallState(next).length <= SIGNALLED_STATE_LIMIT_BYTES;
@@ -70,6 +78,7 @@ function checkPeer(exchange: Exchange, plan: AudioPlan, state: CallState): Reply
   const { source, dialog } = state;
   const address = entrance.mediaAddress(source, plan);
   if (address === undefined) return { status: 488, warning: 'Unusable media address' };
+  if (address === '') return undefined;
   const peerAt = (port: number): Endpoint => context.host.endpoint(address, port);
   const owner = calls.withRtpPeer(peerAt(plan.rtpPort));
   const taken =

@@ -5,7 +5,7 @@ import type { IncomingRequest } from '../../sip/stack.ts';
 import type { PartyOptions } from '../../talk/invitation.ts';
 import type { Lobby, Participant } from '../../talk/participant.ts';
 import type { Authenticator, Identity } from '../accounts/authenticator.ts';
-import type { Arrivals, Replay } from './arrivals.ts';
+import type { Arrivals, Replay, Vetting } from './arrivals.ts';
 import type { PhoneCall } from './call.ts';
 import { lookUp } from './dial-plan.ts';
 import type { Admission, Entrance } from './entrance.ts';
@@ -64,8 +64,8 @@ export class PhoneEntrance implements Entrance {
     return source.address;
   }
 
-  claim(alias: string, from: Endpoint, keep: () => Replay): boolean {
-    return this.arrivals.claim(alias, from, keep);
+  claim(alias: string, from: Endpoint, keep: () => Replay, vet?: Vetting): boolean {
+    return this.arrivals.claim(alias, from, keep, vet);
   }
 
   /** A conference goes ahead with those who can be rung. */

@@ -28,7 +28,8 @@ const ABSENT_AFTER_MS = 4 * SLOW_CHECK_MS;
 export const ABSENT_CLEAR_AFTER_MS = 300_000;
 
 /** RFC 3261 section 12.2.1.2. */
-const DIALOG_GONE_STATUSES = [408, 481];
+const TIMED_OUT = 408;
+const NO_SUCH_DIALOG = 481;
 
 export interface Watched {
   /** Whether it has the floor, or waits for it. */
@@ -43,6 +44,8 @@ export interface Watched {
   onGone(reason: string, stillHere: boolean): void;
   /** It has said that it knows no such call. */
   onForgotten(): void;
+  /** A proxy could not reach it, and may still hold the call open. */
+  onTimedOut(): void;
 }
 
 export class Presence {
@@ -94,7 +97,8 @@ export class Presence {
   /** Of any request of ours within the call. */
   onOutcome(response: SipResponse | undefined): void {
     if (!response) return;
-    if (DIALOG_GONE_STATUSES.includes(response.status)) this.watched.onForgotten();
+    if (response.status === NO_SUCH_DIALOG) this.watched.onForgotten();
+    else if (response.status === TIMED_OUT) this.watched.onTimedOut();
     else this.onHeard();
   }
 

@@ -258,8 +258,7 @@ export class SipService implements SipUser {
     if (request.method !== 'INVITE') return;
     call.unacknowledged?.acknowledge();
     call.unacknowledged = transaction;
-    transaction.onUnacknowledged = () =>
-      call.presence.missing ? call.abandon('sent no ACK') : call.hangUp('sent no ACK');
+    transaction.onUnacknowledged = () => call.onUnacknowledged();
   }
 
   private capable(): Reply {

@@ -66,7 +66,7 @@ export class SubscriberMedia {
   private onUnknownPort({ address }: Endpoint): Subscription | undefined {
     const candidates = this.table.at(address).filter(({ participant, media, state }) => {
       const { audio } = state.leg;
-      const mayDiffer = !audio.receives || audio.address !== address;
+      const mayDiffer = !audio.receives || (audio.address !== address && !audio.seenRtpPort);
       return mayDiffer && !media.peerProven && participant.floor !== 'idle';
     });
     return candidates.length === 1 ? candidates[0] : undefined;

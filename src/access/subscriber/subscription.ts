@@ -4,6 +4,7 @@ import type { VoiceFrame } from '../../mesh/voice-frame.ts';
 import { contactOf, requestInDialog } from '../../sip/dialog.ts';
 import type { Header, Reply, SipResponse } from '../../sip/message.ts';
 import { SDP_TYPE } from '../../sip/sdp.ts';
+import { keepSeenPorts } from '../../sip/sdp.ts';
 import type { IncomingRequest } from '../../sip/stack.ts';
 import type { ClientTransaction, Outcome } from '../../sip/transactions.ts';
 import type { FloorEvent, GroupEvent, Participant } from '../../talk/participant.ts';
@@ -76,6 +77,7 @@ export class Subscription implements Terminal {
       onUnresponsive: () => this.onFloor({ kind: 'lost', reason: 'silence' }),
       onGone: () => this.suspect(),
       onForgotten: () => {},
+      onTimedOut: () => {},
     });
   }
 
@@ -91,7 +93,7 @@ export class Subscription implements Terminal {
 
   begin(participant: Participant, how: 'subscribed' | 'moved here'): void {
     const { context, codecs, ports, pinger } = this.premises.exchange;
-    const noKeys = { onKey: () => {}, onKeyHeld: () => {} };
+    const noKeys = { onKey: () => {}, onKeyUp: () => {}, onKeyHeld: () => {} };
     this.participant = participant;
     this.microphone = new Microphone(context, codecs, this.state.leg, participant, noKeys);
     ports.retain(this.ports);
@@ -136,10 +138,10 @@ export class Subscription implements Terminal {
   adopt({ offer, plan, session }: Terms): void {
     const { state } = this;
     state.offer = offer;
-    state.leg.audio = plan;
+    state.leg.audio = keepSeenPorts(state.leg.audio, plan);
     state.leg.session = session;
     state.sdpOwed = true;
-    this.media.follow(plan);
+    this.media.follow(state.leg.audio);
     this.table.rebind(this);
     this.notify();
   }
@@ -162,7 +164,7 @@ export class Subscription implements Terminal {
   /** Its media comes from another port than it said. */
   learnPort(rtpPort: number): void {
     const { leg } = this.state;
-    leg.audio = { ...leg.audio, address: leg.source.address, rtpPort };
+    leg.audio = { ...leg.audio, seenRtpPort: rtpPort };
     this.media.follow(leg.audio);
     this.table.rebind(this);
     this.share();

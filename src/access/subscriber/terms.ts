@@ -75,8 +75,13 @@ export function restateTerms(
 ): Terms | undefined {
   if (offer === '') return talkOnlyTerms(exchange, leg, ports);
   const { codecs, context } = exchange;
-  const answer = answerOffer(offer, codecs.formats, ports.rtp.local, leg.session, (count) =>
-    context.host.randomBytes(count),
+  const answer = answerOffer(
+    offer,
+    codecs.formats,
+    ports.rtp.local,
+    leg.session,
+    (count) => context.host.randomBytes(count),
+    leg.audio.srtp,
   );
   return 'status' in answer ? undefined : { ...answer, offer };
 }

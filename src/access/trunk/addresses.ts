@@ -1,6 +1,6 @@
 /** Checks on the numeric addresses that DNS, SIP and SDP give us. */
-import { isIpv6 } from '../../host/endpoint.ts';
-import { HostError, type Endpoint, type Host } from '../../host/host.ts';
+import { isIpv6, isLoopback } from '../../host/endpoint.ts';
+import { HostError, type Endpoint, type Host, type NetworkInterface } from '../../host/host.ts';
 import type { Network } from './settings.ts';
 
 /** Undefined unless the address is one machine's: not a name, a wildcard or multicast. */
@@ -19,6 +19,21 @@ export function unicastEndpoint(host: Host, address: string, port: number): Endp
 export function isInNetwork(address: string, network: Network): boolean {
   if (isIpv6(address) !== isIpv6(network.address)) return false;
   return toBits(address).startsWith(toBits(network.address).slice(0, network.prefixLength));
+}
+
+/** Whether `peer` is another machine, reached through the same interface as `provider`. */
+export function isOnSideOf(host: Host, peer: Endpoint, provider: Endpoint): boolean {
+  if (peer.address === provider.address) return true;
+  if (isLoopback(peer.address)) return isLoopback(provider.address);
+  const interfaces = host.interfaces();
+  const holderOf = (own: string | undefined): NetworkInterface | undefined =>
+    interfaces.find(({ addresses }) =>
+      addresses.some(({ address }) => address === own?.split('%')[0]),
+    );
+  const uplink = holderOf(host.localAddressFor(provider));
+  if (holderOf(peer.address) || holderOf(host.localAddressFor(peer)) !== uplink) return false;
+  const inside = interfaces.filter((each) => each !== uplink).flatMap(({ addresses }) => addresses);
+  return !inside.some((network) => isInNetwork(peer.address, network));
 }
 
 function toBits(address: string): string {

@@ -1,5 +1,6 @@
 /** Finds a SIP server's addresses (RFC 3263 section 4.2), through the router's own name servers. */
 import { randomBelow } from '../../common/random.ts';
+import { dropOldest } from '../../common/recent.ts';
 import { isIpv6 } from '../../host/endpoint.ts';
 import { HostError } from '../../host/host.ts';
 import type { Endpoint, Host, Timer, UdpSocket } from '../../host/host.ts';
@@ -14,6 +15,8 @@ const ANSWER_TIMEOUT_MS = 2000;
 const TRIES = 3;
 const SERVICE_LIMIT = 8;
 const ADDRESSES_PER_ANSWER = 16;
+/** Those of two whole searches. */
+const KEPT_ANSWER_LIMIT = 2 * (1 + 2 * SERVICE_LIMIT);
 
 /** One question. Each try has a new socket, so that a forger must guess a port as well as an id. */
 class Query {
@@ -85,6 +88,8 @@ export type OnLocated = (endpoints: Endpoint[], problem: string) => void;
 
 export class Locator {
   private queries: Query[] = [];
+  /** By type and name. Silence does not mean that the records have gone, so these stand in for it. */
+  private readonly lastAnswers = new Map<string, Answer>();
 
   constructor(private readonly host: Host) {}
 
@@ -138,7 +143,15 @@ export class Locator {
     onDone: (answer: Answer | undefined) => void,
   ): void {
     const question = { id: randomBelow(this.host, 0x10000), name, type };
-    this.queries.push(new Query(this.host, servers, question, onDone));
+    const key = `${type} ${name}`;
+    const remember = (fresh: Answer | undefined): void => {
+      const answer = fresh ?? this.lastAnswers.get(key);
+      this.lastAnswers.delete(key);
+      if (answer) this.lastAnswers.set(key, answer);
+      if (this.lastAnswers.size > KEPT_ANSWER_LIMIT) dropOldest(this.lastAnswers);
+      onDone(answer);
+    };
+    this.queries.push(new Query(this.host, servers, question, remember));
   }
 
   private toEndpoints(addresses: readonly string[], port: number): Endpoint[] {

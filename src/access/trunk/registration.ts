@@ -32,6 +32,8 @@ export class Registration {
   private binding: Binding | undefined;
   /** From the last time that DNS answered. */
   private servers: Endpoint[] = [];
+  /** The keys of those that have failed since the last success, the latest last. */
+  private failed: string[] = [];
   private readonly providerAddresses = new Recent<string>(PROVIDER_ADDRESS_LIMIT);
 
   constructor(
@@ -55,9 +57,12 @@ export class Registration {
     this.locator.locate(this.settings.proxy ?? this.settings.registrar, (found, problem) => {
       if (found.length > 0) this.servers = found;
       for (const { address } of found) this.providerAddresses.add(address);
-      // The server that we are with comes first, while DNS still names it.
-      const isCurrent = ({ key }: Endpoint): number => Number(key === this.binding?.server.key);
-      const servers = [...this.servers].sort((a, b) => isCurrent(b) - isCurrent(a));
+      this.failed = this.failed.filter((key) => this.servers.some((server) => server.key === key));
+      // The server that we are with comes first, while DNS still names it. Those that have failed
+      // come last, so that each attempt goes on where the one before it gave up.
+      const rank = ({ key }: Endpoint): number =>
+        key === this.binding?.server.key ? -2 : this.failed.indexOf(key);
+      const servers = [...this.servers].sort((a, b) => rank(a) - rank(b));
       this.tryServers(servers, 0, { kind: 'unreachable', problem });
     });
   }
@@ -95,6 +100,9 @@ export class Registration {
       this.binding = new Binding(this.host, this.settings, line, server);
     }
     this.binding.register((result) => {
+      if (result.kind === 'unreachable') {
+        this.failed = [...this.failed.filter((key) => key !== server.key), server.key];
+      }
       if (result.kind === 'registered') this.hold(server, result.seconds * 1000);
       else if (result.kind === 'unreachable') this.tryServers(others, tried + 1, result);
       else this.fail(result);
@@ -102,6 +110,7 @@ export class Registration {
   }
 
   private hold(server: Endpoint, lifetimeMs: number): void {
+    this.failed = [];
     this.refreshTimer.start(
       Math.max(lifetimeMs / 2, lifetimeMs - REFRESH_LEAD_MS, SHORTEST_REFRESH_MS),
     );

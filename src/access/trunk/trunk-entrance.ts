@@ -1,15 +1,15 @@
 /** Who among the provider's callers gets in: whoever keys the PIN. */
 import { clipUtf8 } from '../../common/bytes.ts';
 import type { Context } from '../../common/context.ts';
-import { isIpv6, isLoopback } from '../../host/endpoint.ts';
+import { isIpv6 } from '../../host/endpoint.ts';
 import type { Endpoint } from '../../host/host.ts';
 import type { Header, Reply } from '../../sip/message.ts';
-import type { AudioPlan } from '../../sip/sdp.ts';
+import { isHoldAddress, type AudioPlan } from '../../sip/sdp.ts';
 import type { IncomingRequest } from '../../sip/stack.ts';
 import { USER_LIMIT_BYTES, type Lobby, type Participant } from '../../talk/participant.ts';
 import type { PhoneCall } from '../phone/call.ts';
 import type { Admission, Entrance } from '../phone/entrance.ts';
-import { unicastEndpoint } from './addresses.ts';
+import { isOnSideOf, unicastEndpoint } from './addresses.ts';
 import { Guest } from './guest.ts';
 import { PinGuard } from './pin-guard.ts';
 import { PIN_LIMIT_DIGITS, type TrunkSettings } from './settings.ts';
@@ -21,7 +21,6 @@ export const CALLS_WITHOUT_PIN_PER_CALLER = 4;
 
 /** For the refused tone to be heard before the BYE. */
 const LAST_TONE_MS = 1000;
-const ON_HOLD_ADDRESSES = ['0.0.0.0', '::'];
 
 export interface TrunkWorld {
   readonly context: Context;
@@ -115,11 +114,12 @@ export class TrunkEntrance implements Entrance {
   }
 
   mediaAddress(source: Endpoint, plan: AudioPlan): string | undefined {
-    if (ON_HOLD_ADDRESSES.includes(plan.address)) return '0.0.0.0';
-    const address = unicastEndpoint(this.world.context.host, plan.address, plan.rtpPort)?.address;
-    if (address === undefined || isIpv6(address) !== isIpv6(source.address)) return undefined;
-    // From outside, nobody may aim our media at this router's own programs.
-    return isLoopback(address) && !isLoopback(source.address) ? undefined : address;
+    const { host } = this.world.context;
+    if (isHoldAddress(plan.address)) return '';
+    const peer = unicastEndpoint(host, plan.address, plan.rtpPort);
+    if (!peer || isIpv6(peer.address) !== isIpv6(source.address)) return undefined;
+    // From outside, nobody may aim our media at this router's own programs, or at what is behind it.
+    return isOnSideOf(host, peer, source) ? peer.address : undefined;
   }
 
   claim(): boolean {

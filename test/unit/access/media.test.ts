@@ -230,4 +230,48 @@ for (const [suite, tagBytes] of [
   });
 }
 
+test('a key that the phone has declined is never used again', () => {
+  for (const weOffer of [false, true]) {
+    const { phone } = makeRig();
+    const secure = phone.sdp(`${cryptoLine()}\r\n`);
+    const first = keyIn(phone.invite({ body: secure }));
+    assert.equal(keyIn(phone.invite({ body: '', answer: phone.sdp() })), first);
+    const again = phone.invite(weOffer ? { body: '', answer: secure } : { body: secure });
+    assert.not.equal(keyIn(again), first);
+    assert.equal(keyIn(phone.invite({ body: secure })), keyIn(again));
+  }
+});
+
+test('behind a NAT both ports are learnt, kept open, and outlast a re-INVITE', () => {
+  const { phone, clock } = makeRig();
+  const body = phone.sdp('', 4000, '10.9.9.9');
+  phone.invite({ target: '12', body });
+  phone.sendRtp(rtpPacket(0, 0, Buffer.alloc(160, 0xff)));
+  phone.sendFrom(phone.rtcpSocket, writeReceiverReport(7, 'phone'), SETTINGS.rtpPort + 1);
+  for (let round = 0; round < 2; round++) {
+    phone.tones();
+    phone.rtcp.length = 0;
+    clock.run(15_000);
+    assert.ok(phone.rtp.length > 0, 'RTP');
+    assert.is(phone.rtcp.length, 3);
+    phone.invite({ body });
+  }
+});
+
+test('G.711 is cut to the maxptime of its listener', () => {
+  const { phone, lobby, clock } = makeRig();
+  phone.invite({ target: '12', body: phone.sdp('a=maxptime:20\r\n') });
+  phone.tones();
+  const long = { buffer: new Uint8Array(400).fill(0x22), end: 400, durationMs: 50 };
+  for (const timestamp of [0, 400]) {
+    lobby.seats[0].terminal.onVoice(voiceFrame(timestamp, long));
+    clock.run(50);
+  }
+  assert.equal(
+    phone.rtp.map(({ length }) => length - 12),
+    [160, 160, 80, 160, 160, 80],
+  );
+  assert.is(speechMs(phone), 100);
+});
+
 test.run();

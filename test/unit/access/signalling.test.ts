@@ -1,6 +1,8 @@
 import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
+import { VIA_LIMIT } from '../../../src/sip/parser.ts';
+import { TRANSACTION_LIMIT_BYTES } from '../../../src/sip/server-table.ts';
 import { TRANSACTION_LIMIT } from '../../../src/sip/stack.ts';
 import { CAPTURES, mutated } from '../../support/captures.ts';
 import { header, makeCall, makeRig, statusOf, voiceFrame } from '../../support/phone-rig.ts';
@@ -212,6 +214,62 @@ test('mutated requests break nothing, and leave nothing behind', () => {
     [seat],
   );
   assert.is(statusOf(phone.request('BYE')), 200);
+});
+
+test('a long list of Via values draws a short refusal', () => {
+  const { phone } = makeRig();
+  const withVias = (count) =>
+    phone.request('OPTIONS', { headers: [`v: ${'a,'.repeat(count - 1)}`] });
+  assert.is(statusOf(withVias(VIA_LIMIT)), 200);
+  const refusal = withVias(7900);
+  assert.is(statusOf(refusal), 513);
+  assert.ok(refusal.length < 1000);
+});
+
+test('large requests stay within the byte budget, and cost nobody else a call', () => {
+  const { phone, addPhone, lobby } = makeRig();
+  phone.request('INVITE', { body: phone.sdp() });
+  const other = addPhone();
+  const large = () => other.message('OPTIONS', { headers: [`v: ${'a'.repeat(15_000)}`] });
+  const requests = Array.from({ length: Math.ceil(TRANSACTION_LIMIT_BYTES / 15_000) }, large);
+  const responses = requests.map((request) => other.sendSip(request));
+  assert.is(other.sendSip(requests.at(-60)), responses.at(-60));
+  assert.ok(other.sendSip(requests[0]) !== responses[0], 'the oldest is answered anew');
+  assert.not.ok(lobby.seats[0].closed);
+  assert.is(statusOf(addPhone().invite()), 200);
+});
+
+test('when only unacknowledged calls fill the table, the oldest is hung up on', () => {
+  const { addPhone, lobby } = makeRig();
+  const phones = Array.from({ length: Math.ceil(TRANSACTION_LIMIT_BYTES / 15_000) }, addPhone);
+  const headers = [`v: ${'a'.repeat(15_000)}`];
+  for (const phone of phones) phone.request('INVITE', { body: phone.sdp(), headers });
+  assert.equal([lobby.seats[0].closed, lobby.seats.at(-1).closed], [true, false]);
+  assert.is(phones[0].requests('BYE').length, 1);
+});
+
+test('a call that is taken over while it waits for the answer in an ACK still times out', () => {
+  const { phone, lobby, addRouter, clock } = makeRig();
+  phone.request('INVITE');
+  const other = addRouter().lobby;
+  other.absentees.push({ ...lobby.seats[0] });
+  other.claim(lobby.seats[0].id);
+  clock.run(31_000);
+  assert.not.ok(other.seats[0].closed);
+  clock.run(2000);
+  assert.ok(other.seats[0].closed);
+});
+
+test('a 408 to our probe is followed by a BYE, and a 481 is not', () => {
+  for (const [status, byes] of [
+    [408, 1],
+    [481, 0],
+  ]) {
+    const { phone, clock, seat } = makeCall();
+    phone.answers = status;
+    clock.run(25_000);
+    assert.equal([seat.closed, phone.requests('BYE').length], [true, byes]);
+  }
 });
 
 test.run();
