@@ -14,7 +14,7 @@ const SCRIPT_PATH = 'etc/uci-defaults/zz-meshptt-site';
 const SECRET_MODE = 0o600;
 const RELOAD = '#!/bin/sh\n[ -n "$IPKG_INSTROOT" ] || /etc/init.d/meshptt refresh\nexit 0\n';
 
-const PUBLIC_PACKAGES = 'meshptt luci luci-app-meshptt';
+const PUBLIC_PACKAGES = 'meshptt kmod-macvlan kmod-nft-bridge luci luci-app-meshptt';
 /** Stock's wpad cannot encrypt a mesh. */
 const IMAGE_PACKAGES: Record<Kind, string> = {
   'new-mesh': `${PUBLIC_PACKAGES} -wpad-basic-mbedtls -wpad-basic-wolfssl wpad-mesh-mbedtls`,

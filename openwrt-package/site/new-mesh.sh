@@ -3,6 +3,8 @@
 . /lib/functions/system.sh
 . /usr/lib/meshptt/access.sh
 
+DHCP_FILTER=/etc/meshptt-site.sh
+
 # The router stays as it was, at its old address, and OpenWrt tries again at the next boot.
 give_up() {
 	echo "meshptt site: $1" >&2
@@ -111,23 +113,13 @@ set_up_dhcp() {
 	END
 }
 
-set_up_firewall() {
-	local zone
-	for zone in $(sections_of firewall zone); do
-		[ "$(uci -q get "firewall.$zone.name")" = lan ] || continue
-		uci -q del_list "firewall.$zone.device=ptt0"
-		uci add_list "firewall.$zone.device=ptt0"
-	done
-	uci -q batch <<-END
-		set firewall.meshptt_site=include
-		set firewall.meshptt_site.type=nftables
-		set firewall.meshptt_site.position=ruleset-post
-		set firewall.meshptt_site.path=/etc/meshptt-site.nft
-	END
-	cat >/etc/meshptt-site.nft <<-END
+# A script, and no part of the firewall's own ruleset: that loads whole or not at all, so a
+# sysupgrade to an image without kmod-nft-bridge would leave the WAN open.
+print_dhcp_filter() {
+	cat <<-'END'
 		# An authoritative server refuses a request that was meant for another, so only one may hear it:
 		# not those across the mesh, and not this one a second time through ptt0.
-		table bridge meshptt_site
+		nft "$@" 'table bridge meshptt_site
 		delete table bridge meshptt_site
 		table bridge meshptt_site {
 		  chain leaving {
@@ -142,10 +134,24 @@ set_up_firewall() {
 		    type filter hook input priority filter;
 		    iifname "ptt0" udp dport 67 drop
 		  }
-		}
+		}'
 	END
-	grep -qsx /etc/meshptt-site.nft /etc/sysupgrade.conf ||
-		echo /etc/meshptt-site.nft >>/etc/sysupgrade.conf
+}
+
+set_up_firewall() {
+	local zone
+	for zone in $(sections_of firewall zone); do
+		[ "$(uci -q get "firewall.$zone.name")" = lan ] || continue
+		uci -q del_list "firewall.$zone.device=ptt0"
+		uci add_list "firewall.$zone.device=ptt0"
+	done
+	uci -q batch <<-END
+		set firewall.meshptt_site=include
+		set firewall.meshptt_site.type=script
+		set firewall.meshptt_site.path=$DHCP_FILTER
+	END
+	print_dhcp_filter >"$DHCP_FILTER"
+	grep -qsx "$DHCP_FILTER" /etc/sysupgrade.conf || echo "$DHCP_FILTER" >>/etc/sysupgrade.conf
 }
 
 # Otherwise anyone with the Wi-Fi password could log in and read the keys.
@@ -156,6 +162,8 @@ set_root_password() {
 
 wpa_supplicant -vmesh >/dev/null 2>&1 ||
 	give_up 'this wpad cannot encrypt a mesh; replace it with wpad-mesh-mbedtls, then reboot'
+print_dhcp_filter | sh -s -- --check 2>/dev/null ||
+	give_up 'this kernel cannot keep DHCP off the mesh; install kmod-nft-bridge, then reboot'
 mesh_radio=$(find_mesh_radio) || give_up "this router has no radio for channel $CHANNEL"
 mac=$(find_mac)
 [ -n "$mac" ] || give_up 'this router has no MAC address to derive its name from'

@@ -39,7 +39,7 @@ async function bootRouter(name, mac, siteFiles) {
   );
   await router.namespace.ip('link set ap master br-lan up');
   await router.sh(`uci set meshptt.main.node_id=${name.charCodeAt(0)}; uci commit
-    nft -f /etc/meshptt-site.nft; /etc/init.d/meshptt start`);
+    sh /etc/meshptt-site.sh; /etc/init.d/meshptt start`);
   await startDhcp(router);
   await router.waitForStatus('the agent to answer', () => true);
   return router;

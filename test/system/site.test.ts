@@ -33,6 +33,10 @@ async function withImage(files, action) {
 
 test('a site has keys of its own, keeps them private, and keeps them when it is changed', () => {
   assert.is(statSync(directory).mode & 0o777, 0o700);
+  for (const kind of ['new-mesh', 'existing-mesh']) {
+    const packages = readFileSync(join(directory, kind, 'packages.txt'), 'utf8');
+    assert.match(packages, 'kmod-macvlan kmod-nft-bridge');
+  }
   const others = scratchDirectory();
   const folder = join(others, 'ridge');
   makeSite(others, { SITE: 'Ridge', COUNTRY: 'US' });
@@ -84,6 +88,8 @@ test('a stock router becomes part of a new mesh, once', () =>
       'meshptt.main.service_address': '10.112.0.1',
       'network.lan.netmask': '255.240.0.0',
       'network.@device[0].stp': '1',
+      // Rules that fail inside the firewall's own ruleset would take it all down.
+      'firewall.meshptt_site.type': 'script',
       'wireless.radio1.channel': '6',
       'wireless.radio0.channel': '36',
       'wireless.meshptt_mesh.device': 'radio1',
@@ -128,6 +134,7 @@ test('of two 5 GHz radios, the mesh gets the one that has its channel', () => {
 
 for (const [message, files] of Object.entries({
   'wpad-mesh-mbedtls': { 'etc/wpad-basic': '' },
+  'install kmod-nft-bridge': { 'bin/nft': '#!/bin/sh\nexit 1\n' },
   'no radio for channel 6': { 'etc/config/wireless': stockRadio('radio0', '5g', 36) },
 })) {
   test(`a router that cannot join says "${message}", and stays as it was`, () =>
