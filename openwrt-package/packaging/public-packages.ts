@@ -18,7 +18,9 @@ export function agentPackage(architecture: string): Package {
     description: manifest.description,
     section: 'net',
     license: manifest.license,
-    depends: ['kmod-macvlan', 'kmod-nft-bridge', 'nftables'],
+    // Stock images lack kmod-macvlan and kmod-nft-bridge, and a router in the field cannot fetch
+    // them. The service does what it can without, and `meshptt doctor` asks for them.
+    depends: [],
     user: 'meshptt:meshptt',
     files: [
       ...tree,

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { waitFor } from '../support/agent-process.ts';
+import { Namespace } from '../support/lab/namespace.ts';
 import { packagePath } from '../support/openwrt/archives.ts';
 import { addLan, withRouter } from '../support/openwrt/router.ts';
 
@@ -17,6 +18,9 @@ const ready = (router) => router.waitForStatus('the agent to answer', () => true
 const agentPid = (router) => router.read('tmp/procd/agent.pid').trim();
 const runningOption = (router, name) =>
   router.sh(`uci -c /var/run/meshptt get 'config.@agent[0].${name}' || true`);
+const doctor = (router) => router.sh('meshptt doctor || true');
+const holders = async (router) =>
+  (await router.sh('ip -o -4 address')).match(/\S+(?= +inet 192.168.1.253\/)/g) ?? [];
 const lan = (options) => `config interface 'lan'\n option device 'br-lan'\n${options}\n`;
 
 async function networkState({ namespace }) {
@@ -88,6 +92,7 @@ for (const format of ['ipk', 'apk']) {
         assert.not.ok(router.has('tmp/luci-indexcache.1.json'));
         assert.match(router.read('tmp/syslog'), 'rpcd reload');
       }
+      assert.is(await router.sh('ls -R /www | grep meshptt || true'), '');
     }));
 }
 
@@ -197,7 +202,9 @@ test('the firewall opens on the mesh and access devices, and never on the WAN', 
     await addLan(router);
     await router.install(IPK);
     await router.sh(`uci add_list meshptt.main.mesh_interface=wan
-      uci add_list meshptt.main.mesh_interface=lan4; uci set meshptt.main.rtp_port=20000
+      uci add_list 'meshptt.main.mesh_interface=!lan4'; uci add_list meshptt.main.mesh_interface=wa+
+      uci add_list meshptt.main.mesh_interface=lan4; uci set meshptt.main.rtp_port=020000
+      uci set 'meshptt.main.service_address=192.168.1.253 '
       uci commit; /etc/init.d/meshptt reload; /etc/init.d/meshptt reload`);
     const rules = router.read('tmp/procd/firewall').trim().split('\n');
     const rule = (device, match) =>
@@ -212,6 +219,71 @@ test('the firewall opens on the mesh and access devices, and never on the WAN', 
     assert.equal(rules, [mesh, ...access('br-lan'), ...access('ptt0')]);
     assert.is(router.read('tmp/syslog').match(/wan is on the WAN/g).length, 1);
     assert.match(router.read('tmp/procd/agent'), /^respawn \d+ \d+ 0$/m);
+  }));
+
+/** Commands that fail as they do without a module. */
+const WITHOUT = {
+  'kmod-macvlan': ['ip', 'case $* in *macvlan) exit 2 ;; esac; exec busybox ip "$@"'],
+  'kmod-nft-bridge': ['nft', 'exit 1'],
+};
+
+for (const [module, [command, script]] of Object.entries(WITHOUT)) {
+  test(`without ${module} a phone reaches the agent, and the doctor asks for it`, () =>
+    withRouter({}, async (router) => {
+      const [phone] = await Namespace.create(['phone']);
+      try {
+        await addLan(router);
+        await router.namespace.ip(
+          `link add ap type veth peer name wlan0 netns ${phone.name}`,
+          'link set ap master br-lan up',
+        );
+        await phone.ip('address add 192.168.1.9/24 dev wlan0', 'link set wlan0 up');
+        await router.sh(`mv /bin/${command} /tmp/real`);
+        router.write({ [`bin/${command}`]: `#!/bin/sh\n${script}\n` });
+        await router.sh(`chmod 755 /bin/${command}`);
+        await router.install(IPK);
+        await ready(router);
+        await router.sh('/etc/init.d/meshptt reload');
+        await phone.run(['busybox', 'ping', '-c', '1', '-w', '20', '192.168.1.253']);
+        assert.match(await doctor(router), `Remedy: install ${module}`);
+
+        await router.sh(`mv /tmp/real /bin/${command}; /etc/init.d/meshptt reload`);
+        assert.not.match(await doctor(router), 'kmod');
+        assert.equal(await holders(router), ['ptt0']);
+      } finally {
+        Namespace.remove([phone]);
+      }
+    }));
+}
+
+test('with no network for phones the agent runs all the same, and moves when one comes', () =>
+  withRouter({}, async (router) => {
+    await router.install(IPK);
+    await ready(router);
+    assert.match(await doctor(router), "the phones' network is down");
+    await router.sh('/etc/init.d/meshptt stop');
+    assert.equal(await holders(router), []);
+
+    await router.sh('/etc/init.d/meshptt start');
+    await addLan(router);
+    await waitFor('ptt0', async () => (await holders(router)).join() === 'ptt0');
+  }));
+
+test('check and doctor know that the service stands between the config and the agent', () =>
+  withRouter({}, async (router) => {
+    await addLan(router);
+    await router.install(IPK);
+    await ready(router);
+    // Until the watcher's first reload is over, it could apply the edit.
+    await router.sh(`kill $(cat /tmp/procd/watch.pid)
+      while [ -f /proc/$(cat /tmp/procd/watch.pid)/exe ]; do sleep 0.1; done
+      uci set meshptt.main.key=${KEY}; uci commit`);
+    const check = await router.sh('meshptt check 2>&1');
+    assert.match(check, 'those that the service finds');
+    assert.not.match(check, 'add list mesh_interface');
+    assert.match(await doctor(router), 'changes that are not in use');
+    await router.sh('/etc/init.d/meshptt reload');
+    assert.not.match(await doctor(router), 'changes that are not in use');
   }));
 
 test('a mistake in the config is named, and changes nothing', () =>

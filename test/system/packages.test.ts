@@ -96,7 +96,8 @@ for (const name of NAMES) {
     assert.is(fields.Package, name);
     assert.match(fields.Version, /^\d+\.\d+\.\d+(_[a-z]+\d*)?-r\d+$/);
     assert.is(fields.Architecture, name === 'meshptt' ? 'mips_24kc' : 'all');
-    assert.match(fields.Depends, name === 'meshptt' ? /kmod-nft-bridge/ : /luci-base/);
+    // Nothing that a router with no Internet would have to fetch.
+    assert.is(fields.Depends, name === 'meshptt' ? undefined : 'luci-base, meshptt');
     assert.ok(fields.License && fields.Section && fields.Maintainer);
     assert.is(Object.keys(fields).at(-1), 'Description');
     const bytes = rawMembers(data).reduce((sum, { content }) => sum + content.length, 0);

@@ -18,7 +18,6 @@ define Package/meshptt
   CATEGORY:=Network
   SUBMENU:=Telephony
   TITLE:=Serverless push-to-talk for mesh routers and any SIP phone
-  DEPENDS:=+kmod-macvlan +kmod-nft-bridge +nftables
   USERID:=meshptt:meshptt
 endef
 

@@ -2,11 +2,13 @@ import { plainEndpoint } from '../../host/endpoint.ts';
 import { rulesFor } from '../../talk/settings.ts';
 import { EXIT_USAGE } from '../command.ts';
 import type { Command } from '../command.ts';
-import { ConfigLoader } from '../config/config.ts';
+import { CONFIG_LIMIT_BYTES, ConfigLoader } from '../config/config.ts';
 import type { Config } from '../config/config.ts';
 import { ConfigError } from '../config/problem.ts';
 import type { Settings } from '../settings.ts';
+import { read } from '../sysfs.ts';
 import { columns, harmless } from '../text.ts';
+import { SERVICE_SCRIPT } from './doctor.ts';
 
 const PROBLEMS_SHOWN = 20;
 
@@ -28,7 +30,7 @@ function accessSummary({ phone: { accounts }, trunk }: Settings): string[][] {
 }
 
 /** What the agent would run with, so that a config that is valid but wrong shows too. */
-function summary({ settings, groupLabels, controlSocket }: Config): string[][] {
+function summary({ settings, groupLabels, controlSocket }: Config, served: boolean): string[][] {
   const { mesh, talk, phone } = settings;
   const peers = mesh.peers.map(({ address, port }) => plainEndpoint(address, port).key);
   const protection = mesh.encrypt ? 'encrypted' : 'not encrypted';
@@ -45,7 +47,11 @@ function summary({ settings, groupLabels, controlSocket }: Config): string[][] {
   return [
     ['router', `${mesh.name} (node ${mesh.nodeId})`],
     ['mesh', `port ${mesh.port} on ${mesh.address ?? 'every address'}, ${trust}`],
-    ['interfaces', mesh.interfaces.join(', ') || 'none'],
+    [
+      'interfaces',
+      mesh.interfaces.join(', ') ||
+        (served && !mesh.address ? 'those that the service finds' : 'none'),
+    ],
     ['peers', peers.join(', ') || 'none'],
     ['phones', `sip:ptt@${service}, RTP port ${phone.rtpPort}, floor key ${phone.floorKey}`],
     ...accessSummary(settings),
@@ -60,13 +66,17 @@ export const checkCommand: Command = {
   summary: 'Check the config, and show what the agent would run with',
   options: [],
   run(invocation) {
-    const { system } = invocation;
+    const { system, options } = invocation;
+    const served =
+      !options.has('config') && read(system, SERVICE_SCRIPT, CONFIG_LIMIT_BYTES) !== '';
     const complain = (line: string): void => system.printError(`${harmless(line)}\n`);
     try {
       const config = new ConfigLoader(invocation).load();
       const verdict = config.file ? `${config.file} is valid` : 'No config file: built-in defaults';
-      system.print(`${[harmless(verdict), ...columns(summary(config))].join('\n')}\n`);
-      for (const warning of [...config.notes, ...config.advice]) complain(`warning: ${warning}`);
+      system.print(`${[harmless(verdict), ...columns(summary(config, served))].join('\n')}\n`);
+      // Given a key, the advice is to list an interface, which would stop the service finding them.
+      const advice = served && config.settings.mesh.keys.length > 0 ? [] : config.advice;
+      for (const warning of [...config.notes, ...advice]) complain(`warning: ${warning}`);
     } catch (error) {
       if (!(error instanceof ConfigError)) throw error;
       error.problems.slice(0, PROBLEMS_SHOWN).forEach(complain);

@@ -6,7 +6,7 @@ import { setupFindings } from '../../mesh/findings.ts';
 import { serviceAddressFindings } from '../access-network.ts';
 import { EXIT_FAILURE } from '../command.ts';
 import type { Command, Invocation } from '../command.ts';
-import { CONFIG_LIMIT_BYTES, ConfigLoader } from '../config/config.ts';
+import { CONFIG_LIMIT_BYTES, ConfigLoader, DEFAULT_CONFIG_FILE } from '../config/config.ts';
 import { ConfigError } from '../config/problem.ts';
 import { askAgent } from '../control-client.ts';
 import type { Settings } from '../settings.ts';
@@ -16,8 +16,10 @@ import { counted, harmless, harmlessJson } from '../text.ts';
 
 const CONFIG_PROBLEM_LIMIT = 20;
 /** The OpenWrt service runs the agent on a copy of the config, with what it has found added. */
-const SERVICE_SCRIPT = '/etc/init.d/meshptt';
+export const SERVICE_SCRIPT = '/etc/init.d/meshptt';
 const SERVICE_CONFIG = '/var/run/meshptt/config';
+const SERVICE_ORIGINAL = '/var/run/meshptt/accepted';
+const SERVICE_PROBLEMS = '/var/run/meshptt/problems';
 const CURED_BY_SERVICE = [
   'no_mesh_interface',
   'service_address_loopback',
@@ -95,6 +97,17 @@ function examineConfig(invocation: Invocation, running: boolean): Finding[] {
   }
 }
 
+/** What the service could not set up, and an edit that it has not copied for the agent. */
+function examineService({ system, options }: Invocation): Finding[] {
+  if (options.has('config')) return [];
+  const text = (path: string): string => read(system, path, CONFIG_LIMIT_BYTES);
+  const problems = text(SERVICE_PROBLEMS).split('\n').filter(Boolean);
+  const findings = problems.map((problem) => findingFrom('bad_setup', problem));
+  if (['', text(DEFAULT_CONFIG_FILE)].includes(text(SERVICE_ORIGINAL))) return findings;
+  const stale = `${DEFAULT_CONFIG_FILE} has changes that are not in use; run 'service meshptt reload'`;
+  return [...findings, findingFrom('not_reloaded', stale)];
+}
+
 function findingsText(findings: readonly Finding[]): string {
   if (findings.length === 0) return 'No problems found.\n';
   const entries = findings.flatMap(({ problem, remedy }) => [
@@ -114,7 +127,11 @@ export const doctorCommand: Command = {
   run(invocation) {
     const { system, options } = invocation;
     const report = (running: boolean, fromAgent: readonly Finding[]): never => {
-      const findings = [...fromAgent, ...examineConfig(invocation, running)];
+      const findings = [
+        ...fromAgent,
+        ...examineConfig(invocation, running),
+        ...examineService(invocation),
+      ];
       const json = `${harmlessJson({ running, findings })}\n`;
       system.print(options.has('json') ? json : findingsText(findings));
       return system.exit(findings.length > 0 ? EXIT_FAILURE : 0);

@@ -65,6 +65,12 @@ subnets_of() {
 	echo "${subnets# }"
 }
 
+# Prints a network's device if it exists, whatever netifd says or whether it runs.
+configured_device() {
+	local device
+	device=$(uci -q get "network.$1.device") && ip link show "$device" >/dev/null 2>&1 && echo "$device"
+}
+
 # Prints an option of the firewall zones that face outwards. Gluon's is called uplink.
 wan_zone_option() {
 	local zone

@@ -5,21 +5,25 @@
 #                   +-- br-lan --+-- ptt0     what is for ptt0 goes no further than this bridge,
 #   mesh ---- [mesh0]                         and what is from it never leaves by mesh0
 #
+# Without the kernel modules for that, the address is an alias on the access device itself.
 # None of it is in UCI, so taking it down leaves no trace.
 
 SERVICE_DEVICE=ptt0
 ROUTING_TABLE=198
 FILTER_FILE=/var/run/meshptt/filter.nft
+ALIAS_FILE=/var/run/meshptt/alias
 
 # A phone that roams keeps its ARP entry, so the MAC must follow from the address alone.
 service_mac() {
 	printf '02:70:%s\n' "$(echo "$1" | awk -F. '{ printf "%02x:%02x:%02x:%02x", $1, $2, $3, $4 }')"
 }
 
-# Usage: print_filter ADDRESS MESH_PORTS
+# Usage: print_filter ADDRESS MESH_PORTS [alias]
 print_filter() {
-	local mac port ports=''
+	local mac port ports='' other_answers=''
 	mac=$(service_mac "$1")
+	# Unless arp_ignore is set, Linux also answers with the bridge's own MAC.
+	[ -n "$3" ] || other_answers="ether saddr != $mac meta protocol arp arp saddr ip $1 drop"
 	for port in $2; do ports="${ports:+$ports, }\"$port\""; done
 	cat <<-END
 		table bridge meshptt
@@ -46,8 +50,8 @@ print_filter() {
 		  chain leaving {
 		    type filter hook output priority filter;
 		    oifname @mesh_ports ether saddr $mac drop
-		    # Unless arp_ignore is set, Linux also answers with the bridge's own MAC.
-		    ether saddr != $mac meta protocol arp arp saddr ip $1 drop
+		    oifname @mesh_ports meta protocol arp arp saddr ip $1 drop
+		    $other_answers
 		  }
 		}
 	END
@@ -56,7 +60,7 @@ print_filter() {
 # The firewall includes the saved copy, so only one that has loaded is saved.
 load_filter() {
 	print_filter "$@" >"$FILTER_FILE.new"
-	nft -f "$FILTER_FILE.new" && mv "$FILTER_FILE.new" "$FILTER_FILE"
+	nft -f "$FILTER_FILE.new" 2>/dev/null && mv "$FILTER_FILE.new" "$FILTER_FILE"
 }
 
 remove_service_device() {
@@ -71,7 +75,7 @@ add_service_device() {
 	[ -e "$NET/$SERVICE_DEVICE/lower_$2" ] && grep -qx "$mac" "$NET/$SERVICE_DEVICE/address" && return
 
 	remove_service_device
-	ip link add link "$2" name "$SERVICE_DEVICE" type macvlan || return
+	ip link add link "$2" name "$SERVICE_DEVICE" type macvlan 2>/dev/null || return
 	# Its link-local address would be the same on every router.
 	{ echo 1 >"/proc/sys/net/ipv6/conf/$SERVICE_DEVICE/disable_ipv6"; } 2>/dev/null
 	ip link set "$SERVICE_DEVICE" address "$mac"
@@ -93,22 +97,57 @@ route_from_service_device() {
 	ip rule | grep -q "from $1 lookup $ROUTING_TABLE" || ip rule add from "$1" lookup "$ROUTING_TABLE"
 }
 
-# The filter comes first: without it, every router in a bridged mesh would answer every phone.
+is_alias() {
+	grep -qs "^$1/" "$ALIAS_FILE"
+}
+
+remove_alias() {
+	local address device
+	[ -f "$ALIAS_FILE" ] || return 0
+	read -r address device <"$ALIAS_FILE"
+	ip address del "$address" dev "$device" 2>/dev/null
+	rm "$ALIAS_FILE"
+}
+
+# Usage: add_alias ADDRESS DEVICE
+add_alias() {
+	remove_service_device
+	grep -qsxF "$1/32 $2" "$ALIAS_FILE" || remove_alias
+	echo "$1/32 $2" >"$ALIAS_FILE"
+	ip address add "$1/32" dev "$2" 2>/dev/null
+}
+
+remove_filter() {
+	rm -f "$FILTER_FILE"
+	nft delete table bridge meshptt 2>/dev/null
+	return 0
+}
+
+# The filter comes first: without it, one MAC on every router would confuse a bridged mesh.
 # Usage: share_address ADDRESS ACCESS_DEVICE SUBNETS MESH_PORTS
 share_address() {
+	local reload="then run 'service meshptt reload'"
 	if ! load_filter "$1" "$4"; then
-		complain "cannot keep $1 off the mesh; install nftables and kmod-nft-bridge"
-		remove_service_device
+		remove_filter
+		add_alias "$1" "$2"
+		complain "cannot keep $1 off the mesh, so phones may reach a distant router and roam badly; install kmod-nft-bridge and kmod-macvlan, $reload"
 	elif ! add_service_device "$1" "$2"; then
-		complain "cannot put $1 on $2; install kmod-macvlan"
+		load_filter "$1" "$4" alias
+		add_alias "$1" "$2"
+		complain "routers cannot share a MAC, so a phone that roams goes silent for a while; install kmod-macvlan, $reload"
 	else
+		remove_alias
 		route_from_service_device "$1" "$3"
 	fi
 }
 
+# The agent cannot start without its address, and it is wanted as a relay even with no phones.
+park_address() {
+	ip -o address | grep -qF " $1/" || add_alias "$1" lo
+}
+
 unshare_address() {
 	remove_service_device
-	rm -f "$FILTER_FILE"
-	nft delete table bridge meshptt 2>/dev/null
-	return 0
+	remove_alias
+	remove_filter
 }
