@@ -55,7 +55,9 @@ return view.extend({
     }
     if (this.polls++ % POLLS_PER_DOCTOR === 0) {
       const findings = await callDoctor().catch(() => []);
-      this.configFindings = findings.filter(({ code }) => code === 'bad_config');
+      this.configFindings = findings.filter(({ code }) =>
+        ['bad_config', 'bad_setup'].includes(code),
+      );
     }
     return { status, findings: [...this.configFindings, ...status.findings] };
   },
