@@ -38,6 +38,11 @@ export function acceptDialog(request: SipRequest, localTag: string, source: Endp
   };
 }
 
+/** Section 12.1.1: a response that creates a dialog, even an early one, returns these. */
+export function recordedRoutes({ headers }: SipRequest): Header[] {
+  return headers.all('record-route').map((route) => ['Record-Route', route]);
+}
+
 /** The dialog that a 2xx to our INVITE creates. `invited` is what the INVITE was written from. */
 export function confirmDialog(invited: Dialog, response: SipResponse): Dialog {
   return {

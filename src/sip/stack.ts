@@ -223,10 +223,18 @@ export class SipStack {
     start: (forget: () => void) => Transaction,
   ): Transaction {
     this.clients.get(key)?.terminate();
-    if (this.clients.size >= TRANSACTION_LIMIT) this.clients.values().next().value?.terminate();
+    if (this.clients.size >= TRANSACTION_LIMIT) this.evictClient();
     const transaction = start(() => void this.clients.delete(key));
     this.clients.set(key, transaction);
     return transaction;
+  }
+
+  /** The oldest, but an INVITE last: without its transaction, a ringing phone's answer is lost. */
+  private evictClient(): void {
+    for (const transaction of this.clients.values()) {
+      if (transaction instanceof ClientTransaction) return transaction.terminate();
+    }
+    this.clients.values().next().value?.terminate();
   }
 
   private receiveAck(ack: SipRequest, flow: Flow): void {

@@ -21,7 +21,8 @@ export function lookUp(dialled: string): Destination | undefined {
     const group = parseGroup(dialled);
     return group ? { kind: 'group', group } : undefined;
   }
-  const names = dialled.split(/[+*]/).filter((name) => name !== '');
+  // A plus that begins a name, as in +15550100, is a part of it.
+  const names = dialled.split(/\*|(?<=[^+*])\+|\+(?!\d)/).filter((name) => name !== '');
   return names.length > 0 && names.length <= INVITATION_LIMIT
     ? { kind: 'users', names }
     : undefined;

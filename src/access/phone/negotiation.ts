@@ -46,8 +46,12 @@ export function negotiate(
     next.session = makeOffer(codecs.formats, ports.rtp.local, session, master);
     next.awaitingAnswer = true;
   }
-  const fits = encodeCallState(next).length <= SIGNALLED_STATE_LIMIT_BYTES;
-  return fits ? next : { status: 513, warning: 'Addresses and routes are too long' };
+  return canBeShared(next) ? next : { status: 513, warning: 'Addresses and routes are too long' };
+}
+
+/** Whether it is small enough to follow its phone to another router. */
+export function canBeShared(state: CallState): boolean {
+  return encodeCallState(state).length <= SIGNALLED_STATE_LIMIT_BYTES;
 }
 
 /** Undefined if this ACK or 2xx has no answer to our offer that we can use. */

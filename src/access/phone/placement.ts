@@ -1,4 +1,5 @@
 /** A phone's call to other users, from its INVITE until one of them accepts or none will. */
+import { recordedRoutes } from '../../sip/dialog.ts';
 import type { Reply } from '../../sip/message.ts';
 import type { IncomingRequest } from '../../sip/stack.ts';
 import type { PartyEvent } from '../../talk/invitation.ts';
@@ -41,7 +42,10 @@ export class Placement {
   }
 
   private onParty(event: PartyEvent): void {
-    if (event.kind === 'ringing') return this.report({ status: 180, headers: [this.call.contact] });
+    if (event.kind === 'ringing') {
+      const headers = [...recordedRoutes(this.invite.request), this.call.contact];
+      return this.report({ status: 180, headers });
+    }
     if (event.kind === 'failed') return this.refuse(FAILURES[event.reason]);
     this.settle();
     this.onAccepted();

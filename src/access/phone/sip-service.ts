@@ -1,7 +1,13 @@
 /** Answers SIP requests: the user agent server. */
 import { isLoopback } from '../../host/endpoint.ts';
 import { contentOf } from '../../sip/body.ts';
-import { acceptDialog, contactOf, isInDialog, isMergedRequest } from '../../sip/dialog.ts';
+import {
+  acceptDialog,
+  contactOf,
+  isInDialog,
+  isMergedRequest,
+  recordedRoutes,
+} from '../../sip/dialog.ts';
 import { INFO_KEY_TYPES, parseInfoKey } from '../../sip/info-key.ts';
 import { capabilities, inspectRequest, sdpOf } from '../../sip/inspection.ts';
 import type { Header, Reply, SipRequest, SipResponse } from '../../sip/message.ts';
@@ -246,7 +252,7 @@ export class SipService implements SipUser {
   private accept(incoming: IncomingRequest, call: PhoneCall, withSdp = true): void {
     const { request } = incoming;
     const headers: Header[] = [
-      ...request.headers.all('record-route').map((route): Header => ['Record-Route', route]),
+      ...recordedRoutes(request),
       call.contact,
       ...capabilities(this.methods),
       ...intervalHeaders(call.state.interval),

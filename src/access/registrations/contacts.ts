@@ -1,11 +1,13 @@
 /** The Contact fields of a REGISTER and of its 200 (RFC 3261 section 10.3). */
+import { encodeUtf8 } from '../../common/bytes.ts';
 import { parseAddress } from '../../sip/fields.ts';
 import type { Header, Reply, SipRequest } from '../../sip/message.ts';
 
 export const LONGEST_REGISTRATION_SECONDS = 3600;
 
 const CONTACTS_PER_REQUEST = 8;
-const CONTACT_LIMIT_CHARACTERS = 1024;
+/** The four that a registration keeps, and the one being rung, must fit its state. */
+const CONTACT_LIMIT_BYTES = 960;
 
 export interface Contact {
   readonly uri: string;
@@ -29,8 +31,8 @@ export function readContacts({ headers }: SipRequest, nowMs: number): Contact[] 
   if (fields.length > CONTACTS_PER_REQUEST) return { status: 400, warning: 'Too many contacts' };
   const contacts: Contact[] = [];
   for (const contact of fields.map(parseAddress)) {
-    if (!contact || contact.uriText.length > CONTACT_LIMIT_CHARACTERS) {
-      return { status: 400, warning: 'Malformed Contact' };
+    if (!contact || encodeUtf8(contact.uriText).length > CONTACT_LIMIT_BYTES) {
+      return { status: 400, warning: 'Contact is malformed or too long' };
     }
     const seconds = grantedSeconds(contact.parameters.get('expires') ?? expires);
     contacts.push({ uri: contact.uriText, expiresAtMs: nowMs + seconds * 1000 });

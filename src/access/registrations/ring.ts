@@ -13,7 +13,7 @@ import type { Decline, Invitation } from '../../talk/invitation.ts';
 import { newCallState } from '../phone/call-state.ts';
 import { PhoneCall, type Exchange } from '../phone/call.ts';
 import { flowTo, ownContact } from '../phone/flows.ts';
-import { planInAnswer } from '../phone/negotiation.ts';
+import { canBeShared, planInAnswer } from '../phone/negotiation.ts';
 import type { PortSet } from '../phone/ports.ts';
 import { allowedMethods } from '../phone/sip-service.ts';
 import type { RegistrationState, Summons } from './registration-state.ts';
@@ -172,7 +172,8 @@ export class Ring {
     stack.sendOnce(ackInDialog(dialog, response.sequence), flow);
 
     const offered = { ...blank, session: summons.session };
-    const audio = this.isOpen ? planInAnswer(this.exchange, response, offered) : undefined;
+    const isWanted = this.isOpen && canBeShared(offered);
+    const audio = isWanted ? planInAnswer(this.exchange, response, offered) : undefined;
     const call = audio && new PhoneCall(this.exchange, { ...offered, audio }, this.ports);
     const participant = call && this.invitation.accept(call.profile, call);
     if (!participant) {
