@@ -201,7 +201,8 @@ export class ScriptedTerminal {
     this.retransmission.stop();
     if (status >= 300) this.state = 'idle';
     if (seconds > 0) this.refreshTimer.start(seconds * 500);
-    else if (!this.refreshTimer.running) this.refreshTimer.start(T2_MS);
+    // A refusal renews nothing, so a refresh that fell due meanwhile is still owed.
+    else if (!this.refreshTimer.running) this.refreshTimer.start(T1_MS);
     this.options.onResponse?.(status, state, message);
     if (!isEstablished || status === 481 || status === TIMED_OUT) this.end();
   }

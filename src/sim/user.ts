@@ -106,6 +106,11 @@ export class User {
     return this.party === 'duplex';
   }
 
+  /** Whether it is sending keys, behind which more may be waiting. */
+  get isKeying(): boolean {
+    return this.world.clock.nowMs <= this.nextKeyMs;
+  }
+
   get isDialling(): boolean {
     return this.phone.state === 'calling';
   }

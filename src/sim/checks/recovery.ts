@@ -107,7 +107,8 @@ export class Recovery {
 
   private drainQueues(): void {
     const { stations, users, groups, scenario, clock } = this.checks.world;
-    const isBusy = ({ name, belief }: User): boolean =>
+    const isBusy = ({ name, belief, isKeying }: User): boolean =>
+      isKeying ||
       belief === 'talking' ||
       stations.some(
         (at) => at.has(name, 'talking') || at.has(name, 'queued') || at.has(name, 'asking'),
