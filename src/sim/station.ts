@@ -41,6 +41,8 @@ export class Station {
   readonly statuses = new Map<number, CallStatus>();
   /** Each is a user and a group. */
   readonly alerts = new Set<string>();
+  /** When its clock last jumped, which runs out every short timer at once. */
+  jumpedMs = -Infinity;
 
   private agent: Agent | undefined;
   private stopping = false;
@@ -132,6 +134,7 @@ export class Station {
   }
 
   jumpClock(forwardMs: number): void {
+    this.jumpedMs = this.world.clock.nowMs;
     this.router.host?.jumpClock(forwardMs);
     this.world.connectivity.noteFault([this]);
   }

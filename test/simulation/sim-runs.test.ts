@@ -7,8 +7,8 @@ import { History } from '../../src/sim/report/history.ts';
 import { event, prepare, section, simulate } from '../support/scenarios.ts';
 
 const QUICK_SEEDS = Array.from({ length: 60 }, (_, index) => index + 1);
-/** Each of these once found a fault. */
-const REGRESSION_SEEDS = [670];
+/** Each of these once failed. */
+const REGRESSION_SEEDS = [648, 670, 1110, 1285];
 
 const shipped = (name) =>
   readFileSync(new URL(`../../scenarios/${name}.scenario`, import.meta.url), 'utf8');

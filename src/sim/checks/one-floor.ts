@@ -28,19 +28,13 @@ export class OneFloor implements Observer {
   private surveyedVersion = -1;
   /** When a survey could next come out differently, if nothing happens before. */
   private surveyDueMs = 0;
-  /** When each user was last granted the floor, by name. */
-  private readonly grantedMs = new Map<string, number>();
 
   constructor(private readonly evidence: Evidence) {
     evidence.airtime.listeners.push((spurt) => this.judgeTalkers(spurt));
   }
 
   onTrace(_station: Station, event: TraceEvent): void {
-    if (event.kind !== 'state') return;
-    if (event.machine !== 'Floor') this.surveyDueMs = 0;
-    else if (event.to === 'talking') {
-      this.grantedMs.set(event.user, this.evidence.world.clock.nowMs);
-    }
+    if (event.kind === 'state' && event.machine !== 'Floor') this.surveyDueMs = 0;
   }
 
   onStep(): void {
@@ -109,7 +103,7 @@ export class OneFloor implements Observer {
 
   /** 0 unless the one who was granted later may have outranked the other. */
   private preemptionEndsMs(a: User, b: User): number {
-    const grantedMs = ({ name }: User): number => this.grantedMs.get(name) ?? 0;
+    const grantedMs = (user: User): number => this.evidence.witnesses.of(user).grantedMs;
     const [earlier, later] = grantedMs(a) <= grantedMs(b) ? [a, b] : [b, a];
     const outranks = (one: User, other: User): boolean =>
       this.evidence.witnesses.of(one).peakUrgency > other.plan.priority;
@@ -121,6 +115,7 @@ export class OneFloor implements Observer {
 
   /** What a subscriber says while it asks is kept, and goes on the air only at the grant. */
   private startMs({ first: { speaker, atMs } }: Spurt): number {
-    return speaker.plan.subscriber ? Math.max(atMs, this.grantedMs.get(speaker.name) ?? 0) : atMs;
+    const { grantedMs } = this.evidence.witnesses.of(speaker);
+    return speaker.plan.subscriber ? Math.max(atMs, grantedMs) : atMs;
   }
 }

@@ -48,11 +48,12 @@ export class OneVoice implements Observer {
       // A talker may come back with a new turn, but not in the middle of the same breath.
       const before = hearing.interrupted.get(speaker);
       const spurt = airtime.spurtOf(utterance);
-      const sameBreath = before && (!spurt || spurt.first.counter <= before.counter);
+      const beganMs = spurt?.first.atMs ?? witnesses.of(speaker).grantedMs;
+      const sameBreath = before && beganMs <= before.atMs;
       const holds =
         !sameBreath ||
         witnesses.isPlayback(listener, utterance) ||
-        this.isScannersReturn(before, hearing.current, utterance);
+        this.isScannersReturn(listener, before, hearing.current, utterance);
       verdicts.judge('one-voice', holds, () => {
         return `${listener.name} heard ${speaker.name}, then ${other.name}, then ${speaker.name} again`;
       });
@@ -76,8 +77,15 @@ export class OneVoice implements Observer {
    * A scanner goes back to a talker when the one in another group has finished, has fallen out of
    * reach or has lost precedence. It must not go back and forth while both simply talk.
    */
-  private isScannersReturn(left: Utterance, other: Utterance, back: Utterance): boolean {
+  private isScannersReturn(
+    listener: User,
+    left: Utterance,
+    other: Utterance,
+    back: Utterance,
+  ): boolean {
     if (other.group === back.group) return false;
+    // By a clock that has jumped, the talker was silent for all that time.
+    if (listener.station.jumpedMs >= left.atMs) return true;
     const hasChanged = ({ group }: Utterance): boolean =>
       (this.changedMs.get(group) ?? -Infinity) >= left.atMs - TURN_TIMEOUT_MS;
     return back.atMs - left.atMs >= TURN_TIMEOUT_MS || hasChanged(other) || hasChanged(back);

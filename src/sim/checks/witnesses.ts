@@ -28,6 +28,8 @@ export interface Witness {
   strandedMs: number;
   pushedMs: number;
   releasedMs: number;
+  /** When a router last gave it a turn. */
+  grantedMs: number;
   /** When it last heard that the floor was taken away. */
   lostMs: number;
   /** The highest that it has ever keyed. */
@@ -54,6 +56,7 @@ export class Witnesses implements Observer {
         strandedMs: Infinity,
         pushedMs: -Infinity,
         releasedMs: -Infinity,
+        grantedMs: 0,
         lostMs: -Infinity,
         peakUrgency: urgencyOf('normal', user.plan.priority),
         replayedMs: -Infinity,
@@ -140,9 +143,12 @@ export class Witnesses implements Observer {
   }
 
   onTrace(station: Station, event: TraceEvent): void {
-    if (event.kind !== 'state' || !['Call', 'Subscription'].includes(event.machine)) return;
     const user = this.world.userNamed(event.user);
-    if (!user) return;
+    if (event.kind !== 'state' || !user) return;
+    if (event.machine === 'Floor' && event.to === 'talking') {
+      this.of(user).grantedMs = this.world.clock.nowMs;
+    }
+    if (event.machine !== 'Call' && event.machine !== 'Subscription') return;
     this.noteMoved(user);
     const isAbsent = event.to === 'ended' && station !== user.station;
     if (isAbsent) this.endedInAbsence.add(`${user.name}/${event.call}`);
