@@ -58,6 +58,10 @@ export class User {
   belief: Belief = 'offline';
   /** False until it dials, and after it has hung up on purpose. */
   wantsCall = false;
+  /** It has picked up, and no router has made a call of that. */
+  awaitsAck = false;
+  /** When it will have finished with the keys that it has pressed. */
+  nextKeyMs = -Infinity;
 
   private phone: App;
   private answer: PhonePlan['answer'];
@@ -65,7 +69,6 @@ export class User {
   private errandEndsMs = -Infinity;
   private pauseMs: Range | undefined;
   private talkMs: Range;
-  private nextKeyMs = -Infinity;
   private readonly random: Random;
   private readonly utterances: Utterance[] = [];
   private readonly voice: (frame: Uint8Array) => void;
@@ -137,6 +140,7 @@ export class User {
 
   enterCall(group: number): void {
     this.group = group;
+    this.awaitsAck = false;
     this.setMicrophone();
   }
 
@@ -244,6 +248,7 @@ export class User {
   }
 
   private pickUp(): void {
+    if (this.phone.state === 'ringing') this.awaitsAck = this.answer === 'accept';
     if (this.answer === 'accept') this.keyed?.answer();
     else if (this.answer === 'reject') this.keyed?.reject();
   }
@@ -307,6 +312,7 @@ export class User {
   }
 
   private noteCallOver(): void {
+    this.awaitsAck = false;
     for (const observer of this.world.observers) observer.onCallOver?.(this);
     this.believe('offline');
   }

@@ -94,7 +94,10 @@ export class Recovery {
     const { world, witnesses } = this.checks;
     const isClear = (user: User): boolean => {
       const { scanned, movedMs } = witnesses.of(user);
-      return scanned.size === 0 || world.clock.nowMs >= movedMs + NUMBER_LIMIT_MS;
+      return (
+        scanned.size === 0 ||
+        world.clock.nowMs >= Math.max(movedMs, user.nextKeyMs) + NUMBER_LIMIT_MS
+      );
     };
     this.wait(() => world.users.every(isClear), NUMBER_LIMIT_MS);
   }

@@ -84,8 +84,9 @@ export class Witnesses implements Observer {
     return longAway || this.exits > 1 || this.uncopied.has(user);
   }
 
-  /** A BYE reaches only a phone that is at the router which sends it. */
+  /** A BYE reaches only a phone that is at the router which sends it, and in a call that began. */
   mayMissBye(user: User): boolean {
+    if (user.awaitsAck) return true;
     return this.endedInAbsence.has(`${user.name}/${user.group}`) || this.mayHaveLostCall(user);
   }
 
@@ -128,7 +129,10 @@ export class Witnesses implements Observer {
     if (tone === 'lost') witness.lostMs = this.world.clock.nowMs;
     // The lost tone does not say whether the phone is now idle or first in the queue.
     const ambiguous = tone === 'lost' || (tone === 'joined' && user.belief !== 'idle');
-    const crossedKey = this.world.clock.nowMs - witness.releasedMs < TONE_DELAY_MS;
+    const { nowMs } = this.world.clock;
+    // A router that takes a call over may refuse an old request just as the key brings a new one.
+    const mayBeOld = tone === 'refused' && witness.movedMs >= witness.pushedMs;
+    const crossedKey = mayBeOld || nowMs - witness.releasedMs < TONE_DELAY_MS;
     witness.reliable = !ambiguous && !crossedKey && user.handset.path.loss === 0;
   }
 
@@ -139,6 +143,7 @@ export class Witnesses implements Observer {
   }
 
   onCallOver(user: User): void {
+    this.of(user).releasedMs = this.world.clock.nowMs;
     this.noteMoved(user);
   }
 
