@@ -2,10 +2,11 @@ BIN := node_modules/.bin
 INSTALLED := node_modules/.package-lock.json
 GENERATED := src/generated/.stamp
 SOURCES := $(shell find src -name '*.ts' -not -path 'src/generated/*')
+LINTERS := lint-code lint-types lint-format
 
 .DEFAULT_GOAL := build
 .DELETE_ON_ERROR:
-.PHONY: build lint format test clean
+.PHONY: build lint lint-code lint-types lint-format format test clean
 
 $(INSTALLED): package-lock.json
 	npm ci --include=dev --ignore-scripts
@@ -22,10 +23,18 @@ dist/meshptt.js: $(GENERATED) $(SOURCES) rollup.config.js package.json
 build/router.js: $(GENERATED) $(SOURCES) rollup.config.js package.json
 	$(BIN)/rollup --config --silent --environment TARGET:router
 
+# Side by side, which keeps `make test` short.
 lint: $(GENERATED)
-	$(BIN)/prettier --check --log-level warn .
+	@$(MAKE) --no-print-directory --jobs=2 $(LINTERS)
+
+lint-code:
 	$(BIN)/eslint .
+
+lint-types:
 	$(BIN)/tsc
+
+lint-format:
+	$(BIN)/prettier --check --log-level warn .
 
 format: $(INSTALLED)
 	$(BIN)/prettier --write --log-level warn .

@@ -28,8 +28,8 @@ unexport SITE
 site: $(INSTALLED)
 	@$(BIN)/tsx $(PACKAGING)/make-site.ts
 
-lint: lint-packaging
-lint-packaging: $(INSTALLED)
+LINTERS += lint-packaging
+lint-packaging:
 	$(BIN)/tsc --project $(PACKAGING)
 
 test-system: packages

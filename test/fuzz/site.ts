@@ -7,9 +7,10 @@ import { SERVICE_ADDRESS } from '../../src/sim/network.ts';
 import { markedVoice, ScriptedPhone } from '../../src/sim/scripted-phone.ts';
 import { makeSite } from '../support/provider-rig.ts';
 
-/** Longer than anything is kept for a phone that has gone. */
+/** Longer than a call is kept for a phone that has gone. */
 const FORGETTING_MS = 15 * 60_000;
-/** Registrations, rate limits, BYEs owed and voice streams stay until their room is needed. */
+const LONGEST_REGISTRATION_MS = 60 * 60_000;
+/** Ended calls' ids, rate limits, BYEs owed and voice streams stay until their room is needed. */
 const KEPT_ENTRY_LIMIT = 500;
 /** These keep the size of their busiest moment, up to limits of their own. */
 const UNCOUNTED = [Recent, Database, Directory];
@@ -84,6 +85,8 @@ export class Site {
       if (handset !== this.internet) handset.crash();
     }
     this.clock.run(FORGETTING_MS);
+    for (const { host } of this.contexts) host.jumpClock(LONGEST_REGISTRATION_MS);
+    this.clock.run(60_000);
     this.checkFaults();
     const kept = this.entries() - this.entriesAtStart;
     assert.ok(

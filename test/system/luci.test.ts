@@ -92,8 +92,9 @@ test('the settings page refuses what the agent would, and saves the rest', () =>
       await page.locator('.modal', { hasText: outcome }).waitFor();
     };
     await field('agent', 'name').waitFor();
-    for (const name of Object.keys(SCHEMA.agent.options))
+    for (const name of Object.keys(SCHEMA.agent.options)) {
       assert.is(await field('agent', name).count(), 1, name);
+    }
     assert.is(await field('user', 'password').getAttribute('type'), 'password');
 
     await field('agent', 'sip_port').fill('70000');

@@ -42,8 +42,9 @@ export class Mdns {
   /** Undefined turns it off. */
   configure(advertised: Advertised | undefined): void {
     this.stop();
-    if (!advertised || isLoopback(advertised.serviceAddress) || isIpv6(advertised.serviceAddress))
+    if (!advertised || isLoopback(advertised.serviceAddress) || isIpv6(advertised.serviceAddress)) {
       return;
+    }
     this.advertised = advertised;
     this.timer.start(0);
   }
@@ -76,8 +77,9 @@ export class Mdns {
     if (holder?.name !== this.presence?.interfaceName) this.leave();
     if (!holder) return;
     const presence = (this.presence ??= this.open(holder.name, advertised));
-    if (presence.announcementsLeft > 0)
+    if (presence.announcementsLeft > 0) {
       this.subnets = accessSubnets(this.system, interfaces, holder);
+    }
     // Each time, since the interface may be a new one of the same name.
     presence.socket.joinMulticast(MDNS_GROUP, holder.name);
     presence.socket.setMulticastInterface(holder.name);

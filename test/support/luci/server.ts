@@ -40,14 +40,16 @@ async function ubus(agent, entry, { object, method, parameters }) {
       : acl.read.ubus?.[object]?.includes(method);
   if (!allowed) throw new Error('Access denied');
   if (object === 'uci') {
-    if (method === 'set')
+    if (method === 'set') {
       writeFileSync(agent.configFile, parameters.sections.map(sectionText).join(''));
+    }
     return JSON.stringify({ sections: readSections(agent.configFile) });
   }
   const plugin = join(LUCI_ROOT, 'usr/libexec/rpcd', object);
   const env = { PATH: `${agent.directory}:${process.env.PATH}` };
-  if (!(method in JSON.parse((await runToEnd([plugin, 'list'])).stdout)))
+  if (!(method in JSON.parse((await runToEnd([plugin, 'list'])).stdout))) {
     throw new Error('No such method');
+  }
   return (await runToEnd([plugin, 'call', method], { env })).stdout;
 }
 

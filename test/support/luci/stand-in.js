@@ -84,11 +84,13 @@ class Value {
   parse(id) {
     const value = this.formvalue(id);
     const verdict = value.length > 0 ? (this.validate?.(id, value) ?? true) : this.rmempty;
-    if (verdict !== true)
+    if (verdict !== true) {
       throw new Error(`Option "${this.title}" contains an invalid input value. ${verdict || ''}`);
+    }
     if (value.length === 0) delete sectionNamed(id)[this.option];
-    else if (this.forcewrite || value !== this.loaded.get(id))
+    else if (this.forcewrite || value !== this.loaded.get(id)) {
       sectionNamed(id)[this.option] = value;
+    }
   }
 }
 
