@@ -33,7 +33,10 @@ export class OneVoice implements Observer {
 
     const { nowMs } = world.clock;
     const hearing = this.hearings.get(listener);
-    if (hearing?.ssrc !== packet.ssrc || nowMs - hearing.heardMs >= TURN_TIMEOUT_MS) {
+    // Speech that was held behind an announcement makes up time, which closes a silence.
+    const silenceMs = ({ heardMs, current }: Hearing): number =>
+      Math.max(nowMs - heardMs, utterance.atMs - current.atMs);
+    if (hearing?.ssrc !== packet.ssrc || silenceMs(hearing) >= TURN_TIMEOUT_MS) {
       const fresh = {
         ssrc: packet.ssrc,
         current: utterance,
@@ -48,7 +51,8 @@ export class OneVoice implements Observer {
       // A talker may come back with a new turn, but not in the middle of the same breath.
       const before = hearing.interrupted.get(speaker);
       const spurt = airtime.spurtOf(utterance);
-      const beganMs = spurt?.first.atMs ?? witnesses.of(speaker).grantedMs;
+      const { grantedMs } = witnesses.of(speaker);
+      const beganMs = Math.max(spurt?.first.atMs ?? 0, grantedMs <= utterance.atMs ? grantedMs : 0);
       const sameBreath = before && beganMs <= before.atMs;
       const holds =
         !sameBreath ||
