@@ -163,6 +163,8 @@ export class Custody {
   private receiveRestore(dossier: Dossier): void {
     const entry = this.directory.get(dossier.listing.participant);
     if (dossier.node !== this.mesh.id || (entry && supersedes(entry, tenureOf(dossier)))) return;
+    // A neighbour that was cut off before we went down may have been quicker, with an older copy.
+    this.events.residents().get(dossier.listing.participant)?.requester.learnOf(dossier.request);
     // The move stays as it was, so that any router that has taken over meanwhile wins.
     this.events.takeIn(dossier, dossier.listing.move);
   }
