@@ -280,10 +280,8 @@ export class PhoneCall implements Terminal {
   onFloor(event: FloorEvent): void {
     this.presence.onActivity();
     this.controls.soundFloor(event);
-    // A displaced talker may have the floor back at once, and must be able to release it.
-    const unblocks = event.kind === 'granted' && this.state.floorKeyBlocked;
-    if (event.kind !== 'lost' && !unblocks) return;
-    this.keypad.setFloorKeyBlocked(!unblocks);
+    if (event.kind === 'lost') this.keypad.blockFloorKey();
+    else if (event.kind !== 'granted' || !this.keypad.freeFloorKey()) return;
     this.share();
   }
 

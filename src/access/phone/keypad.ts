@@ -8,6 +8,8 @@ const NUMBER_TIMEOUT_MS = 5000;
 const PAIR_TIMEOUT_MS = 1500;
 /** A release that comes just after the floor was taken away must not ask for it again. */
 const FLOOR_KEY_BLOCK_MS = 1000;
+/** A number that has had no key for this long when the floor comes is not going to be finished. */
+const ABANDONED_AFTER_MS = 1500;
 /** A number this long is refused, whatever follows. */
 const TYPED_LIMIT = 12;
 
@@ -45,10 +47,11 @@ export class Keypad {
   private readonly numberTimer: Timer;
   private readonly pairTimer: Timer;
   private readonly blockTimer: Timer;
+  private keyedMs = -Infinity;
 
   /** `onChange` follows every key and time-out, with the command if it completed one. */
   constructor(
-    host: Host,
+    private readonly host: Host,
     private readonly state: KeypadState,
     private readonly onChange: (command: Command | undefined) => void,
   ) {
@@ -71,13 +74,15 @@ export class Keypad {
     const { state } = this;
     // A key may have been down for all that time, so a number gets its full wait.
     if (state.typed !== '') this.numberTimer.start(NUMBER_TIMEOUT_MS);
-    if (state.floorKeyBlocked) this.setFloorKeyBlocked(true);
+    this.keyedMs = this.host.nowMs() - ageMs;
+    if (state.floorKeyBlocked) this.blockFloorKey();
     if (ageMs >= PAIR_TIMEOUT_MS) state.halfPair = '';
     if (state.halfPair !== '') this.pairTimer.start(PAIR_TIMEOUT_MS - ageMs);
   }
 
   press(key: string, floorKey: string): void {
     const command = this.interpret(key, floorKey);
+    this.keyedMs = this.host.nowMs();
     if (this.state.typed === '') this.numberTimer.stop();
     else this.numberTimer.start(NUMBER_TIMEOUT_MS);
     if (this.state.halfPair === '') this.pairTimer.stop();
@@ -90,10 +95,26 @@ export class Keypad {
     if (this.numberTimer.running) this.numberTimer.start(NUMBER_TIMEOUT_MS);
   }
 
-  setFloorKeyBlocked(blocked: boolean): void {
-    this.state.floorKeyBlocked = blocked;
-    if (blocked) this.blockTimer.start(FLOOR_KEY_BLOCK_MS);
-    else this.blockTimer.stop();
+  blockFloorKey(): void {
+    this.state.floorKeyBlocked = true;
+    this.blockTimer.start(FLOOR_KEY_BLOCK_MS);
+  }
+
+  /**
+   * Whoever is granted the floor must be able to release it: the key is not blocked, and is not
+   * taken for a digit of a number whose end was lost. Returns true if that changed the state.
+   */
+  freeFloorKey(): boolean {
+    const { state } = this;
+    const abandoned = state.typed !== '' && this.host.nowMs() - this.keyedMs >= ABANDONED_AFTER_MS;
+    const changed = abandoned || state.floorKeyBlocked;
+    state.floorKeyBlocked = false;
+    this.blockTimer.stop();
+    if (abandoned) {
+      state.typed = '';
+      this.numberTimer.stop();
+    }
+    return changed;
   }
 
   stop(): void {
