@@ -9,6 +9,8 @@ import { rankOf } from './urgency.ts';
 import { Outcome, Standing, type Request, type Ruling } from './wire.ts';
 
 const ANSWER_TIMEOUT_MS = 8000;
+/** A silent phone that has left is missed within this, and may not have heard our last tones. */
+const MISSED_WITHIN_MS = 2000;
 
 type State =
   | { readonly name: 'idle' }
@@ -39,15 +41,21 @@ export class Requester implements Asker {
   private serial = 0;
   private bid = NO_BID;
   private wantsPlace = false;
-  /** Of a place or turn that ended while it was missing, until it has been told. Otherwise 0. */
+  /** Of a place or turn whose end it may not have heard, until it has been told. Otherwise 0. */
   private forfeitedTicket = 0;
   private readonly answerTimer: Timer;
+  private readonly forfeitTimer: Timer;
 
   constructor(
     private readonly context: Context,
     private readonly owner: RequesterOwner,
   ) {
     this.answerTimer = context.host.timer(() => this.refuse('no-answer'));
+    this.forfeitTimer = context.host.timer(() => {
+      if (owner.missing || this.forfeitedTicket === 0) return;
+      this.forfeitedTicket = 0;
+      owner.onChanged();
+    });
   }
 
   get floor(): FloorState {
@@ -89,6 +97,7 @@ export class Requester implements Asker {
 
   /** The participant leaves this router: asks the controller to keep its place for a moment. */
   depart(): void {
+    this.forfeitTimer.stop();
     if (this.floor === 'idle') return;
     const request = { ...this.request(), standing: Standing.STANDING_DEPARTED };
     this.owner.channel?.noteRequest(this, request);
@@ -101,7 +110,7 @@ export class Requester implements Asker {
     this.serial = serial;
     this.bid = { urgency, broadcast, impatient };
     if (!this.owner.channel) return;
-    if (standing !== Standing.STANDING_LIVE) this.forfeitedTicket = ticket;
+    if (standing !== Standing.STANDING_LIVE) this.noteForfeit(ticket);
     // Even an idle participant says so, in case its last router still has a request out.
     if (standing !== Standing.STANDING_LIVE) return this.restate();
     if (turn !== 0) this.enter({ name: 'talking', ticket, turn: this.startTurn(turn, heldMs) });
@@ -227,13 +236,26 @@ export class Requester implements Asker {
   }
 
   private lose(reason: Loss): void {
-    this.release();
+    this.forfeit();
     this.owner.onFloor({ kind: 'lost', reason });
   }
 
   private refuse(reason: Refusal): void {
-    this.release();
+    this.forfeit();
     this.owner.onFloor({ kind: 'refused', reason });
+  }
+
+  /** Ends the request without its user having asked. */
+  private forfeit(): void {
+    const ticket = 'ticket' in this.state ? this.state.ticket : 0;
+    this.release();
+    this.noteForfeit(ticket);
+  }
+
+  private noteForfeit(ticket: number): void {
+    if (ticket === 0) return;
+    this.forfeitedTicket = ticket;
+    this.forfeitTimer.start(MISSED_WITHIN_MS);
   }
 
   private enter(state: State): void {
