@@ -12,8 +12,16 @@ const scratch = mkdtempSync(join(tmpdir(), 'meshptt-install-'));
 const repository = join(scratch, 'repository');
 const sources = { 'a git URL': `git+file://${repository}` };
 
+// As on a machine with no compiler: the optional addons fail to build, and the install must not.
+const INSTALL_ENV = {
+  npm_config_prefer_offline: 'true',
+  npm_config_audit: 'false',
+  CC: 'false',
+  CXX: 'false',
+};
+
 function run(cwd, program, ...args) {
-  const env = { ...process.env, npm_config_prefer_offline: 'true', npm_config_audit: 'false' };
+  const env = { ...process.env, ...INSTALL_ENV };
   return execFileSync(program, args, { cwd, env, encoding: 'utf8', stdio: 'pipe' });
 }
 
