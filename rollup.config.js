@@ -76,7 +76,12 @@ const targets = {
       nodeAdapters,
       ...plugins,
       // Bytecode keeps every variable's name. Functions keep theirs, for stack traces.
-      terser({ compress: false, keep_classnames: true, keep_fnames: true }),
+      // A named constant is a load from the heap on QuickJS, so its value is written in its place.
+      terser({
+        compress: { defaults: false, evaluate: true, reduce_vars: true, unused: true },
+        keep_classnames: true,
+        keep_fnames: true,
+      }),
     ],
     onwarn,
   },
