@@ -56,8 +56,10 @@ export class OneVoice implements Observer {
       const sameBreath = before && beganMs <= before.atMs;
       const holds =
         !sameBreath ||
+        // By a clock that has jumped, the talker was silent for all that time.
+        listener.station.jumpedMs >= before.atMs ||
         witnesses.isPlayback(listener, utterance) ||
-        this.isScannersReturn(listener, before, hearing.current, utterance);
+        this.isScannersReturn(before, hearing.current, utterance);
       verdicts.judge('one-voice', holds, () => {
         return `${listener.name} heard ${speaker.name}, then ${other.name}, then ${speaker.name} again`;
       });
@@ -81,15 +83,8 @@ export class OneVoice implements Observer {
    * A scanner goes back to a talker when the one in another group has finished, has fallen out of
    * reach or has lost precedence. It must not go back and forth while both simply talk.
    */
-  private isScannersReturn(
-    listener: User,
-    left: Utterance,
-    other: Utterance,
-    back: Utterance,
-  ): boolean {
+  private isScannersReturn(left: Utterance, other: Utterance, back: Utterance): boolean {
     if (other.group === back.group) return false;
-    // By a clock that has jumped, the talker was silent for all that time.
-    if (listener.station.jumpedMs >= left.atMs) return true;
     const hasChanged = ({ group }: Utterance): boolean =>
       (this.changedMs.get(group) ?? -Infinity) >= left.atMs - TURN_TIMEOUT_MS;
     return back.atMs - left.atMs >= TURN_TIMEOUT_MS || hasChanged(other) || hasChanged(back);

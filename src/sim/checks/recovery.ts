@@ -135,13 +135,19 @@ export class Recovery {
    * the echo test by themselves. A subscriber with nobody to hear it would rightly be refused.
    */
   private radioCheck(): void {
-    const { world } = this.checks;
+    const { world, witnesses } = this.checks;
     const startMs = world.clock.nowMs;
     const isOnline = ({ belief }: User): boolean => belief !== 'offline';
     const groups = [...world.groups.values()]
       .map((users) => users.filter((user) => isOnline(user) && !user.isDuplex))
       .filter((users) => users.length > (users[0]?.plan.subscriber ? 1 : 0));
-    const talkers = groups.map((users) => world.network.random.pick(users));
+    // A scanner may be taken up with an emergency in another group.
+    const canBeHeard = (talker: User, users: User[]): boolean =>
+      !talker.plan.subscriber ||
+      users.some((user) => user !== talker && witnesses.of(user).scanned.size === 0);
+    const talkers = groups.map((users) =>
+      world.network.random.pick(users.filter((user) => canBeHeard(user, users))),
+    );
     const ungranted = new Set(talkers);
     const deaf = new Set(groups.flat().filter((it) => !ungranted.has(it) || it.party === 'echo'));
     world.observers.push({

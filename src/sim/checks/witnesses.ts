@@ -34,6 +34,8 @@ export interface Witness {
   lostMs: number;
   /** The highest that it has ever keyed. */
   peakUrgency: number;
+  /** When it last keyed for a status or a broadcast. */
+  urgedMs: number;
   /** When it last keyed for a replay. */
   replayedMs: number;
   /** Every group that it has keyed to scan. A key may be lost, so it may still be scanning any. */
@@ -59,6 +61,7 @@ export class Witnesses implements Observer {
         grantedMs: 0,
         lostMs: -Infinity,
         peakUrgency: urgencyOf('normal', user.plan.priority),
+        urgedMs: -Infinity,
         replayedMs: -Infinity,
         scanned: new Set(),
       });
@@ -101,6 +104,7 @@ export class Witnesses implements Observer {
     const witness = this.of(user);
     const urgency = urgencyOf(statusRaisedBy(urgent), user.plan.priority);
     witness.peakUrgency = Math.max(witness.peakUrgency, urgency);
+    witness.urgedMs = this.world.clock.nowMs;
   }
 
   onErrand(user: User, errand: Errand): void {
@@ -132,7 +136,9 @@ export class Witnesses implements Observer {
     const { nowMs } = this.world.clock;
     // A router that takes a call over may refuse an old request just as the key brings a new one.
     const mayBeOld = tone === 'refused' && witness.movedMs >= witness.pushedMs;
-    const crossedKey = mayBeOld || nowMs - witness.releasedMs < TONE_DELAY_MS;
+    // Urgent keys that follow a push make a new request if the push has just been refused.
+    const mayBeRenewed = tone === 'refused' && witness.urgedMs > witness.pushedMs;
+    const crossedKey = mayBeOld || mayBeRenewed || nowMs - witness.releasedMs < TONE_DELAY_MS;
     witness.reliable = !ambiguous && !crossedKey && user.handset.path.loss === 0;
   }
 
