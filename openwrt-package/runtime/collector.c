@@ -1,14 +1,14 @@
 /*
  * Counting references frees most things at once, but a call is a cycle. QuickJS looks for those
  * only when its heap has grown by half, so what a busy spell left would stay, scattered over pages
- * that cannot be given back. The allocator here is malloc, and lets us see the heap's size.
+ * that cannot be given back. Standing between it and the allocator shows us the heap's size.
  */
 #include "collector.h"
 
-#include <malloc.h>
 #include <stdlib.h>
 
 #include "clock.h"
+#include "heap.h"
 
 enum {
     /* Without a lull, the heap may grow by one part in this many. */
@@ -21,18 +21,12 @@ enum {
 static size_t heap_bytes, collected_bytes;
 static int64_t collected_ms;
 
-static size_t size_of(const void *block) {
-    return malloc_usable_size((void *)block);
-}
-
 static void *resize(JSMallocState *state, void *block, size_t size) {
-    size_t former_size = size_of(block);
-    void *resized = NULL;
-    if (size == 0)
-        free(block);
-    else if (!(resized = realloc(block, size)))
+    size_t former_size = heap_size_of(block);
+    void *resized = heap_resize(block, size);
+    if (!resized && size > 0)
         return NULL;
-    heap_bytes = state->malloc_size += size_of(resized) - former_size;
+    heap_bytes = state->malloc_size += heap_size_of(resized) - former_size;
     return resized;
 }
 
@@ -45,7 +39,7 @@ static void release(JSMallocState *state, void *block) {
 }
 
 JSRuntime *collector_new_runtime(void) {
-    return JS_NewRuntime2(&(JSMallocFunctions){allocate, release, resize, size_of}, NULL);
+    return JS_NewRuntime2(&(JSMallocFunctions){allocate, release, resize, heap_size_of}, NULL);
 }
 
 static void collect(JSRuntime *runtime) {

@@ -4,6 +4,7 @@
 #include "collector.h"
 #include "datagram.h"
 #include "errors.h"
+#include "heap.h"
 #include "loop.h"
 #include "native.h"
 #include "process.h"
@@ -52,6 +53,7 @@ int main(int argc, char **argv) {
     native_install(js);
 
     run_bundle(js);
+    heap_finish_start();
     loop_run(js);
 
     /* Whatever is left after this is a leak, which the sanitized build reports. */

@@ -46,6 +46,8 @@ export class Neighbourhood {
   private readonly handshakes: Handshakes;
   private readonly helloTimer: Timer;
   private helloSequence = 0;
+  /** The interfaces on which a neighbour has said hello since we last did. */
+  private readonly greetedOn = new Set<string | undefined>();
   private settings: MeshSettings | undefined;
 
   constructor(
@@ -136,6 +138,7 @@ export class Neighbourhood {
     if (body.probeReply) link.receiveProbeReply(body.probeReply);
     for (const id of body.acks) link.courier.noteAck(id);
     if (body.hello) {
+      this.greetedOn.add(scopeOf(link.endpoint.address));
       this.gate.noteHello(link.endpoint, body.hello.radios);
       if (link.up) this.unanswering.forget(link.endpoint);
       else this.unanswering.note(link.endpoint, link.node);
@@ -237,9 +240,10 @@ export class Neighbourhood {
     };
 
     for (const name of interfaces) {
-      const group = this.sockets.helloEndpoint(name, port);
+      const group = this.sockets.helloEndpoint(name, port, this.greetedOn.has(name));
       if (group) greet(group, (link) => scopeOf(link.endpoint.address) === name);
     }
+    this.greetedOn.clear();
     // A peer that called us is greeted too, so one end's configuration is enough.
     const callers = [...this.links.values()]
       .map((link) => link.endpoint)

@@ -11,6 +11,7 @@ export class Sockets {
   private ipv4: UdpSocket | undefined;
   private ipv6: UdpSocket | undefined;
   private settings: MeshSettings | undefined;
+  private readonly helloEndpoints = new Map<string, Endpoint>();
 
   constructor(
     private readonly context: Context,
@@ -20,6 +21,7 @@ export class Sockets {
   /** Throws a SetupError and stays as it was if the port cannot be had. */
   configure(settings: MeshSettings): void {
     const previous = this.settings;
+    this.helloEndpoints.clear();
     if (!previous || bindingOf(previous) !== bindingOf(settings)) {
       // The old binding may be what stands in the way of the new one, so it goes first.
       this.close();
@@ -41,12 +43,19 @@ export class Sockets {
     return isIpv6(to.address) ? this.ipv6 : this.ipv4;
   }
 
-  /** Where hellos go on an interface. Joins the group each time, as interfaces come and go. */
-  helloEndpoint(interfaceName: string, port: number): Endpoint | undefined {
+  /**
+   * Where hellos go on an interface. Interfaces come and go, so the group is joined afresh unless
+   * hellos are `arriving` there.
+   */
+  helloEndpoint(interfaceName: string, port: number, arriving: boolean): Endpoint | undefined {
+    const known = arriving ? this.helloEndpoints.get(interfaceName) : undefined;
+    if (known) return known;
     try {
       if (!this.ipv6) throw new HostError('EAFNOSUPPORT', 'no IPv6');
       this.ipv6.joinMulticast(HELLO_GROUP, interfaceName);
-      return this.context.host.endpoint(`${HELLO_GROUP}%${interfaceName}`, port);
+      const endpoint = this.context.host.endpoint(`${HELLO_GROUP}%${interfaceName}`, port);
+      this.helloEndpoints.set(interfaceName, endpoint);
+      return endpoint;
     } catch (error) {
       if (!(error instanceof HostError)) throw error;
       return undefined;
