@@ -78,7 +78,13 @@ const targets = {
       // Bytecode keeps every variable's name. Functions keep theirs, for stack traces.
       // A named constant is a load from the heap on QuickJS, so its value is written in its place.
       terser({
-        compress: { defaults: false, evaluate: true, reduce_vars: true, unused: true },
+        compress: {
+          defaults: false,
+          evaluate: true,
+          hoist_props: true,
+          reduce_vars: true,
+          unused: true,
+        },
         keep_classnames: true,
         keep_fnames: true,
       }),

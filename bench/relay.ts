@@ -13,8 +13,9 @@ import { MESH_PORT, withLab } from '../test/support/lab/lab.ts';
 import { joinPhones } from '../test/support/lab/phone.ts';
 
 const BARE_RELAY = fileURLToPath(new URL('../build/bench/relay', import.meta.url));
-const ROUNDS = 9;
-const ROUND_MS = 3000;
+/** Many short rounds: a virtual machine bills its host's stalls to whichever process was running. */
+const ROUNDS = 21;
+const ROUND_MS = 2000;
 const WARM_UP_MS = 400;
 
 /** The scheduler's own account of all the process's threads, user and kernel time together. */

@@ -12,6 +12,10 @@ export class Absences {
 
   constructor(private readonly database: Database) {}
 
+  get any(): boolean {
+    return this.sinceMs.size > 0;
+  }
+
   /** Returns the routers that are back after being left out of summaries. */
   review(reachable: Tree, nowMs: number): number[] {
     const returned = [...this.sinceMs.keys()].filter(

@@ -42,6 +42,9 @@ export function placeOf({ kind, slot }: Pick<Stamp, 'kind' | 'slot'>): number {
 }
 
 export class Database {
+  /** Rises with every change. */
+  version = 0;
+
   private readonly origins = new Map<number, Origin>();
   private readonly watchers = new Map<number, RecordWatcher>();
   private size = 0;
@@ -78,6 +81,7 @@ export class Database {
 
   put(record: StoredRecord): void {
     const { stamp } = record;
+    this.version++;
     const origin = this.origins.get(stamp.origin) ?? { records: new Map(), digest: 0 };
     this.origins.set(stamp.origin, origin);
 
@@ -91,6 +95,7 @@ export class Database {
 
   forget(origin: number): void {
     const records = this.recordsOf(origin);
+    this.version++;
     this.origins.delete(origin);
     this.size -= records.length;
     for (const { stamp } of records) this.watchers.get(stamp.kind)?.(origin, stamp.slot, undefined);

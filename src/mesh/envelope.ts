@@ -9,7 +9,7 @@ import { encodeUtf8 } from '../common/bytes.ts';
 import type { Context } from '../common/context.ts';
 import type { Aead, Host } from '../host/host.ts';
 import type { Identity } from './identity.ts';
-import { Lane, writeLength } from './wire.ts';
+import { Lane, readFixed, writeFixed, writeLength } from './wire.ts';
 
 const VERSION = 1;
 
@@ -44,9 +44,8 @@ interface SiteKey {
 }
 
 export class Envelope {
-  /** The datagram last opened, with its body in the clear. */
-  readonly inbound = new Uint8Array(DATAGRAM_LIMIT_BYTES);
-  readonly inboundView = new DataView(this.inbound.buffer);
+  /** The datagram last opened, with its body in the clear. It is the host's buffer. */
+  inbound: Uint8Array = new Uint8Array(0);
   /** Its header. The index comes in two halves, to stay within int32. */
   lane = 0;
   sender = 0;
@@ -59,12 +58,13 @@ export class Envelope {
 
   /** The datagram last sealed. */
   readonly outbound = new Uint8Array(DATAGRAM_LIMIT_BYTES);
-  private readonly outboundView = new DataView(this.outbound.buffer);
 
   ownIndexHigh = 0;
   private ownIndexLow = 0;
   private ownCounter = 0;
-  private keys: SiteKey[] = [];
+  private sealingKey: SiteKey | undefined;
+  /** By id. */
+  private otherKeys = new Map<number, SiteKey>();
   private encrypt = true;
   private readonly host: Host;
 
@@ -83,22 +83,24 @@ export class Envelope {
 
   /** The first key seals. */
   configure(keys: readonly Uint8Array[], encrypt: boolean): void {
-    this.keys = keys.map((key) => deriveKey(this.host, key));
+    const [first, ...others] = keys.map((key) => deriveKey(this.host, key));
+    this.sealingKey = first;
+    this.otherKeys = new Map(others.map((key) => [key.id, key]));
     this.encrypt = encrypt;
-    this.outboundView.setInt32(KEY_ID_AT, this.keys[0]?.id ?? 0, true);
+    writeFixed(this.outbound, KEY_ID_AT, first?.id ?? 0);
     this.outbound[BODY_TAG_AT] = encrypt ? CIPHERTEXT_TAG : CLEAR_TAG;
   }
 
   /** Of the key that seals. */
   get keyId(): number {
-    return this.outboundView.getUint32(KEY_ID_AT, true);
+    return readFixed(this.outbound, KEY_ID_AT) >>> 0;
   }
 
   /** Starts a new run of nonces. To our neighbours it looks like a restart. */
   renewIndex(): void {
     this.outbound.set(this.host.randomBytes(INDEX_BYTES), NONCE_AT);
-    this.ownIndexHigh = this.outboundView.getInt32(NONCE_AT, true);
-    this.ownIndexLow = this.outboundView.getInt32(NONCE_AT + 4, true);
+    this.ownIndexHigh = readFixed(this.outbound, NONCE_AT);
+    this.ownIndexLow = readFixed(this.outbound, NONCE_AT + 4);
     this.ownCounter = 0;
   }
 
@@ -106,67 +108,56 @@ export class Envelope {
   seal(lane: Lane, receiver: number, body: Uint8Array, start: number, end: number): number {
     if (this.ownCounter === LAST_COUNTER) this.renewIndex();
     const bytes = this.outbound;
-    const view = this.outboundView;
     const bodyEnd = BODY_AT + end - start;
 
     bytes[LANE_AT] = lane;
-    view.setUint32(SENDER_AT, this.identity.id, true);
-    view.setUint32(RECEIVER_AT, receiver, true);
-    view.setInt32(COUNTER_AT, ++this.ownCounter, true);
+    writeFixed(bytes, SENDER_AT, this.identity.id);
+    writeFixed(bytes, RECEIVER_AT, receiver);
+    writeFixed(bytes, COUNTER_AT, ++this.ownCounter);
     writeLength(bytes, BODY_TAG_AT + 1, end - start);
     this.host.copyBytes(body, start, end, bytes, BODY_AT);
     bytes[bodyEnd] = TRAILER_TAG;
     bytes[bodyEnd + 1] = MAC_BYTES;
 
     const clearEnd = this.encrypt ? BODY_AT : bodyEnd;
-    this.keys[0]!.aead.seal(bytes, NONCE_AT, clearEnd, bodyEnd, bodyEnd + 2);
+    this.sealingKey!.aead.seal(bytes, NONCE_AT, clearEnd, bodyEnd, bodyEnd + 2);
     return bodyEnd + TRAILER_BYTES;
   }
 
   /** True if a holder of the key made this for us; whether it is fresh is the Session's job. */
-  open(packet: Uint8Array, length: number): boolean {
+  open(bytes: Uint8Array, length: number): boolean {
     const bodyEnd = length - TRAILER_BYTES;
-    if (bodyEnd < BODY_AT || length > DATAGRAM_LIMIT_BYTES || packet[0] !== VERSION_TAG) {
+    if (bodyEnd < BODY_AT || length > DATAGRAM_LIMIT_BYTES || bytes[0] !== VERSION_TAG) {
       return this.drop('mesh_malformed');
     }
-    if (packet[VERSION_AT] !== VERSION) return this.drop('mesh_bad_version');
-    if (packet[bodyEnd] !== TRAILER_TAG || packet[bodyEnd + 1] !== MAC_BYTES) {
+    if (bytes[VERSION_AT] !== VERSION) return this.drop('mesh_bad_version');
+    if (bytes[bodyEnd] !== TRAILER_TAG || bytes[bodyEnd + 1] !== MAC_BYTES) {
       return this.drop('mesh_malformed');
     }
 
-    const bytes = this.inbound;
-    const view = this.inboundView;
-    this.host.copyBytes(packet, 0, length, bytes, 0);
-    const key = this.findKey(view.getInt32(KEY_ID_AT, true));
+    const keyId = readFixed(bytes, KEY_ID_AT);
+    const key = keyId === this.sealingKey?.id ? this.sealingKey : this.otherKeys.get(keyId);
     if (key === undefined) return this.drop('mesh_bad_key');
     const clearEnd = bytes[BODY_TAG_AT] === CLEAR_TAG ? bodyEnd : BODY_AT;
     if (!key.aead.open(bytes, NONCE_AT, clearEnd, bodyEnd, bodyEnd + 2)) {
       return this.drop('mesh_forged');
     }
 
+    this.inbound = bytes;
     this.lane = bytes[LANE_AT]!;
-    this.sender = view.getUint32(SENDER_AT, true);
-    this.indexHigh = view.getInt32(NONCE_AT, true);
-    this.indexLow = view.getInt32(NONCE_AT + 4, true);
-    this.counter = view.getInt32(COUNTER_AT, true);
+    this.sender = readFixed(bytes, SENDER_AT) >>> 0;
+    this.indexHigh = readFixed(bytes, NONCE_AT);
+    this.indexLow = readFixed(bytes, NONCE_AT + 4);
+    this.counter = readFixed(bytes, COUNTER_AT);
     this.bodyEnd = bodyEnd;
 
     if (this.lane < Lane.hello || this.lane > Lane.voice) return this.drop('mesh_unknown_type');
     if (this.indexHigh === this.ownIndexHigh && this.indexLow === this.ownIndexLow) {
       return this.drop('mesh_own_datagram');
     }
-    const receiver = view.getUint32(RECEIVER_AT, true);
+    const receiver = readFixed(bytes, RECEIVER_AT) >>> 0;
     if (receiver !== this.identity.id && receiver !== 0) return this.drop('mesh_wrong_receiver');
     return true;
-  }
-
-  private findKey(id: number): SiteKey | undefined {
-    // Indexed, because for-of allocates an iterator on QuickJS.
-    for (let index = 0; index < this.keys.length; index++) {
-      const key = this.keys[index]!;
-      if (key.id === id) return key;
-    }
-    return undefined;
   }
 
   private drop(reason: string): false {
@@ -180,7 +171,7 @@ export class Envelope {
 function deriveKey(host: Host, siteKey: Uint8Array): SiteKey {
   const id = host.hmacSha256(siteKey, encodeUtf8('meshptt 1 key id'));
   return {
-    id: new DataView(id.buffer, id.byteOffset).getInt32(0, true),
+    id: readFixed(id, 0),
     aead: host.aead(host.hmacSha256(siteKey, encodeUtf8('meshptt 1 datagram'))),
   };
 }

@@ -39,7 +39,8 @@ export class LinkCost {
     } else if (advance > -HISTORY_HELLOS) {
       this.missed &= ~(1 << -advance);
     }
-    return this.advertise(this.measure());
+    const isClean = this.missed === 0 && this.theirShare === CLEAN_COST;
+    return this.advertise(isClean ? CLEAN_COST : this.measure());
   }
 
   private measure(): number {

@@ -52,6 +52,7 @@ export class Mesh {
   private readonly flooding: Flooding;
   private readonly neighbourhood: Neighbourhood;
 
+  private digest = { version: -1, value: 0 };
   private linkChanges = 0;
   private readonly epochs = new Map<number, number>();
   private readonly changeListeners: (() => void)[] = [];
@@ -201,7 +202,6 @@ export class Mesh {
   }
 
   private neighbourhoodEvents(): NeighbourhoodEvents {
-    const ownDigest = (): number => this.database.digest(this.routes.ownTree().keys());
     return {
       onUp: (link) => {
         this.noteLink(link, 'down', 'up');
@@ -218,11 +218,22 @@ export class Mesh {
         this.flooding.receive(link, parcel);
         if (parcel.letter) this.post.receive(parcel.letter);
       },
-      onDigest: (link, digest) => this.flooding.compareDigests(link, digest === ownDigest()),
-      onTick: () => this.reviewAbsences(),
+      onDigest: (link, digest) => this.flooding.compareDigests(link, digest === this.ownDigest()),
+      onTick: () => {
+        if (this.absences.any) this.reviewAbsences();
+      },
       onTwin: () => this.yieldId(),
-      ownDigest,
+      ownDigest: () => this.ownDigest(),
     };
+  }
+
+  /** Every hello asks for it, and it seldom changes. */
+  private ownDigest(): number {
+    const { version } = this.database;
+    if (this.digest.version !== version) {
+      this.digest = { version, value: this.database.digest(this.routes.ownTree().keys()) };
+    }
+    return this.digest.value;
   }
 
   private noteLink(link: Link, from: string, to: string): void {

@@ -13,7 +13,14 @@ import type { MeshSettings } from './settings.ts';
 import { Sightings } from './sightings.ts';
 import { Sockets } from './sockets.ts';
 import { VOICE_TAG } from './voice-layout.ts';
-import { Body, Lane, type IncomingBody, type OutgoingBody, type Parcel } from './wire.ts';
+import {
+  Body,
+  Lane,
+  type Hello,
+  type IncomingBody,
+  type OutgoingBody,
+  type Parcel,
+} from './wire.ts';
 
 export const LINK_LIMIT = 64;
 const HELLO_JITTER_MS = 100;
@@ -32,6 +39,12 @@ export interface NeighbourhoodEvents extends LinkEvents {
   onTwin(): void;
 }
 
+/** Those whom one hello reaches: the routers on an interface, or one peer. */
+interface Audience {
+  readonly to: Endpoint;
+  readonly receptions: Hello['receptions'];
+}
+
 export class Neighbourhood {
   readonly sockets: Sockets;
   /** Senders whose datagrams name a key that we do not have. */
@@ -41,6 +54,8 @@ export class Neighbourhood {
 
   /** By the key of the neighbour's endpoint. */
   private readonly links = new Map<string, Link>();
+  /** Most datagrams come from where the last one did, and then need no look-up. */
+  private lastLink: Link | undefined;
   private readonly gate = new RadioGate();
   private readonly envelope: Envelope;
   private readonly handshakes: Handshakes;
@@ -119,7 +134,8 @@ export class Neighbourhood {
       if (datagram.lastDrop === 'mesh_bad_key') this.otherKeys.note(from);
       return;
     }
-    const link = this.links.get(from.key);
+    const link = this.lastLink?.endpoint === from ? this.lastLink : this.links.get(from.key);
+    this.lastLink = link;
     if (link === undefined || !link.session.sent(datagram)) return this.receiveFromStranger(from);
     if (!link.session.isFresh(datagram)) return this.context.counters.add('mesh_replay');
     if (datagram.bodyEnd > BODY_AT && datagram.inbound[BODY_AT] === VOICE_TAG) {
@@ -213,6 +229,7 @@ export class Neighbourhood {
   }
 
   private dropLinks(chosen: (link: Link) => boolean): void {
+    this.lastLink = undefined;
     for (const [key, link] of this.links) {
       if (!chosen(link)) continue;
       this.links.delete(key);
@@ -229,29 +246,37 @@ export class Neighbourhood {
   }
 
   private sayHello({ interfaces, port }: MeshSettings): void {
-    const sequence = ++this.helloSequence;
-    const digest = this.events.ownDigest();
-    const greet = (to: Endpoint, addressed: (link: Link) => boolean): void => {
-      const receptions = this.upLinks()
-        .filter(addressed)
-        .map((link) => ({ node: link.node, share: link.cost.ourShare }));
-      const radios = this.gate.ownMacs(scopeOf(to.address));
-      this.sendTo(to, Lane.hello, 0, { hello: { sequence, receptions, digest, radios } });
-    };
-
+    this.helloSequence++;
+    const audiences = new Map<string, Audience>();
     for (const name of interfaces) {
-      const group = this.sockets.helloEndpoint(name, port, this.greetedOn.has(name));
-      if (group) greet(group, (link) => scopeOf(link.endpoint.address) === name);
+      const to = this.sockets.helloEndpoint(name, port, this.greetedOn.has(name));
+      if (to) audiences.set(name, { to, receptions: [] });
     }
     this.greetedOn.clear();
-    // A peer that called us is greeted too, so one end's configuration is enough.
-    const callers = [...this.links.values()]
-      .map((link) => link.endpoint)
-      .filter(({ address }) => !interfaces.includes(scopeOf(address) ?? ''));
-    const peers = [...callers, ...this.sockets.peerEndpoints()];
-    for (const peer of new Map(peers.map((each) => [each.key, each])).values()) {
-      greet(peer, (link) => link.endpoint.key === peer.key);
+    for (const to of this.sockets.peerEndpoints()) audiences.set(to.key, { to, receptions: [] });
+
+    for (const { endpoint, up, node, cost } of this.links.values()) {
+      const scope = scopeOf(endpoint.address) ?? '';
+      // A peer that called us is greeted too, so one end's configuration is enough.
+      if (!interfaces.includes(scope))
+        audiences.set(endpoint.key, { to: endpoint, receptions: [] });
+      if (!up) continue;
+      const reception = { node, share: cost.ourShare };
+      audiences.get(scope)?.receptions.push(reception);
+      audiences.get(endpoint.key)?.receptions.push(reception);
     }
+    for (const audience of audiences.values()) this.greet(audience);
+  }
+
+  private greet({ to, receptions }: Audience): void {
+    const radios = this.gate.ownMacs(scopeOf(to.address));
+    const hello = {
+      sequence: this.helloSequence,
+      receptions,
+      digest: this.events.ownDigest(),
+      radios,
+    };
+    this.sendTo(to, Lane.hello, 0, { hello });
   }
 
   private sendTo(to: Endpoint, lane: Lane, receiver: number, body: OutgoingBody): void {
@@ -262,6 +287,7 @@ export class Neighbourhood {
 
   private decodeBody(): IncomingBody | undefined {
     // A copy, because records and letters keep slices of it.
-    return decodeMessage(Body, this.envelope.inbound.slice(BODY_AT, this.envelope.bodyEnd));
+    const { inbound, bodyEnd } = this.envelope;
+    return decodeMessage(Body, new Uint8Array(inbound.subarray(BODY_AT, bodyEnd)));
   }
 }

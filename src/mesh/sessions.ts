@@ -28,7 +28,9 @@ export class Session {
     this.node = proof.sender;
     this.indexHigh = proof.indexHigh;
     this.indexLow = proof.indexLow;
-    this.windows = Object.values(Lane).map(() => new ReplayWindow(proof.counter));
+    this.windows = [Lane.hello, Lane.control, Lane.voice].map(
+      () => new ReplayWindow(proof.counter),
+    );
   }
 
   sent(datagram: Envelope): boolean {

@@ -8,7 +8,7 @@
  */
 import type { Host } from '../host/host.ts';
 import { VOICE_PAYLOAD_LIMIT_BYTES, type VoiceFrame } from './voice-frame.ts';
-import { HOP_LIMIT, readLength, writeLength } from './wire.ts';
+import { HOP_LIMIT, readFixed, readLength, writeFixed, writeLength } from './wire.ts';
 
 export const VOICE_TAG = 0x0a;
 
@@ -55,13 +55,13 @@ export function voiceEnd(bytes: Uint8Array, at: number, limit: number): number {
 }
 
 /** Points `frame` at a voice field that `voiceEnd` has accepted. */
-export function readVoice(bytes: Uint8Array, view: DataView, at: number, frame: VoiceFrame): void {
+export function readVoice(bytes: Uint8Array, at: number, frame: VoiceFrame): void {
   frame.codec = bytes[at + CODEC_AT]!;
-  frame.talker = view.getUint32(at + TALKER_AT, true);
-  frame.turn = view.getUint32(at + TURN_AT, true);
-  frame.timestamp = view.getInt32(at + TIMESTAMP_AT, true);
-  frame.durationMs = view.getInt32(at + DURATION_AT, true);
-  frame.rank = view.getInt32(at + RANK_AT, true);
+  frame.talker = readFixed(bytes, at + TALKER_AT) >>> 0;
+  frame.turn = readFixed(bytes, at + TURN_AT) >>> 0;
+  frame.timestamp = readFixed(bytes, at + TIMESTAMP_AT);
+  frame.durationMs = readFixed(bytes, at + DURATION_AT);
+  frame.rank = readFixed(bytes, at + RANK_AT);
   frame.last = bytes[at + LAST_AT] !== 0;
   frame.buffer = bytes;
   frame.start = at + PAYLOAD_AT;
@@ -71,7 +71,6 @@ export function readVoice(bytes: Uint8Array, view: DataView, at: number, frame: 
 /** Builds voice fields in one reused buffer. */
 export class VoiceWriter {
   readonly bytes = new Uint8Array(PAYLOAD_AT + VOICE_PAYLOAD_LIMIT_BYTES);
-  private readonly view = new DataView(this.bytes.buffer);
 
   constructor(private readonly host: Host) {
     this.bytes[0] = VOICE_TAG;
@@ -81,18 +80,18 @@ export class VoiceWriter {
 
   /** Returns the length. */
   write(source: number, group: number, sequence: number, frame: Readonly<VoiceFrame>): number {
-    const { bytes, view } = this;
+    const { bytes } = this;
     const payloadBytes = frame.end - frame.start;
     writeLength(bytes, 1, PAYLOAD_AT - FIELDS_AT + payloadBytes);
-    view.setUint32(SOURCE_AT, source, true);
-    view.setUint32(GROUP_AT, group, true);
-    view.setInt32(SEQUENCE_AT, sequence, true);
+    writeFixed(bytes, SOURCE_AT, source);
+    writeFixed(bytes, GROUP_AT, group);
+    writeFixed(bytes, SEQUENCE_AT, sequence);
     bytes[CODEC_AT] = frame.codec;
-    view.setUint32(TALKER_AT, frame.talker, true);
-    view.setUint32(TURN_AT, frame.turn, true);
-    view.setInt32(TIMESTAMP_AT, frame.timestamp, true);
-    view.setInt32(DURATION_AT, frame.durationMs, true);
-    view.setInt32(RANK_AT, frame.rank, true);
+    writeFixed(bytes, TALKER_AT, frame.talker);
+    writeFixed(bytes, TURN_AT, frame.turn);
+    writeFixed(bytes, TIMESTAMP_AT, frame.timestamp);
+    writeFixed(bytes, DURATION_AT, frame.durationMs);
+    writeFixed(bytes, RANK_AT, frame.rank);
     bytes[LAST_AT] = frame.last ? 1 : 0;
     writeLength(bytes, PAYLOAD_LENGTH_AT, payloadBytes);
     this.host.copyBytes(frame.buffer, frame.start, frame.end, bytes, PAYLOAD_AT);

@@ -18,7 +18,7 @@ import {
   voiceEnd,
   VoiceWriter,
 } from './voice-layout.ts';
-import { Lane } from './wire.ts';
+import { Lane, readFixed } from './wire.ts';
 
 export const STREAM_LIMIT = 1024;
 /** A frame this late is a hole. A false alarm costs one probe. */
@@ -51,6 +51,8 @@ export class VoiceRelay {
   /** By group, then source. */
   private readonly streams = new Map<number, Map<number, Stream>>();
   private streamCount = 0;
+  /** With one talker, each frame is of the same stream as the last, and needs no look-up. */
+  private lastStream: Stream | undefined;
   private readonly writer: VoiceWriter;
   private readonly frame = emptyFrame();
 
@@ -79,7 +81,7 @@ export class VoiceRelay {
     for (let at = BODY_AT; at < datagram.bodyEnd;) {
       const end = voiceEnd(datagram.inbound, at, datagram.bodyEnd);
       if (end < 0) return this.context.counters.add('voice_malformed');
-      this.relay(link, datagram.inbound, datagram.inboundView, at, end);
+      this.relay(link, datagram.inbound, at, end);
       at = end;
     }
   }
@@ -88,9 +90,9 @@ export class VoiceRelay {
     this.evict(() => true);
   }
 
-  private relay(link: Link, bytes: Uint8Array, view: DataView, at: number, end: number): void {
-    const source = view.getUint32(at + SOURCE_AT, true);
-    const durationMs = view.getInt32(at + DURATION_AT, true);
+  private relay(link: Link, bytes: Uint8Array, at: number, end: number): void {
+    const source = readFixed(bytes, at + SOURCE_AT) >>> 0;
+    const durationMs = readFixed(bytes, at + DURATION_AT);
     const hopsLeft = bytes[at + HOPS_AT]!;
     if (durationMs < 1 || durationMs > LONGEST_FRAME_MS) {
       return this.context.counters.add('voice_malformed');
@@ -98,10 +100,14 @@ export class VoiceRelay {
     if (hopsLeft === 0 || source === this.identity.id) {
       return this.context.counters.add('voice_looped');
     }
-    const stream = this.streamOf(source, view.getUint32(at + GROUP_AT, true));
+    const group = readFixed(bytes, at + GROUP_AT) >>> 0;
+    const last = this.lastStream;
+    const stream =
+      last?.source === source && last.group === group ? last : this.streamOf(source, group);
     if (stream === undefined) return;
+    this.lastStream = stream;
 
-    const sequence = view.getInt32(at + SEQUENCE_AT, true);
+    const sequence = readFixed(bytes, at + SEQUENCE_AT);
     const slot = sequence & (REMEMBERED_FRAMES - 1);
     if (stream.seen[slot] === sequence) return this.context.counters.add('voice_duplicate');
     stream.seen[slot] = sequence;
@@ -110,7 +116,7 @@ export class VoiceRelay {
     bytes[at + HOPS_AT] = hopsLeft - 1;
     this.forward(stream, durationMs, bytes, at, end);
     if (stream.isMember) {
-      readVoice(bytes, view, at, this.frame);
+      readVoice(bytes, at, this.frame);
       this.listener(stream.group, this.frame);
     }
   }
@@ -175,6 +181,7 @@ export class VoiceRelay {
   }
 
   private evict(chosen: (stream: Stream) => boolean): void {
+    this.lastStream = undefined;
     for (const [group, bySource] of this.streams) {
       for (const stream of bySource.values()) {
         if (!chosen(stream)) continue;

@@ -28,3 +28,15 @@ export function writeLength(bytes: Uint8Array, at: number, length: number): void
 export function readLength(bytes: Uint8Array, at: number): number {
   return (bytes[at]! & 0x7f) | (bytes[at + 1]! << 7);
 }
+
+/** A fixed32 field, as an int32. On QuickJS this touches far less memory than a DataView does. */
+export function readFixed(bytes: Uint8Array, at: number): number {
+  return bytes[at]! | (bytes[at + 1]! << 8) | (bytes[at + 2]! << 16) | (bytes[at + 3]! << 24);
+}
+
+export function writeFixed(bytes: Uint8Array, at: number, value: number): void {
+  bytes[at] = value;
+  bytes[at + 1] = value >> 8;
+  bytes[at + 2] = value >> 16;
+  bytes[at + 3] = value >> 24;
+}

@@ -7,6 +7,7 @@ import type { Aead } from '../host/host.ts';
 import { BODY_AT } from '../mesh/envelope.ts';
 import { emptyFrame } from '../mesh/voice-frame.ts';
 import { readVoice, SOURCE_AT, VOICE_TAG, voiceEnd } from '../mesh/voice-layout.ts';
+import { readFixed } from '../mesh/wire.ts';
 import { DEFAULT_MESH_PORT, SCHEMA } from '../ops/config/schema.ts';
 import type { Settings } from '../ops/settings.ts';
 import { HIGHEST_GROUP } from '../talk/settings.ts';
@@ -221,10 +222,9 @@ export class Station {
 
   private showOwnVoice(packet: Uint8Array, bodyEnd: number): void {
     const { frame, world } = this;
-    const view = new DataView(packet.buffer, packet.byteOffset);
     for (let at = BODY_AT, end; (end = voiceEnd(packet, at, bodyEnd)) > 0; at = end) {
-      if (view.getUint32(at + SOURCE_AT, true) !== this.id) continue;
-      readVoice(packet, view, at, frame);
+      if (readFixed(packet, at + SOURCE_AT) >>> 0 !== this.id) continue;
+      readVoice(packet, at, frame);
       const utterance = world.utteranceOf(readMark(packet.subarray(frame.start, frame.end)));
       if (!utterance) continue;
       for (const observer of world.observers) observer.onVoiceSent?.(this, utterance);

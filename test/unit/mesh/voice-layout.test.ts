@@ -29,7 +29,7 @@ function write({ source, group, sequence, payload, ...rest }) {
 
 function read(bytes) {
   const frame = emptyFrame();
-  readVoice(bytes, new DataView(bytes.buffer), 0, frame);
+  readVoice(bytes, 0, frame);
   const { buffer, start, end, ...rest } = frame;
   return { ...rest, payload: buffer.slice(start, end) };
 }
