@@ -258,8 +258,9 @@ export class Neighbourhood {
     for (const { endpoint, up, node, cost } of this.links.values()) {
       const scope = scopeOf(endpoint.address) ?? '';
       // A peer that called us is greeted too, so one end's configuration is enough.
-      if (!interfaces.includes(scope))
+      if (!interfaces.includes(scope)) {
         audiences.set(endpoint.key, { to: endpoint, receptions: [] });
+      }
       if (!up) continue;
       const reception = { node, share: cost.ourShare };
       audiences.get(scope)?.receptions.push(reception);
