@@ -7,9 +7,10 @@ const ROOMS = {
   mesh: [],
   sip: [],
   media: [],
+  mcptt: ['media'],
   talk: ['mesh'],
-  access: ['talk', 'mesh', 'sip', 'media'],
-  ops: ['access', 'talk', 'mesh', 'sip', 'media'],
+  access: ['talk', 'mesh', 'sip', 'media', 'mcptt'],
+  ops: ['access', 'talk', 'mesh', 'sip', 'media', 'mcptt'],
 };
 
 /** Ways round the Host. The simulator could not replay code that used one. */
