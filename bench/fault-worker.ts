@@ -1,4 +1,4 @@
-// Runs one trial for each message from faults.ts, and answers with its times or its error.
+// Runs one trial for each message from faults.bench.ts, and answers with its times or its error.
 import * as faults from '../test/support/lab/faults.ts';
 
 process.on('message', async ({ scenario, options }) => {

@@ -9,7 +9,7 @@ const HANDOVERS = 60;
 const TURN_MS = 200;
 
 /** The talkers are at the ends of a line of three, one of which is the controller. */
-export function handover() {
+function handover() {
   return withLab('a-b b-c', async (lab) => {
     await lab.startMesh();
     const { west, listener, east } = await joinPhones(lab, { west: 'a', listener: 'b', east: 'c' });
@@ -30,3 +30,5 @@ export function handover() {
     return [{ name, unit: 'ms', samples, decimals: 1, judged: 'p95', limit: 60 }];
   });
 }
+
+export const benchmarks = { handover };

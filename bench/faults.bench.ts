@@ -1,6 +1,7 @@
 // Times the scenarios of test/support/lab/faults.ts over many trials, several labs at a time.
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
+import { rangePlot } from './plot.ts';
 
 const WORKER = new URL('fault-worker.ts', import.meta.url);
 
@@ -83,6 +84,10 @@ async function measure(fault, options) {
   }));
 }
 
-export const faultBenchmarks = Object.fromEntries(
+export const benchmarks = Object.fromEntries(
   Object.entries(FAULTS).map(([name, fault]) => [name, (options) => measure(fault, options)]),
 );
+
+export const plots = {
+  faults: (figures) => rangePlot({ title: 'Recovery from faults', axis: 'ms', figures }),
+};

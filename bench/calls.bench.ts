@@ -27,7 +27,7 @@ async function call(lab, { namespace, address }, count) {
   return Object.values(lab.routers).map(({ agent }) => memoryKib(agent, 'VmRSS'));
 }
 
-export function callMemory() {
+function callMemory() {
   return withLab('a-b', async (lab) => {
     await lab.startMesh();
     const handset = await lab.addHandset('a');
@@ -48,3 +48,5 @@ export function callMemory() {
     ]);
   });
 }
+
+export const benchmarks = { calls: callMemory };

@@ -1,0 +1,3 @@
+import { relayCpu } from './relay.ts';
+
+export const benchmarks = { relay: relayCpu };
