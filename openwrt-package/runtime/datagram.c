@@ -10,6 +10,8 @@
 #include "sockets.h"
 #include "source-cache.h"
 
+enum { HIGHEST_DSCP = 63, ECN_BITS = 2 };
+
 /* Every socket receives into this. Only the pages that datagrams have reached take memory. */
 static uint8_t receive_buffer[65536];
 static JSValue receive_array;
@@ -32,32 +34,34 @@ static void receive_one(JSContext *js, int descriptor, JSValueConst callback) {
     loop_call(js, callback, COUNT_OF(arguments), arguments);
 }
 
-static bool configure_ipv4(int descriptor, int ttl) {
+static bool configure_ipv4(int descriptor, int ttl, int traffic_class) {
     /*
      * Without this, a socket hears every group that any program has joined, on any interface.
      * qemu-user does not know the option, so a refusal is let pass.
      */
     set_option(descriptor, IPPROTO_IP, IP_MULTICAST_ALL, 0);
     return set_option(descriptor, IPPROTO_IP, IP_MULTICAST_LOOP, 0) == 0 &&
+           set_option(descriptor, IPPROTO_IP, IP_TOS, traffic_class) == 0 &&
            (ttl == 0 || (set_option(descriptor, IPPROTO_IP, IP_TTL, ttl) == 0 &&
                          set_option(descriptor, IPPROTO_IP, IP_MULTICAST_TTL, ttl) == 0));
 }
 
-static bool configure_ipv6(int descriptor, int ttl) {
+static bool configure_ipv6(int descriptor, int ttl, int traffic_class) {
     return set_option(descriptor, IPPROTO_IPV6, IPV6_MULTICAST_LOOP, 0) == 0 &&
+           set_option(descriptor, IPPROTO_IPV6, IPV6_TCLASS, traffic_class) == 0 &&
            (ttl == 0 || (set_option(descriptor, IPPROTO_IPV6, IPV6_UNICAST_HOPS, ttl) == 0 &&
                          set_option(descriptor, IPPROTO_IPV6, IPV6_MULTICAST_HOPS, ttl) == 0));
 }
 
 NATIVE_FUNCTION(open_udp) {
-    int ttl;
-    if (!to_int(js, argv[2], 0, UINT8_MAX, &ttl))
+    int ttl, dscp;
+    if (!to_int(js, argv[2], 0, UINT8_MAX, &ttl) || !to_int(js, argv[3], 0, HIGHEST_DSCP, &dscp))
         return JS_EXCEPTION;
     int descriptor = open_bound(js, argv[0], SOCK_DGRAM, IPPROTO_UDP, JS_ToBool(js, argv[1]));
     if (descriptor < 0)
         return JS_EXCEPTION;
     bool ipv6 = endpoint_of(argv[0])->address.any.sa_family == AF_INET6;
-    if (!(ipv6 ? configure_ipv6 : configure_ipv4)(descriptor, ttl))
+    if (!(ipv6 ? configure_ipv6 : configure_ipv4)(descriptor, ttl, dscp << ECN_BITS))
         return throw_and_close(js, descriptor);
     return JS_NewInt32(js, descriptor);
 }
@@ -140,7 +144,7 @@ NATIVE_FUNCTION(set_multicast_interface) {
 }
 
 static const JSCFunctionListEntry FUNCTIONS[] = {
-    JS_CFUNC_DEF("openUdp", 3, open_udp),
+    JS_CFUNC_DEF("openUdp", 4, open_udp),
     JS_CFUNC_DEF("openIcmp", 1, open_icmp),
     JS_CFUNC_DEF("receiveDatagrams", 2, receive_datagrams),
     JS_CFUNC_DEF("sendDatagram", 4, send_datagram),

@@ -98,7 +98,22 @@ export interface UdpOptions {
   readonly reuseAddress?: boolean;
   /** The TTL of what we send, unicast and multicast alike: 1 to 255. */
   readonly ttl?: number;
+  /** The mark on what we send: 0 to 63. Node cannot set one. */
+  readonly dscp?: number;
 }
+
+/** Marks (RFC 4594), and the Wi-Fi queues that Linux sorts them into. */
+export const Dscp = {
+  /** CS5, for SIP: the video queue. */
+  signalling: 40,
+  /**
+   * EF, for RTP: the voice queue under RFC 8325, which OpenWrt's access points follow. Without a
+   * QoS map, as on 802.11s, older kernels go by the top three bits and choose the video queue.
+   */
+  voice: 46,
+  /** CS6: the voice queue by either rule. */
+  networkControl: 48,
+} as const;
 
 /**
  * The datagram is `packet[0, length)`. The receiver may overwrite it, and must copy what it

@@ -1,7 +1,7 @@
 import { SetupError, type Context } from '../common/context.ts';
 import { isIpv6, scopeOf } from '../host/endpoint.ts';
 import { HostError, type Endpoint, type UdpReceiver, type UdpSocket } from '../host/host.ts';
-import type { MeshSettings } from './settings.ts';
+import { DEFAULT_FORWARDING, type MeshSettings } from './settings.ts';
 
 /** Link-local in scope, and flagged as not assigned by IANA (RFC 4291 section 2.7). */
 export const HELLO_GROUP = 'ff12::6698';
@@ -92,21 +92,22 @@ export class Sockets {
     this.ipv6 = undefined;
   }
 
-  private open({ keys, address, port }: MeshSettings): void {
+  private open({ keys, address, port, forwarding = DEFAULT_FORWARDING }: MeshSettings): void {
     if (keys.length === 0) return;
+    const { dscp } = forwarding;
     if (address === undefined) {
-      this.ipv4 = this.bind('0.0.0.0', port);
-      this.ipv6 = this.bind('::', port);
+      this.ipv4 = this.bind('0.0.0.0', port, dscp);
+      this.ipv6 = this.bind('::', port, dscp);
     } else if (isIpv6(address)) {
-      this.ipv6 = this.bind(address, port);
+      this.ipv6 = this.bind(address, port, dscp);
     } else {
-      this.ipv4 = this.bind(address, port);
+      this.ipv4 = this.bind(address, port, dscp);
     }
   }
 
-  private bind(address: string, port: number): UdpSocket | undefined {
+  private bind(address: string, port: number, dscp: number): UdpSocket | undefined {
     try {
-      return this.context.host.openUdp({ address, port }, this.receive);
+      return this.context.host.openUdp({ address, port, dscp }, this.receive);
     } catch (error) {
       if (!(error instanceof HostError)) throw error;
       if (error.code === 'EADDRINUSE') {
@@ -123,6 +124,6 @@ export class Sockets {
   }
 }
 
-function bindingOf({ keys, address, port }: MeshSettings): string {
-  return keys.length === 0 ? 'none' : `${address}/${port}`;
+function bindingOf({ keys, address, port, forwarding = DEFAULT_FORWARDING }: MeshSettings): string {
+  return keys.length === 0 ? 'none' : `${address}/${port}/${forwarding.dscp}`;
 }

@@ -42,8 +42,8 @@ export function localAddressFor({ address, port }: Endpoint): string | undefined
 }
 
 export function openUdp(options: UdpOptions, receive: UdpReceiver): UdpSocket {
-  const { address, port, reuseAddress = false, ttl = 0 } = options;
-  const descriptor = native.openUdp(endpoint(address, port), reuseAddress, ttl);
+  const { address, port, reuseAddress = false, ttl = 0, dscp = 0 } = options;
+  const descriptor = native.openUdp(endpoint(address, port), reuseAddress, ttl, dscp);
   native.receiveDatagrams(descriptor, receive);
   let open = true;
   /** The interface index that each `group%interface` was joined on. */

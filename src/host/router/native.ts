@@ -59,7 +59,7 @@ interface Native extends Pick<Host, HostCalls> {
 
   // datagram.c
   /** A `ttl` of 0 leaves the system's own. */
-  openUdp(local: Endpoint, reuseAddress: boolean, ttl: number): number;
+  openUdp(local: Endpoint, reuseAddress: boolean, ttl: number, dscp: number): number;
   openIcmp(local: Endpoint): number;
   receiveDatagrams(descriptor: number, receive: UdpReceiver): void;
   /** False, with nothing sent, if the C layer did not make `to`. */

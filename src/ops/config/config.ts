@@ -148,6 +148,11 @@ function toSettings(host: Host, sections: Sections, nodeId: number, name: string
       interfaces: agent.mesh_interface,
       peers: agent.peer.map(({ address, port }) => ({ address, port: port ?? agent.mesh_port })),
       rosterHash: hashRoster(host, sections, agent.key),
+      forwarding: {
+        aggregationWaitMs: agent.aggregation_wait,
+        repair: agent.repair,
+        dscp: agent.mesh_dscp,
+      },
     },
     talk: toTalkSettings(sections),
     phone: {

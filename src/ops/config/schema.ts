@@ -1,6 +1,12 @@
 /** Every section and option of the config. Sites depend on these names: add, never rename. */
 import { USER_LIMIT } from '../../access/accounts/settings.ts';
-import { INTERFACE_LIMIT, NODE_NAME_LIMIT_BYTES, PEER_LIMIT } from '../../mesh/settings.ts';
+import {
+  AGGREGATION_WAIT_LIMIT_MS,
+  DEFAULT_FORWARDING,
+  INTERFACE_LIMIT,
+  NODE_NAME_LIMIT_BYTES,
+  PEER_LIMIT,
+} from '../../mesh/settings.ts';
 import { DIGEST_ALGORITHMS } from '../../sip/digest.ts';
 import { HIGHEST_GROUP, QUEUE_LIMIT } from '../../talk/settings.ts';
 import * as sip from './sip-values.ts';
@@ -40,6 +46,12 @@ export const SCHEMA = {
       mesh_address: { type: values.ownAddress },
       mesh_port: { type: values.port(), default: DEFAULT_MESH_PORT },
       mesh_codec: { type: values.oneOf('none', 'opus'), default: 'none' },
+      aggregation_wait: {
+        type: values.wholeNumber(0, AGGREGATION_WAIT_LIMIT_MS, 'a whole number of milliseconds'),
+        default: DEFAULT_FORWARDING.aggregationWaitMs,
+      },
+      repair: { type: values.flag, default: DEFAULT_FORWARDING.repair },
+      mesh_dscp: { type: values.wholeNumber(0, 63), default: DEFAULT_FORWARDING.dscp },
       service_address: { type: values.ownAddress, default: '127.0.0.1' },
       mdns: { type: values.flag, default: true },
       sip_port: { type: values.port(), default: 5060 },

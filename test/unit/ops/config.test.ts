@@ -23,6 +23,9 @@ config agent 'main'
 	list peer '198.51.100.7'
 	list peer '[FE80::1%Mesh0]:7'
 	option mesh_port '6699'
+	option aggregation_wait '5'
+	option repair '0'
+	option mesh_dscp '46'
 	option service_address '192.0.2.1'
 	option sip_port '5070'
 	option rtp_port '20000'
@@ -79,6 +82,7 @@ test('every option reaches the settings', () => {
       ],
       // Routers of different releases compare it, so it must never change.
       rosterHash: 4077059140,
+      forwarding: { aggregationWaitMs: 5, repair: false, dscp: 46 },
     },
     talk: {
       defaultRules: { maxTalkMs: 45000, queueLimit: 64 },

@@ -61,6 +61,17 @@ const agent = {
       choices: ['none', 'opus'],
       help: _('Opus saves airtime, and costs processor time.'),
     },
+    aggregation_wait: {
+      tab: 'advanced',
+      title: _('Aggregation wait'),
+      help: _('Milliseconds that a frame may wait at each hop to share a datagram.'),
+    },
+    repair: {
+      tab: 'advanced',
+      title: _('Repair lost voice'),
+      help: _('Costs airtime only on links that lose it.'),
+    },
+    mesh_dscp: { tab: 'advanced', title: _('Mesh DSCP') },
     require_auth: {
       tab: 'phones',
       title: _('Listed users only'),
