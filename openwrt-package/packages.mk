@@ -17,10 +17,14 @@ package-contents: toolchain build/router.js
 	@$(MAKE) $(SUBMAKE_FLAGS) $(addprefix runtime-,$(PACKAGE_ARCHITECTURES))
 	@$(MAKE) $(SUBMAKE_FLAGS) build/NOTICES
 
-build/NOTICES: build/router.js LICENSE $(PACKAGING)/make-notices.ts \
-		$(wildcard openwrt-package/toolchain/libraries/*.mk)
-	TARGET=router $(BIN)/tsx $(PACKAGING)/make-notices.ts $@ \
-		$$($(MAKE) --silent --no-print-directory -f $(PACKAGING)/library-sources.mk ARCH=x86_64)
+build/NOTICES: build/router.js build/library-sources LICENSE $(PACKAGING)/make-notices.ts
+	TARGET=router $(BIN)/tsx $(PACKAGING)/make-notices.ts $@ $$(cat build/library-sources)
+
+# Rewritten only when the list changes, as it does with AMR_WB.
+build/library-sources: toolchain
+	@mkdir -p $(@D)
+	@list=$$($(MAKE) --silent --no-print-directory -f $(PACKAGING)/library-sources.mk ARCH=x86_64) \
+		&& { echo "$$list" | cmp --silent - $@ || echo "$$list" >$@; }
 
 # Through the environment and unexpanded, so that a name is only ever text.
 site: export SITE_NAME := $(value SITE)

@@ -5,13 +5,14 @@ include openwrt-package/toolchain/targets.mk
 ARCH ?= x86_64
 BUNDLE ?= build/router.js
 EXECUTABLE ?= build/$(ARCH)/meshptt
+# AMR_WB=1 adds that codec: see toolchain/settings.mk.
 
 TOOLCHAIN_PACKAGES := clang lld llvm qemu-user dpkg-dev debian-archive-keyring
 # Use every core, unless the caller has chosen how many.
 ALL_CORES = $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 SUBMAKE_FLAGS = --no-print-directory --silent $(ALL_CORES)
 
-.PHONY: architectures runtime runtimes toolchain addons $(ARCHITECTURES:%=runtime-%)
+.PHONY: architectures runtime runtimes runtime-amr-wb toolchain addons $(ARCHITECTURES:%=runtime-%)
 
 # Prints each architecture, and the command that runs its executables on this machine.
 architectures:
@@ -29,6 +30,10 @@ runtimes: toolchain $(BUNDLE)
 
 $(ARCHITECTURES:%=runtime-%): runtime-%:
 	@$(MAKE) runtime ARCH=$*
+
+# For the system tests, which run it beside the default build.
+runtime-amr-wb: toolchain $(BUNDLE)
+	@$(MAKE) $(SUBMAKE_FLAGS) runtime ARCH=x86_64 AMR_WB=1 EXECUTABLE=build/x86_64-amr-wb/meshptt
 
 # Node's optional addons, which `npm ci --ignore-scripts` leaves unbuilt.
 RAW_SOCKET := node_modules/raw-socket/build/Release/raw.node

@@ -17,7 +17,7 @@ TESTS ?= test/system
 .PHONY: test-system system-test-packages lab lab-packages
 
 # One file at a time: softphones keep real time, and some files rebuild what others run.
-test-system: system-test-packages lab build runtimes addons
+test-system: system-test-packages lab build runtimes runtime-amr-wb addons
 	$(BIN)/tsx test/run.ts --jobs 1 $(TESTS)
 
 system-test-packages:

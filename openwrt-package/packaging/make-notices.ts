@@ -26,6 +26,8 @@ function notice(title: string, text: string): string {
 function libraryNotice(argument: string): string {
   const [name = '', directory = ''] = argument.split(/=(.*)/);
   if (name === 'builtins') return notice('compiler-rt builtins', BUILTINS_NOTICE);
+  // Its NOTICE, which holds the licence too and which Apache 2.0 has us pass on, is one level down.
+  if (name === 'opencore-amr') return notice(name, licenceIn(join(directory, 'opencore')));
   return notice(name, licenceIn(directory));
 }
 

@@ -19,6 +19,9 @@ JSValue native_object(JSContext *js, JSClassID id, size_t size, void **state) {
 
 void native_install(JSContext *js) {
     JSValue native = JS_NewObject(js);
+#ifdef WITH_AMR_WB
+    amr_wb_codec_install(js, native);
+#endif
     clock_install(js, native);
     crypto_install(js, native);
     datagram_install(js, native);

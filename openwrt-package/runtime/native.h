@@ -30,6 +30,7 @@ JSValue native_object(JSContext *js, JSClassID id, size_t size, void **state);
 void native_install(JSContext *js);
 
 /* Each adds its file's functions to `native`. */
+void amr_wb_codec_install(JSContext *js, JSValueConst native);
 void clock_install(JSContext *js, JSValueConst native);
 void crypto_install(JSContext *js, JSValueConst native);
 void datagram_install(JSContext *js, JSValueConst native);

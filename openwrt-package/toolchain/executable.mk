@@ -6,10 +6,16 @@ RUNTIME := openwrt-package/runtime
 ARCHIVES := $(foreach library,$(LIBRARIES),$($(library)_BUILT)/library.a)
 CFLAGS := $(TARGET_FLAGS) $(LIBC_FLAGS) $(foreach library,$(LIBRARIES),$($(library)_INTERFACE)) \
 	-std=c11 -D_GNU_SOURCE -Wall -Wextra -Werror -fstack-protector-strong
+SOURCES := $(filter-out $(RUNTIME)/compile-bundle.c,$(sort $(wildcard $(RUNTIME)/*.c)))
+
+ifeq ($(AMR_WB),1)
+CFLAGS += -DWITH_AMR_WB
+else
+SOURCES := $(filter-out $(RUNTIME)/amr-wb-%,$(SOURCES))
+endif
 
 # Named after the flags, which name the libraries, so a change to either starts afresh.
 WORK := build/runtime/$(TARGET)-$(firstword $(shell echo $(CFLAGS) $(ARCHIVES) | cksum))
-SOURCES := $(filter-out $(RUNTIME)/compile-bundle.c,$(sort $(wildcard $(RUNTIME)/*.c)))
 OBJECTS := $(SOURCES:$(RUNTIME)/%.c=$(WORK)/%.o)
 
 ifdef LIBC
@@ -23,6 +29,13 @@ endif
 .DELETE_ON_ERROR:
 .PHONY: executable libraries
 
+# An executable that was linked from other parts is out of date, however new it is.
+PARTS := $(WORK) $(BUNDLE)
+RECORD := $(EXECUTABLE).parts
+ifneq ($(file <$(RECORD)),$(PARTS))
+.PHONY: $(EXECUTABLE)
+endif
+
 # Files in the checkout are written under a name of their own and then renamed, so that two makes
 # can run at once, and an executable that is running can be replaced.
 executable: $(EXECUTABLE)
@@ -34,7 +47,7 @@ $(EXECUTABLE): $(OBJECTS) $(ARCHIVES) $(WORK)/compile-bundle $(BUNDLE) $(RUNTIME
 	$(EMULATOR) $(WORK)/compile-bundle $(BUNDLE) >$$scratch/bytecode; \
 	$(LINK) -DBYTECODE_FILE="\"$$scratch/bytecode\"" $(RUNTIME)/bytecode.S $(OBJECTS) $(ARCHIVES) \
 		-o $$scratch/executable; \
-	mv $$scratch/executable $@
+	rm -f $(RECORD); mv $$scratch/executable $@; echo '$(PARTS)' >$(RECORD)
 	echo "Built $@"
 
 # Bytecode depends on the CPU's byte order, so each target compiles the bundle for itself.

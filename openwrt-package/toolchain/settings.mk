@@ -14,6 +14,11 @@ CACHE := $(abspath $(MESHPTT_CACHE))
 
 # Each has a file of its name in libraries/.
 LIBRARIES := quickjs mbedtls opus
+ifeq ($(AMR_WB),1)
+LIBRARIES += vo-amrwbenc opencore-amr
+else ifneq ($(filter-out 0,$(AMR_WB)),)
+$(error AMR_WB=$(AMR_WB) is neither 0 nor 1)
+endif
 ifeq ($(TARGET),sanitized)
 TARGET_FLAGS := $($(TARGET)_TARGET)
 else

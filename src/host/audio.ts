@@ -3,6 +3,9 @@ export interface AudioHost {
   /** Throws a HostError that says what to do, where there is no Opus. */
   opus(): Opus;
 
+  /** Only in a router executable that was built with `AMR_WB=1`. */
+  readonly amrWb?: AmrWb | undefined;
+
   /** Puts `levels[byte]` in `target[at...]` for `source[start, end)`. 256 levels. Hot. */
   expandBytes(
     levels: Int16Array,
@@ -44,4 +47,23 @@ export interface OpusEncoder {
 export interface OpusDecoder {
   /** Takes a packet of any bandwidth. Returns the samples made: 0 if it is bad or too long. Hot. */
   decode(source: Uint8Array, start: number, end: number, target: Int16Array): number;
+}
+
+/**
+ * A frame is 160 samples, which the Host takes to and from the codec's 16 kHz. Its bits lie in 60
+ * bytes, in the order of RFC 4867 and padded with zeros.
+ */
+export interface AmrWb {
+  encoder(): AmrWbEncoder;
+  decoder(): AmrWbDecoder;
+}
+
+export interface AmrWbEncoder {
+  /** Makes a speech frame in `mode`, 0 to 8, even of silence. Hot. */
+  encode(frame: Int16Array, mode: number, bits: Uint8Array): void;
+}
+
+export interface AmrWbDecoder {
+  /** `frameType` is a mode, or 9 for comfort noise, 14 for a lost frame or 15 for none. Hot. */
+  decode(frameType: number, bits: Uint8Array, frame: Int16Array): void;
 }

@@ -37,7 +37,7 @@ endef
 # None of the SDK's compilers or flags may reach that make.
 define Build/Compile
 	env -i HOME="$(HOME)" PATH="$(or $(ORIG_PATH),$(PATH))" \
-		make -C $(CHECKOUT) package-contents ARCH=$(ARCH_PACKAGES)
+		make -C $(CHECKOUT) package-contents ARCH=$(ARCH_PACKAGES) AMR_WB=$(AMR_WB)
 endef
 
 define Package/meshptt/install

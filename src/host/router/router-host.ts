@@ -1,5 +1,6 @@
 import type { Host } from '../host.ts';
 import { readNameService } from '../name-service.ts';
+import { amrWb } from './amr-wb.ts';
 import { endpoint, localAddressFor, openIcmp, openUdp } from './datagrams.ts';
 import { interfaces } from './interfaces.ts';
 import { native } from './native.ts';
@@ -29,6 +30,7 @@ export function createRouterHost(): Host {
     mapBytes: native.mapBytes,
     sumWeights: native.sumWeights,
     opus: () => ({ encoder: native.opusEncoder, decoder: native.opusDecoder }),
+    amrWb,
     expandBytes: native.expandBytes,
     compressSamples: native.compressSamples,
     goertzel: native.goertzel,
