@@ -1,9 +1,9 @@
 // The router executable's memory after 10,000 SIPp calls, beside what it was after the first 1,000.
 import assert from 'node:assert/strict';
-import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { TRANSACTION_TIMEOUT_MS } from '../src/sip/transactions.ts';
 import { SERVICE_ADDRESS, withLab } from '../test/support/lab/lab.ts';
+import { memoryKib } from './site.ts';
 
 const FIRST_CALLS = 1000;
 const ALL_CALLS = 10_000;
@@ -11,11 +11,6 @@ const ALL_CALLS = 10_000;
 const CALLS_PER_SECOND = 30;
 /** Three are up at a time, unless the machine falls behind. Hundreds would measure something else. */
 const CALLS_AT_ONCE = 10;
-
-function memoryKib({ pid }, field) {
-  const status = readFileSync(`/proc/${pid}/status`, 'utf8');
-  return Number(new RegExp(`^${field}:\\s*(\\d+)`, 'm').exec(status)[1]);
-}
 
 /** SIPp's own `uac` scenario, to group 12. It fails if any one call does. */
 async function call(lab, { namespace, address }, count) {

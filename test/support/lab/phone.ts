@@ -41,7 +41,7 @@ export async function joinPhones(lab, places, options) {
   return phones;
 }
 
-class LabPhone {
+export class LabPhone {
   speaker = ++lastSpeaker & 0xffff;
   /** When it sent each frame, by the frame's counter. */
   spokenAtMs = [];
