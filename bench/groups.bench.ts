@@ -41,8 +41,9 @@ function isUnderTone(listener, spokenMs) {
 function delaysMs({ talker, grantedMs, releasedMs }, listener) {
   const heardMs = new Map(listener.framesFrom(talker).map(({ counter, atMs }) => [counter, atMs]));
   return talker.spokenAtMs.flatMap((spokenMs, counter) => {
-    if (spokenMs < grantedMs || spokenMs >= releasedMs || isUnderTone(listener, spokenMs))
+    if (spokenMs < grantedMs || spokenMs >= releasedMs || isUnderTone(listener, spokenMs)) {
       return [];
+    }
     return (heardMs.get(counter) ?? Infinity) - spokenMs;
   });
 }
