@@ -38,7 +38,7 @@ export interface DeviceSettings {
   readonly port?: number;
   /**
    * Audio of the group calls that we start; their floor control is 2 above. Our broadcasts use 4
-   * and 6 above, and private calls use free ports. By default 8810.
+   * and 6 above, and private calls 8 to 39 above. By default 8810.
    */
   readonly mediaPort?: number;
   /** How many requests may wait while we hold the floor, at most 8. With 0, the default, none. */
@@ -155,6 +155,8 @@ export interface Call {
   readonly type: CallType;
   /** Whether we started it. */
   readonly outgoing: boolean;
+  /** Whether the caller of a private call asked that the callee's phone ring. */
+  readonly manual: boolean;
   /** In a private call, the caller. */
   readonly originator: string;
   /** The group, or in a private call the callee. */
@@ -162,7 +164,10 @@ export interface Call {
   /** Who last changed `type`. */
   readonly changedBy: string;
   readonly codec: Codec;
-  /** Where we send. `floorPort` is 0 in a private call without floor control: both may send. */
+  /**
+   * Where we send. `floorPort` is 0 in a private call without floor control: both may send at any
+   * time, and `floor` stays in start-stop.
+   */
   readonly audioPort: number;
   readonly floorPort: number;
   readonly floor: Floor;
@@ -197,7 +202,7 @@ export interface Alert {
 }
 
 /**
- * The first four are questions, asked in the middle of a step. The `on...` events come once the
+ * The first four are questions, asked in the middle of a step: they give no commands. The `on...` events come once the
  * step is over, which may be before the command that caused them returns; they may give commands.
  */
 export interface DeviceUser {
@@ -205,8 +210,11 @@ export interface DeviceUser {
   supports(codec: Codec): boolean;
   /** Asked once for each incoming call. By default `accept`, or `ask` if the caller wants that. */
   answer?(call: Call): Answer;
-  /** Whether private calls to `user` are for us. By default, only those to our own identity. */
-  answersFor?(user: string): boolean;
+  /**
+   * Whether private calls to `user` are for us; by default, only those to our own identity. A
+   * `direct` one came to our own address, not the group's: the first device there to say yes has it.
+   */
+  answersFor?(user: string, direct: boolean): boolean;
   /**
    * Asked about each Floor Request, repeats included, unless another device holds the floor. By
    * the `standard`, an idle floor says nothing and the requester takes it after 120 ms. This one
@@ -220,7 +228,7 @@ export interface DeviceUser {
   onCallEnded?(call: Call, reason: EndReason): void;
   /** The callee's phone rings. */
   onRinging?(call: Call): void;
-  /** The floor's state or holder changed, or there is news of our claim. */
+  /** The floor's state, holder or queue changed, or there is news of our claim. */
   onFloor?(call: Call, notice: FloorNotice | undefined): void;
   /**
    * Another device acts as holder while we do: said once for each rival. By the standard both talk
@@ -232,6 +240,10 @@ export interface DeviceUser {
    * it. The packet is valid only during the call. Hot.
    */
   onMedia?(call: Call, packet: RtpPacket): void;
+  /** A GROUP CALL PROBE named another group. */
+  onForeignProbe?(group: string): void;
+  /** `Device.address` or `problem` changed. Not said of how the device starts out. */
+  onLink?(): void;
   /** Another's alert began, or its location changed. */
   onAlert?(alert: Alert): void;
   onAlertEnded?(alert: Alert, reason: 'cancelled' | 'expired'): void;
@@ -257,6 +269,8 @@ export interface UnsupportedCall {
 export interface Device {
   /** Our address on the link; undefined while the interface is down or has none. We keep trying. */
   readonly address: string | undefined;
+  /** Why there is no `address`, worded for an operator. */
+  readonly problem: string | undefined;
   readonly groupCall: Call | undefined;
   readonly broadcast: Call | undefined;
   readonly privateCalls: readonly Call[];
@@ -273,6 +287,8 @@ export interface Device {
    * Undefined while the link is down, or the group's call is in a codec that we lack.
    */
   callGroup(type?: CallType, user?: string): Call | undefined;
+  /** Sends one GROUP CALL PROBE and changes no state: a running call then announces itself. */
+  probe(group?: string): void;
   /** Starts with the floor held for `claim`. Undefined while we are in another broadcast. */
   startBroadcast(claim: Claim): Call | undefined;
   /** Undefined if there are too many already. To talk first, `floor.request` straight away. */

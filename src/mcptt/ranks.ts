@@ -1,0 +1,17 @@
+import type { CallType, Claim } from './device-api.ts';
+
+const RANKS: Record<CallType, number> = { normal: 0, 'imminent-peril': 1, emergency: 2 };
+
+/** Positive if `a` is the graver. */
+export function compareTypes(a: CallType, b: CallType): number {
+  return RANKS[a] - RANKS[b];
+}
+
+export function graverType(a: CallType, b: CallType): CallType {
+  return compareTypes(a, b) >= 0 ? a : b;
+}
+
+/** Positive if `a` pre-empts `b`. */
+export function compareClaims(a: Claim, b: Claim): number {
+  return compareTypes(a.type, b.type) || a.priority - b.priority;
+}
