@@ -20,6 +20,12 @@ export interface Alert {
   readonly group: number;
 }
 
+export interface RaisedStatus {
+  readonly user: string;
+  readonly node: number;
+  readonly status: CallStatus;
+}
+
 export class NoticeBoard {
   private readonly notices: Notices;
   private readonly listeners: (() => void)[] = [];
@@ -44,6 +50,13 @@ export class NoticeBoard {
     const raised = this.find(STATUS, (notice) => notice.group === group && isBy(notice, user));
     const highest = Math.max(0, ...raised.map((notice) => notice.status));
     return CALL_STATUSES[highest] ?? 'emergency';
+  }
+
+  /** Who has raised what in a group, and at which router. */
+  raisedIn(group: number): RaisedStatus[] {
+    return this.find(STATUS, (notice) => notice.group === group).map(({ user, node, status }) => {
+      return { user, node, status: CALL_STATUSES[status] ?? 'emergency' };
+    });
   }
 
   /** Starts its time afresh. A user's peril does not replace their emergency. */

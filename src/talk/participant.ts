@@ -31,6 +31,8 @@ export interface Profile {
 export interface AskOptions {
   /** Raises the group to this status too. Unless given, the status that this user has raised. */
   readonly status?: CallStatus;
+  /** This request is at least as urgent as this status, which is not raised by it. */
+  readonly asUrgentAs?: CallStatus;
   /** While it talks, others are refused, and only an emergency pre-empts it. */
   readonly broadcast?: boolean;
   /** To be refused as `busy` rather than queued. */

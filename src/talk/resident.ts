@@ -23,7 +23,8 @@ import { Requester } from './requester.ts';
 import { HIGHEST_GROUP } from './settings.ts';
 import { Tuner } from './tuner.ts';
 import type { TurnLimits } from './turn.ts';
-import { BROADCAST_RANK, priorityOf, statusOf, urgencyOf, type Contender } from './urgency.ts';
+import { BROADCAST_RANK, priorityOf, statusOf, urgencyOf } from './urgency.ts';
+import type { CallStatus, Contender } from './urgency.ts';
 import type { Listing, PartyState, Request } from './wire.ts';
 
 /** Groups by invitation are numbered at random above the dialled ones. */
@@ -57,6 +58,7 @@ export class Resident implements Participant {
   private readonly doorbell: Doorbell | undefined;
   private party: Party | undefined;
   private readonly duplexFrame = emptyFrame();
+  private leastStatus: CallStatus = 'normal';
   private closed = false;
 
   constructor(
@@ -131,8 +133,10 @@ export class Resident implements Participant {
     this.enterParty(group, { ...origin, starter: false, started: true });
   }
 
-  ask({ status, broadcast = false, impatient = false }: AskOptions = {}): void {
+  ask(options: AskOptions = {}): void {
     if (this.closed) return;
+    const { status, asUrgentAs = 'normal', broadcast = false, impatient = false } = options;
+    this.leastStatus = asUrgentAs;
     const { board } = this.world;
     if (status && this.channel) board.raiseStatus(this.group, this.user, status);
     // Without floor control there is a status to raise, but no floor to ask for.
@@ -317,7 +321,9 @@ export class Resident implements Participant {
 
   /** A user is as urgent as the status that they raised, for as long as it stands. */
   private urgency(): number {
-    return urgencyOf(this.world.board.statusOf(this.group, this.user), this.profile.priority);
+    const { priority } = this.profile;
+    const raised = this.world.board.statusOf(this.group, this.user);
+    return Math.max(urgencyOf(raised, priority), urgencyOf(this.leastStatus, priority));
   }
 
   private enterParty(group: number, origin: PartyState): void {

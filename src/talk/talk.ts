@@ -108,7 +108,8 @@ export class Talk implements Lobby {
   }
 
   online(): string[] {
-    return [...new Set(this.inReach().map(({ listing }) => listing.user))].sort();
+    const people = this.inReach().filter(({ listing }) => roleOf(listing) !== 'gateway');
+    return [...new Set(people.map(({ listing }) => listing.user))].sort();
   }
 
   statusOf(group: number): CallStatus {
