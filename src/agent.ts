@@ -1,8 +1,10 @@
 /** Wires the rooms together. */
+import { McpttAccess } from './access/mcptt/mcptt-access.ts';
 import { PhoneAccess } from './access/phone/phone-access.ts';
 import { Subscribers } from './access/subscriber/subscribers.ts';
 import { Trunk } from './access/trunk/trunk.ts';
 import type { Context } from './common/context.ts';
+import { findingFrom } from './common/finding.ts';
 import { Mesh } from './mesh/mesh.ts';
 import type { BridgedRadio } from './mesh/radio-gate.ts';
 import { gatherStatus, surveyGroups } from './ops/gather-status.ts';
@@ -17,6 +19,7 @@ export class Agent implements Service {
   readonly phones: PhoneAccess;
   readonly subscribers: Subscribers;
   readonly trunk: Trunk;
+  readonly mcptt: McpttAccess;
 
   /** Throws a SetupError, leaving nothing open, if a port or address cannot be had. */
   constructor(
@@ -39,13 +42,28 @@ export class Agent implements Service {
       isUserName: (name: string) => this.phones.authenticator.roster.find(name) !== undefined,
     };
     this.trunk = new Trunk(context, surroundings, settings.trunk, settings.phone);
+    this.mcptt = new McpttAccess(
+      {
+        context,
+        mesh: this.mesh,
+        talk: this.talk,
+        codecs: this.phones.premises.exchange.codecs,
+        ownerOf: (name) => this.phones.authenticator.roster.ownerOf(name),
+        mayAutoAnswer: () => this.settings.phone.privateAnswer === 'auto',
+      },
+      settings.mcptt ?? [],
+    );
   }
 
   status(): Status {
     const { mesh, talk, context, settings } = this;
     const warnings = [...this.phones.warnings(), ...this.trunk.warnings()];
-    const status = gatherStatus(mesh, talk, warnings, context.counters, settings.phone);
-    return { ...status, trunk: this.trunk.status() };
+    const findings = [
+      ...warnings.map((text) => findingFrom('warning', text)),
+      ...this.mcptt.findings(),
+    ];
+    const status = gatherStatus(mesh, talk, findings, context.counters, settings.phone);
+    return { ...status, trunk: this.trunk.status(), mcptt: this.mcptt.status() };
   }
 
   surveyStatus(onStatus: (status: Status) => void): void {
@@ -77,6 +95,7 @@ export class Agent implements Service {
     this.subscribers.followPorts();
     this.talk.reconfigure(settings.talk);
     this.trunk.reconfigure(settings.trunk, settings.phone);
+    this.mcptt.reconfigure(settings.mcptt ?? []);
     this.settings = settings;
   }
 
@@ -89,7 +108,8 @@ export class Agent implements Service {
       this.mesh.close();
       onStopped();
     };
-    // The trunk goes first, so that its callers, who cannot roam, are not left listed.
+    // These go first, so that devices and callers, who cannot roam, are not left listed.
+    this.mcptt.close();
     this.trunk.stop(onRoomStopped);
     this.talk.stop(onRoomStopped);
     this.phones.close({ hangUp });

@@ -1,6 +1,6 @@
 import type { PhoneSettings } from '../access/phone/settings.ts';
 import type { Counters } from '../common/counters.ts';
-import { findingFrom, findingText } from '../common/finding.ts';
+import { findingText, type Finding } from '../common/finding.ts';
 import { plainEndpoint } from '../host/endpoint.ts';
 import type { Mesh } from '../mesh/mesh.ts';
 import { roleOf } from '../talk/directory.ts';
@@ -17,16 +17,16 @@ import type {
   Status,
 } from './status.ts';
 
-/** The mesh as this router sees it. `warnings` are the other rooms', each `problem; remedy`. */
+/** The mesh as this router sees it. `accessFindings` are those of the ways in. */
 export function gatherStatus(
   mesh: Mesh,
   talk: Talk,
-  warnings: string[],
+  accessFindings: readonly Finding[],
   counters: Counters,
   phone: PhoneSettings,
 ): Status {
   const named = (id: number): NodeStatus => ({ id, name: mesh.router(id)?.name ?? '' });
-  const findings = [...mesh.findings(), ...warnings.map((text) => findingFrom('warning', text))];
+  const findings = [...mesh.findings(), ...accessFindings];
   return {
     node: named(mesh.id),
     neighbours: mesh.neighbours().map(({ id, cost, address }) => ({ ...named(id), cost, address })),
@@ -46,7 +46,7 @@ export function gatherStatus(
 function gatherPhones(talk: Talk): PhoneStatus[] {
   return talk
     .inReach()
-    .filter(({ listing }) => roleOf(listing) !== 'registration')
+    .filter(({ listing }) => roleOf(listing) !== 'registration' && roleOf(listing) !== 'gateway')
     .map(({ node, listing }) => ({ user: listing.user, node, group: listing.group || null }))
     .sort((a, b) => a.node - b.node || Number(a.user > b.user) - Number(a.user < b.user));
 }
@@ -100,13 +100,13 @@ function gatherGroups(mesh: Mesh, talk: Talk): GroupStatus[] {
     .map((report) => groupStatus(mesh, talk, report, report.controller === mesh.id));
 }
 
-/** Every group that has a phone. Where a controller does not answer, our own view stands in. */
+/** Every group that has a phone or a gateway. Where a controller does not answer, our own view stands in. */
 export function surveyGroups(
   mesh: Mesh,
   talk: Talk,
   onGroups: (groups: GroupStatus[]) => void,
 ): void {
-  const inUse = new Set(gatherPhones(talk).flatMap(({ group }) => group ?? []));
+  const inUse = new Set(talk.inReach().flatMap(({ listing }) => listing.group || []));
   talk.floors.survey.start(inUse, (replies) => {
     const groups = new Map(gatherGroups(mesh, talk).map((group) => [group.number, group]));
     for (const group of inUse) {

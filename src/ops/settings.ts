@@ -1,3 +1,4 @@
+import type { McpttSettings } from '../access/mcptt/settings.ts';
 import type { PhoneSettings } from '../access/phone/settings.ts';
 import type { TrunkSettings } from '../access/trunk/settings.ts';
 import type { MeshSettings } from '../mesh/settings.ts';
@@ -9,4 +10,5 @@ export interface Settings {
   readonly talk: TalkSettings;
   readonly phone: PhoneSettings;
   readonly trunk?: TrunkSettings;
+  readonly mcptt?: readonly McpttSettings[];
 }

@@ -1,4 +1,5 @@
 /** `meshptt status` for people. */
+import type { McpttStatus } from '../access/mcptt/status.ts';
 import type { TrunkStatus } from '../access/trunk/status.ts';
 import type { Status } from './status.ts';
 import { columns, counted, harmless } from './text.ts';
@@ -12,6 +13,22 @@ function trunkLine(trunk: TrunkStatus, router: (id: number) => string): string {
   const { account, state, holder, calls } = trunk;
   const elsewhere = state === 'standby' && holder !== null ? `, held by ${router(holder)}` : '';
   return harmless(`Trunk ${account}: ${state}${elsewhere}, ${counted(calls, 'call')}`);
+}
+
+function mcpttLine(gateway: McpttStatus, router: (id: number) => string): string {
+  const { state, bridged_by, call, unsupported, private_calls } = gateway;
+  const parts: string[] = [state];
+  if (state === 'standby' && bridged_by !== null) parts.push(`bridged by ${router(bridged_by)}`);
+  if (call) {
+    const status = call.status === 'normal' ? '' : `${call.status} `;
+    parts.push(`${status}${call.kind} call in ${call.codec}`);
+    if (call.talker !== null) parts.push(`${call.talker || 'a device'} talks`);
+  }
+  if (unsupported) parts.push(`cannot join a call in ${unsupported.codec}`);
+  else if (!call) parts.push('no call');
+  if (private_calls > 0) parts.push(counted(private_calls, 'private call'));
+  const subject = `MCPTT ${gateway.group_uri} on ${gateway.interface}, group ${gateway.group}`;
+  return harmless(`${subject}: ${parts.join(', ')}`);
 }
 
 export function statusText(status: Status): string {
@@ -42,6 +59,7 @@ export function statusText(status: Status): string {
     ...alerts.map((alert) => harmless(`ALERT: ${alert.user} at ${router(alert.node)}`)),
     ...warnings.map((warning) => harmless(`Warning: ${warning}`)),
     ...(status.trunk ? [trunkLine(status.trunk, router)] : []),
+    ...(status.mcptt ?? []).map((gateway) => mcpttLine(gateway, router)),
     ...table(
       'Routers',
       ['NAME', 'NODE', 'LINK'],

@@ -1,3 +1,4 @@
+import type { McpttStatus } from '../access/mcptt/status.ts';
 import type { TrunkStatus } from '../access/trunk/status.ts';
 import type { Finding } from '../common/finding.ts';
 import type { PartyKind } from '../talk/invitation.ts';
@@ -19,6 +20,8 @@ export interface Status {
   readonly alerts: readonly AlertStatus[];
   /** Only on a router with a `trunk` section. */
   readonly trunk?: TrunkStatus;
+  /** Only on a router with `mcptt` sections: one for each. */
+  readonly mcptt?: readonly McpttStatus[];
   readonly join: JoinStatus;
   /** What an operator should put right, such as a missing key. */
   readonly findings: readonly Finding[];

@@ -2,7 +2,7 @@ import { plainEndpoint } from '../../host/endpoint.ts';
 import { rulesFor } from '../../talk/settings.ts';
 import { EXIT_USAGE } from '../command.ts';
 import type { Command } from '../command.ts';
-import { CONFIG_LIMIT_BYTES, ConfigLoader } from '../config/config.ts';
+import { CONFIG_LIMIT_BYTES, ConfigLoader, NO_WAY_TO_MESH } from '../config/config.ts';
 import type { Config } from '../config/config.ts';
 import { ConfigError } from '../config/problem.ts';
 import type { Settings } from '../settings.ts';
@@ -12,7 +12,7 @@ import { SERVICE_SCRIPT } from './doctor.ts';
 
 const PROBLEMS_SHOWN = 20;
 
-function accessSummary({ phone: { accounts }, trunk }: Settings): string[][] {
+function accessSummary({ phone: { accounts }, trunk, mcptt = [] }: Settings): string[][] {
   const rows: string[][] = [];
   if (accounts && (accounts.users.length > 0 || accounts.requireAuth)) {
     const { users, requireAuth } = accounts;
@@ -25,6 +25,12 @@ function accessSummary({ phone: { accounts }, trunk }: Settings): string[][] {
       'trunk',
       `${trunk.user} at ${trunk.registrar.host}, up to ${trunk.callLimit} calls`,
     ]);
+  }
+  for (const gateway of mcptt) {
+    const link = `${gateway.groupUri} at ${gateway.address} on ${gateway.interfaceName}`;
+    const emergencies = `emergencies ${gateway.emergencies ? 'allowed' : 'ignored'}`;
+    const trust = `priority up to ${gateway.maxPriority}, ${emergencies}`;
+    rows.push(['mcptt', `group ${gateway.group} is ${link}, ${gateway.codec}; ${trust}`]);
   }
   return rows;
 }
@@ -75,7 +81,8 @@ export const checkCommand: Command = {
       const verdict = config.file ? `${config.file} is valid` : 'No config file: built-in defaults';
       system.print(`${[harmless(verdict), ...columns(summary(config, served))].join('\n')}\n`);
       // Given a key, the advice is to list an interface, which would stop the service finding them.
-      const advice = served && config.settings.mesh.keys.length > 0 ? [] : config.advice;
+      const findsInterfaces = served && config.settings.mesh.keys.length > 0;
+      const advice = config.advice.filter((line) => !findsInterfaces || line !== NO_WAY_TO_MESH);
       for (const warning of [...config.notes, ...advice]) complain(`warning: ${warning}`);
     } catch (error) {
       if (!(error instanceof ConfigError)) throw error;

@@ -12,6 +12,7 @@ import { harmless } from '../text.ts';
 import { hashRoster, toAccountSettings, toTrunkSettings } from './access.ts';
 import { findConflicts } from './conflicts.ts';
 import { decodeFile } from './encoding.ts';
+import { mcpttAdvice, toMcpttSettings } from './mcptt.ts';
 import { deriveNodeId, toNodeId } from './node-id.ts';
 import { ConfigError } from './problem.ts';
 import { DEFAULT_MESH_PORT } from './schema.ts';
@@ -23,6 +24,7 @@ import type { UciSection } from './uci.ts';
 
 export const DEFAULT_CONFIG_FILE = '/etc/config/meshptt';
 export const CONFIG_LIMIT_BYTES = 512 * 1024;
+export const NO_WAY_TO_MESH = 'no way to find other routers; add list mesh_interface or list peer';
 
 export interface Config {
   /** Undefined when the default file is absent. */
@@ -119,7 +121,7 @@ export class ConfigLoader {
       mdns: agent.mdns,
       groupLabels: new Map(labels),
       notes,
-      advice: advise(agent),
+      advice: [...advise(agent), ...mcpttAdvice(this.invocation.host, sections)],
     };
   }
 
@@ -167,6 +169,7 @@ function toSettings(host: Host, sections: Sections, nodeId: number, name: string
       accounts: toAccountSettings(sections, keys),
     },
     trunk: toTrunkSettings(sections),
+    mcptt: toMcpttSettings(sections),
   };
 }
 
@@ -188,7 +191,7 @@ function advise(agent: Options<'agent'>): string[] {
     return ["no key, so no mesh links; set option key to what 'meshptt keygen' prints"];
   }
   if (agent.mesh_interface.length + agent.peer.length > 0) return [];
-  return ['no way to find other routers; add list mesh_interface or list peer'];
+  return [NO_WAY_TO_MESH];
 }
 
 function defaultControlSocket(system: System): string {

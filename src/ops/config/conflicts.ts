@@ -1,6 +1,7 @@
 /** Options that are each valid, but not together. */
 import { foldName } from '../../access/accounts/roster.ts';
 import { isIpv6 } from '../../host/endpoint.ts';
+import { mcpttConflicts } from './mcptt.ts';
 import type { Section, Sections } from './sections.ts';
 
 export function findConflicts(sections: Sections): string[] {
@@ -11,6 +12,7 @@ export function findConflicts(sections: Sections): string[] {
     ...repeatedGroups(sections.group),
     ...userConflicts(sections.user),
     ...sections.trunk.flatMap(trunkConflicts),
+    ...mcpttConflicts(sections),
   ];
 }
 

@@ -1,5 +1,6 @@
 /** Every section and option of the config. Sites depend on these names: add, never rename. */
 import { USER_LIMIT } from '../../access/accounts/settings.ts';
+import { CODEC_NAMES, GATEWAY_LIMIT, MEDIA_PORTS } from '../../access/mcptt/settings.ts';
 import {
   AGGREGATION_WAIT_LIMIT_MS,
   DEFAULT_FORWARDING,
@@ -100,6 +101,21 @@ export const SCHEMA = {
       rtp_port: { type: values.port(65534) },
       expires: { type: values.seconds(30), default: 120 },
       max_calls: { type: values.wholeNumber(1, 128), default: 16 },
+    },
+  },
+  mcptt: {
+    limit: GATEWAY_LIMIT,
+    options: {
+      group: { type: values.wholeNumber(1, HIGHEST_GROUP), required: true },
+      group_uri: { type: sip.identity('sip:fire@example.org'), required: true },
+      user_uri: { type: sip.identity('sip:gateway@example.org'), required: true },
+      interface: { type: values.interfaceName, required: true },
+      address: { type: values.multicastAddress, required: true },
+      codec: { type: values.oneOf(...CODEC_NAMES), default: 'pcmu' },
+      max_priority: { type: values.wholeNumber(0, 255), default: 0 },
+      emergencies: { type: values.oneOf('allow', 'ignore'), guards: true },
+      media_port: { type: values.wholeNumber(1024, 65536 - MEDIA_PORTS, 'a port') },
+      iei: { type: values.oneOf('hex', 'decimal'), default: 'hex' },
     },
   },
 } as const satisfies Record<string, SectionRule>;

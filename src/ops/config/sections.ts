@@ -101,8 +101,11 @@ function explainBlank(type: string, name: string): string {
 
 function explainUnknown(type: string, name: string): string {
   const home = [...SECTION_RULES.keys()].find((other) => ruleFor(other, name));
-  if (home) return `option ${name} does not belong to '${type}'; move it under 'config ${home}'`;
   const names = Object.keys(SECTION_RULES.get(type)!.options);
+  // `interface` is likelier to be short for `mesh_interface` than to have strayed from `mcptt`.
+  if (home && !names.includes(`mesh_${name}`)) {
+    return `option ${name} does not belong to '${type}'; move it under 'config ${home}'`;
+  }
   return `unknown option ${quote(name)}; ${suggest(name, names)}`;
 }
 

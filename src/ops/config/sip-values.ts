@@ -1,4 +1,4 @@
-/** The kinds of value in the `user` and `trunk` sections. */
+/** The kinds of value in the `user`, `trunk` and `mcptt` sections. */
 import { foldName } from '../../access/accounts/roster.ts';
 import { PIN_LIMIT_DIGITS, type Network, type SipServer } from '../../access/trunk/settings.ts';
 import { isIpv6 } from '../../host/endpoint.ts';
@@ -38,6 +38,12 @@ export const trunkUser = matching(
   /^[\w.!~*'()&=+$,/-]{1,64}$/,
   "the part of the account's SIP address before the @",
 );
+
+/** An MCPTT user or group. Devices compare these byte for byte, so nothing is tidied. */
+export function identity(example: string): ValueType<string> {
+  const pattern = /^sips?:[\w.!~*'()&=+$,/%-]{1,64}@[\w.-]{1,128}$/;
+  return matching(pattern, `a SIP URI with no port or parameters, such as ${example}`);
+}
 
 export const digest: ValueType<readonly DigestName[]> = {
   expected: 'both, md5 or sha-256',

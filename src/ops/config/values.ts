@@ -116,6 +116,16 @@ export const ownAddress: ValueType<string> = {
   parse: parseUnicast,
 };
 
+/** 224.0.0.0/24 belongs to routing protocols and mDNS. */
+export const multicastAddress: ValueType<string> = {
+  expected: "the group's IPv4 multicast address, such as 239.1.1.12, with no port",
+  parse(text) {
+    const first = parseInt(text, 10);
+    const isMulticast = isIpv4Address(text) && first >= 224 && first < 240;
+    return isMulticast && !text.startsWith('224.0.0.') ? text : undefined;
+  },
+};
+
 export interface Peer {
   readonly address: string;
   readonly port: number | undefined;

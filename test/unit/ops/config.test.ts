@@ -104,6 +104,7 @@ test('every option reaches the settings', () => {
       accounts: { ...NO_ACCOUNTS, keys },
     },
     trunk: undefined,
+    mcptt: [],
   });
   assert.equal(groupLabels, new Map([[12, 'Search team']]));
   assert.is(controlSocket, '/tmp/x.sock');

@@ -172,4 +172,37 @@ const trunk = {
   },
 };
 
-return baseclass.extend({ sections: { agent, group, user, trunk } });
+const mcptt = {
+  title: _('MCPTT devices'),
+  help: _(
+    'Joins off-network MCPTT devices to a group. Anyone on that interface can talk and listen.',
+  ),
+  add: _('Add MCPTT group'),
+  options: {
+    group: { title: _('Mesh group') },
+    group_uri: { title: _('MCPTT group'), hint: 'sip:fire@example.org' },
+    user_uri: { title: _("This router's identity"), hint: 'sip:gateway@example.org' },
+    interface: { title: _('Interface'), hint: 'br-lan' },
+    address: { title: _('Multicast address'), hint: '239.1.1.12' },
+    codec: {
+      title: _('Codec'),
+      help: _('For the calls that this router starts. AMR-WB needs a build that has it.'),
+      choices: ['pcmu', 'pcma', 'opus', 'amr-wb', 'amr-wb-octet'],
+    },
+    max_priority: { title: _('Highest priority'), help: _('The most that a device may claim.') },
+    emergencies: {
+      title: _("Devices' emergencies"),
+      hint: _('as for phones with no password'),
+      help: _('Also their alerts and broadcasts.'),
+      choices: ['allow', 'ignore'],
+    },
+    media_port: { title: _('First media port'), hint: _('automatic') },
+    iei: {
+      title: _('Optional elements'),
+      help: _('Some programs number them in decimal. Both kinds are always understood.'),
+      choices: ['hex', 'decimal'],
+    },
+  },
+};
+
+return baseclass.extend({ sections: { agent, group, user, trunk, mcptt } });

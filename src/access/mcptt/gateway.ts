@@ -1,0 +1,242 @@
+/**
+ * One `mcptt` section: a device on its link, and a participant in its mesh group. Events on either
+ * side only ask for a review, which reads how both stand and acts on the difference. So a lost or
+ * overtaken event does no lasting harm, and a gateway can take over in the middle of anything.
+ */
+import { SetupError } from '../../common/context.ts';
+import type { Timer } from '../../host/host.ts';
+import type { Answer, Call, Codec, Device, DeviceUser } from '../../mcptt/device-api.ts';
+import { openDevice } from '../../mcptt/device.ts';
+import type { Participant, Terminal } from '../../talk/participant.ts';
+import type { CallStatus } from '../../talk/urgency.ts';
+import { AlertCrossing } from './alert-crossing.ts';
+import { Allowance } from './allowance.ts';
+import { FloorCrossing } from './floor-crossing.ts';
+import { formatOf, OFFERS } from './formats.ts';
+import { domainOf, isDeviceName, meshName, userPartOf } from './names.ts';
+import { aliasOf, Peers } from './peers.ts';
+import { PrivateCall } from './private-call.ts';
+import type { McpttSettings } from './settings.ts';
+import { StatusCrossing } from './status-crossing.ts';
+import type { McpttStatus } from './status.ts';
+import type { Surroundings } from './surroundings.ts';
+
+const IDLE_REVIEW_MS = 1000;
+const BUSY_REVIEW_MS = 200;
+/** Alerts are repeated every 5 s, and one may be lost. */
+const HEARING_ALL_MS = 12_000;
+/** For T206. The mesh limits its own talkers, to a day at most. */
+const UNLIMITED_MS = 86_400_000;
+
+export class Gateway {
+  readonly device: Device;
+  readonly allowance: Allowance;
+  state: McpttStatus['state'] = 'down';
+  /** A node id. */
+  bridgedBy: number | undefined;
+
+  private readonly listener: Participant;
+  private readonly peers: Peers;
+  private readonly floors: FloorCrossing;
+  private readonly statuses: StatusCrossing;
+  private readonly alerts: AlertCrossing;
+  private readonly privateCalls = new Map<Call, PrivateCall>();
+  private readonly timer: Timer;
+  private upSinceMs = 0;
+  private closed = false;
+
+  /** Throws a SetupError if this router has no room for another participant. */
+  constructor(
+    private readonly surroundings: Surroundings,
+    readonly settings: McpttSettings,
+  ) {
+    const { context, talk } = surroundings;
+    const { group, userUri, emergencies } = settings;
+    const alias = aliasOf(context.host, settings);
+    const profile = { user: meshName(userUri), address: '', aliases: [alias] };
+    const listener = talk.admit(profile, this.terminal(), 'gateway');
+    if (!listener) throw new SetupError('no room for an MCPTT gateway; reload with fewer phones');
+    this.listener = listener;
+    this.timer = context.host.timer(() => this.review());
+    this.allowance = new Allowance(context);
+    this.peers = new Peers(surroundings, alias, listener.id, (uri) => this.device.probe(uri));
+    this.peers.names.add(profile.user);
+    this.floors = new FloorCrossing(surroundings, this);
+    this.alerts = new AlertCrossing(talk.board, this);
+    this.statuses = new StatusCrossing(talk.board, group, {
+      allowance: this.allowance,
+      uri: userUri,
+      emergencies,
+      isGateway: (uri) => this.peers.names.has(meshName(uri)),
+      cameFromLink: (notice) => this.cameFromLink(notice),
+    });
+    this.device = this.openDevice();
+    listener.join(group);
+    this.reviewSoon();
+  }
+
+  get hasHeardAll(): boolean {
+    return this.surroundings.context.host.nowMs() - this.upSinceMs >= HEARING_ALL_MS;
+  }
+
+  supports(codec: Codec): boolean {
+    const { context, codecs } = this.surroundings;
+    return formatOf(context.host, codecs, codec) !== undefined;
+  }
+
+  meshStatus(): CallStatus {
+    return this.statuses.meshStatus();
+  }
+
+  cameFromLink({ user, node }: { user: string; node: number }): boolean {
+    return isDeviceName(user) && this.peers.nodes.has(node);
+  }
+
+  /** From a timer, so that neither side is given commands in the middle of its own step. */
+  reviewSoon(): void {
+    if (!this.closed) this.timer.start(0);
+  }
+
+  /** Devices' alerts stay up in the mesh, as a phone's does when its router stops. */
+  close(): void {
+    this.closed = true;
+    this.timer.stop();
+    this.floors.stop();
+    for (const privateCall of this.privateCalls.values()) privateCall.close();
+    this.device.close();
+    this.listener.close();
+  }
+
+  private terminal(): Terminal {
+    return {
+      onFloor: () => {},
+      onMovedAway: () => {},
+      onGroup: () => this.reviewSoon(),
+      onSpeaker: (speaker) => {
+        this.floors.onSpeaker(speaker);
+        this.reviewSoon();
+      },
+      onVoice: (frame) => {
+        if (this.state === 'active' && this.floors.hasSpeaker) this.floors.relay.speak(frame);
+      },
+      hears: () => (this.state === 'active' && !this.device.unsupported ? 'yes' : 'no'),
+    };
+  }
+
+  private openDevice(): Device {
+    const { settings } = this;
+    const offer = OFFERS[settings.codec];
+    const deviceSettings = {
+      interfaceName: settings.interfaceName,
+      user: settings.userUri,
+      group: settings.groupUri,
+      groupAddress: settings.address,
+      codec: this.supports(offer) ? offer : OFFERS.pcmu,
+      mediaPort: settings.mediaPort,
+      queueLimit: settings.queueLimit,
+      maxPriority: settings.maxPriority,
+      maxType: settings.emergencies ? 'emergency' : 'normal',
+      organisation: domainOf(settings.userUri),
+      decimalIeis: settings.decimalIeis,
+      timing: { T206: UNLIMITED_MS },
+    } as const;
+    return openDevice(this.surroundings.context, deviceSettings, this.deviceUser());
+  }
+
+  private deviceUser(): DeviceUser {
+    const { floors, privateCalls } = this;
+    const reviewSoon = (): void => this.reviewSoon();
+    return {
+      supports: (codec) => this.supports(codec),
+      answersFor: (uri, direct) => direct || this.isOursToAnswer(uri),
+      answer: (call) => (call.kind === 'private' ? this.answerPrivately(call) : 'accept'),
+      judge: (call, request) => {
+        if (call.kind === 'private') return privateCalls.get(call)?.judge(request) ?? 'standard';
+        return this.state === 'active' ? floors.judge(call, request) : 'standard';
+      },
+      onFloor: (call, notice) => {
+        if (call.kind === 'private') privateCalls.get(call)?.onLinkFloor(notice);
+        else if (this.state === 'active') floors.onFloor(call, notice);
+        reviewSoon();
+      },
+      onRival: (call) => call.floor.yieldToRival(),
+      onMedia: (call, packet) => {
+        if (call.kind === 'private') privateCalls.get(call)?.standIn?.hear(call, packet);
+        else floors.onMedia(call, packet);
+      },
+      onCallEnded: (call) => {
+        privateCalls.get(call)?.close();
+        privateCalls.delete(call);
+        reviewSoon();
+      },
+      onForeignProbe: (group) => {
+        this.peers.onProbe(group);
+        reviewSoon();
+      },
+      onCall: reviewSoon,
+      onLink: reviewSoon,
+      onAlert: reviewSoon,
+      onAlertEnded: reviewSoon,
+    };
+  }
+
+  private review(): void {
+    const { device, floors, statuses, alerts } = this;
+    const isBusy = floors.isBusy || this.privateCalls.size > 0;
+    this.timer.start(isBusy ? BUSY_REVIEW_MS : IDLE_REVIEW_MS);
+    this.bridgedBy = device.address === undefined ? undefined : this.peers.review();
+    if (this.bridgedBy === undefined) this.enter('down');
+    else this.enter(this.bridgedBy === this.surroundings.mesh.id ? 'active' : 'standby');
+
+    for (const privateCall of [...this.privateCalls.values()]) privateCall.review();
+    if (this.state === 'active') {
+      floors.review();
+      statuses.review(device.groupCall);
+      alerts.review();
+    } else {
+      statuses.watch(device.groupCall);
+      alerts.watch();
+    }
+  }
+
+  private enter(state: McpttStatus['state']): void {
+    const from = this.state;
+    if (state === from) return;
+    const { host, log, trace } = this.surroundings.context;
+    const { group, groupUri, interfaceName, userUri } = this.settings;
+    this.state = state;
+    log.info(`group ${group}: the MCPTT gateway to ${groupUri} on ${interfaceName} is ${state}`);
+    trace.state(userUri, group, 'Gateway', from, state);
+    if (from === 'active') {
+      this.floors.stop();
+      this.alerts.stop();
+    }
+    if (from !== 'down') return;
+    this.upSinceMs = host.nowMs();
+    // A call that is under way would not be announced again for some seconds.
+    this.device.probe();
+  }
+
+  /** For a private call that was sent to the whole group, and may be for a device. */
+  private isOursToAnswer(uri: string): boolean {
+    const isOurDomain = domainOf(uri) === domainOf(this.settings.userUri);
+    return this.state === 'active' && isOurDomain && this.usersCalled(uri).length > 0;
+  }
+
+  private usersCalled(uri: string): string[] {
+    const { talk, ownerOf } = this.surroundings;
+    const wanted = ownerOf(userPartOf(uri));
+    return talk.online().filter((user) => ownerOf(user) === wanted);
+  }
+
+  /** A caller who does not ask for ringing waits only 120 ms, so we accept while the phone rings. */
+  private answerPrivately(call: Call): Answer {
+    const users = this.usersCalled(call.target);
+    if (users.length === 0) return 'decline';
+    if (!this.allowance.spend()) return 'busy';
+    const privateCall = new PrivateCall(this.surroundings, this, call, users);
+    if (!privateCall.standIn) return 'busy';
+    this.privateCalls.set(call, privateCall);
+    return call.manual ? 'ask' : 'accept';
+  }
+}

@@ -1,0 +1,133 @@
+// Two MCPTT gateways, at the ends of a chain of three routers.
+import { test } from 'uvu';
+import * as assert from 'uvu/assert';
+import { makeMcpttSite } from '../support/mcptt-site.ts';
+
+/** Both have the same section, as where one config is copied to every router. */
+function setUp() {
+  const site = makeMcpttSite();
+  const plugs = [site.addGateway(0), site.addGateway(2)];
+  const [west, east] = [site.joinPhone('unit2', 0), site.joinPhone('unit3', 2)];
+  const states = () => [0, 2].map((at) => site.gatewayAt(at).state);
+  return { ...site, plugs, west, east, states, ann: site.addDevice('ann') };
+}
+
+/** Each listener gets each of the talker's frames once, and the talker gets nothing. */
+function assertHeardOnce(clock, talker, listeners) {
+  for (const each of [talker, ...listeners]) each.frames.length = 0;
+  clock.run(1000);
+  assert.equal(talker.frames, []);
+  for (const { frames } of listeners) {
+    const first = frames[0]?.counter;
+    assert.equal(
+      frames.map(({ speaker, counter }) => [speaker, counter]),
+      Array.from({ length: 50 }, (_, index) => [talker.speaker, first + index]),
+    );
+  }
+}
+
+function takeTurns({ clock, ann, west, east, groupAt }) {
+  const everyone = [ann, west, east];
+  for (const talker of everyone) {
+    if (talker === ann) ann.press();
+    else talker.press('5');
+    const listeners = everyone.filter((other) => other !== talker);
+    assertHeardOnce(clock, talker, listeners);
+    if (talker === ann) ann.release();
+    else talker.press('5');
+    assert.equal([groupAt(0).talker, groupAt(2).talker], [null, null]);
+  }
+}
+
+function assertAllClear({ ann, groupAt, alertsAt }) {
+  assert.equal([groupAt(0).status, groupAt(2).status], ['normal', 'normal']);
+  assert.equal([alertsAt(0), alertsAt(2), ann.alerts], [[], [], []]);
+  assert.is(ann.device.groupCall.type, 'normal');
+}
+
+test('on one link, one bridges and the other stands by', () => {
+  const site = setUp();
+  const { states, gatewayAt, ann, east, alertsAt } = site;
+  assert.equal([states(), gatewayAt(2).bridged_by], [['active', 'standby'], 1]);
+  takeTurns(site);
+  east.press('99').press('5').press('66');
+  assert.equal([alertsAt(0), ann.alerts], [['unit3'], ['sip:unit3@example.org']]);
+  east.press('00');
+  assertAllClear(site);
+});
+
+test('on two links that look alike, both bridge, and devices reach each other', () => {
+  const site = makeMcpttSite();
+  const far = site.addLink();
+  site.addGateway(0);
+  site.addGateway(2, {}, far);
+  const [ann, bob] = [site.addDevice('ann'), site.addDevice('bob', {}, far)];
+  ann.press();
+  assertHeardOnce(site.clock, ann, [bob]);
+  ann.device.raiseAlert();
+  ann.setType('emergency');
+  assert.equal([bob.alerts, bob.device.groupCall.type], [[ann.uri], 'emergency']);
+  ann.device.cancelAlert();
+  ann.setType('normal');
+  assertAllClear({ ...site, ann: bob });
+});
+
+test('while the mesh is split the link joins its halves, and the merge leaves no echo', () => {
+  const site = setUp();
+  const { cut, clock, states, network, routers, ann, west, east, groupAt, alertsAt } = site;
+  for (const [raiser, other] of [
+    [west, east],
+    [east, west],
+  ]) {
+    cut(1, 2);
+    clock.run(20_000);
+    assert.equal(states(), ['active', 'active']);
+    takeTurns(site);
+    raiser.press('66').press('99');
+    ann.device.raiseAlert();
+    clock.run(1000);
+    assert.equal([groupAt(0).status, groupAt(2).status], ['emergency', 'emergency']);
+    assert.equal([alertsAt(0).length, alertsAt(2).length], [2, 2]);
+
+    network.link(routers[1], routers[2]);
+    clock.run(10_000);
+    assert.equal(states(), ['active', 'standby']);
+    assertHeardOnce(clock, raiser, [ann, other]);
+    assert.equal(alertsAt(1).sort(), [ann.uri, raiser.phone.user]);
+    ann.device.cancelAlert();
+    raiser.press('5').press('00');
+    assertAllClear(site);
+  }
+});
+
+test('when the bridge dies or loses the link, the other takes over in mid-turn', () => {
+  for (const dies of [true, false]) {
+    const { routers, plugs, clock, gatewayAt, ann, east, groupAt, alertsAt } = setUp();
+    ann.device.raiseAlert();
+    east.press('99');
+    plugs[0].up = false;
+    if (dies) routers[0].crash();
+    clock.run(5000);
+    assert.is(gatewayAt(2).state, 'active');
+    assertHeardOnce(clock, east, [ann]);
+
+    ann.device.cancelAlert();
+    east.press('5').press('00');
+    assert.equal([groupAt(2).status, ann.device.groupCall.type], ['normal', 'normal']);
+    assert.equal(alertsAt(2), []);
+    ann.press();
+    assertHeardOnce(clock, ann, [east]);
+  }
+});
+
+test('two that miss each other’s beacons both bridge, and still make no echo', () => {
+  const site = setUp();
+  site.link.loses = (bytes) => Buffer.from(bytes).includes('meshptt.invalid');
+  site.clock.run(5000);
+  assert.equal(site.states(), ['active', 'active']);
+  takeTurns(site);
+  site.east.press('99').press('5').press('66').press('00');
+  assertAllClear(site);
+});
+
+test.run();
