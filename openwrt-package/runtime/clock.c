@@ -7,7 +7,7 @@
 static int64_t started_ms;
 /* Negative until the event loop starts. */
 static int64_t ticked_ms = -1;
-static int64_t asleep_ms;
+static int64_t asleep_ms, last_sleep_ms;
 
 static int64_t read_ms(void) {
     struct timespec now;
@@ -21,7 +21,12 @@ int64_t clock_tick(void) {
 
 void clock_wake(void) {
     int64_t fell_asleep_ms = ticked_ms < 0 ? 0 : ticked_ms;
-    asleep_ms += clock_tick() - fell_asleep_ms;
+    last_sleep_ms = clock_tick() - fell_asleep_ms;
+    asleep_ms += last_sleep_ms;
+}
+
+bool clock_has_slept(void) {
+    return last_sleep_ms > 0;
 }
 
 int64_t clock_now_ms(void) {

@@ -1,3 +1,4 @@
+/* Opens UDP and ICMP sockets, and sets their options. */
 #include "datagram.h"
 
 #include <errno.h>
@@ -6,33 +7,11 @@
 #include "arguments.h"
 #include "endpoint.h"
 #include "errors.h"
-#include "loop.h"
+#include "receiving.h"
+#include "sending.h"
 #include "sockets.h"
-#include "source-cache.h"
 
 enum { HIGHEST_DSCP = 63, ECN_BITS = 2 };
-
-/* Every socket receives into this. Only the pages that datagrams have reached take memory. */
-static uint8_t receive_buffer[65536];
-static JSValue receive_array;
-
-static void receive_one(JSContext *js, int descriptor, JSValueConst callback) {
-    union socket_address source;
-    socklen_t source_size = sizeof source;
-    ssize_t length =
-        recvfrom(descriptor, receive_buffer, sizeof receive_buffer, 0, &source.any, &source_size);
-    if (length < 0)
-        return;
-
-    mend_emulated_scope(&source);
-    JSValueConst from = source_cache_get(js, &source);
-    if (JS_IsException(from)) {
-        report_uncaught(js);
-        return;
-    }
-    JSValueConst arguments[] = {receive_array, JS_NewInt32(js, length), from};
-    loop_call(js, callback, COUNT_OF(arguments), arguments);
-}
 
 static bool configure_ipv4(int descriptor, int ttl, int traffic_class) {
     /*
@@ -69,36 +48,6 @@ NATIVE_FUNCTION(open_udp) {
 NATIVE_FUNCTION(open_icmp) {
     int descriptor = open_bound(js, argv[0], SOCK_RAW, IPPROTO_ICMP, false);
     return descriptor < 0 ? JS_EXCEPTION : JS_NewInt32(js, descriptor);
-}
-
-NATIVE_FUNCTION(receive_datagrams) {
-    int descriptor;
-    if (!to_descriptor(js, argv[0], &descriptor))
-        return JS_EXCEPTION;
-    return loop_watch(js, descriptor, WATCH_READABLE, receive_one, argv[1]);
-}
-
-static bool send_to(int descriptor, struct bytes datagram, const struct endpoint *to) {
-    return sendto(descriptor, datagram.data, datagram.length, 0, &to->address.any,
-                  address_size(&to->address)) >= 0;
-}
-
-NATIVE_FUNCTION(send_datagram) {
-    struct endpoint *to = endpoint_of(argv[3]);
-    if (!to)
-        return JS_FALSE;
-
-    int descriptor;
-    struct bytes datagram;
-    JSValueConst range[] = {argv[1], JS_NewInt32(js, 0), argv[2]};
-    if (!to_descriptor(js, argv[0], &descriptor) || !to_range(js, range, &datagram)) {
-        /* Sending never throws. */
-        JS_FreeValue(js, JS_GetException(js));
-        return JS_TRUE;
-    }
-    if (!send_to(descriptor, datagram, to) && errno != EAGAIN && endpoint_follow_interface(to))
-        send_to(descriptor, datagram, to);
-    return JS_TRUE;
 }
 
 static int change_membership(int descriptor, const union socket_address *group, int interface_index,
@@ -138,6 +87,7 @@ NATIVE_FUNCTION(set_multicast_interface) {
     if (!to_descriptor(js, argv[0], &descriptor) ||
         !to_int(js, argv[1], 1, INT32_MAX, &request.imr_ifindex))
         return JS_EXCEPTION;
+    sending_flush();
     if (setsockopt(descriptor, IPPROTO_IP, IP_MULTICAST_IF, &request, sizeof request) < 0)
         return throw_host_error(js, errno);
     return JS_UNDEFINED;
@@ -146,19 +96,16 @@ NATIVE_FUNCTION(set_multicast_interface) {
 static const JSCFunctionListEntry FUNCTIONS[] = {
     JS_CFUNC_DEF("openUdp", 4, open_udp),
     JS_CFUNC_DEF("openIcmp", 1, open_icmp),
-    JS_CFUNC_DEF("receiveDatagrams", 2, receive_datagrams),
-    JS_CFUNC_DEF("sendDatagram", 4, send_datagram),
     JS_CFUNC_DEF("setMembership", 4, set_membership),
     JS_CFUNC_DEF("setMulticastInterface", 2, set_multicast_interface),
 };
 
 void datagram_install(JSContext *js, JSValueConst native) {
-    receive_array = new_uint8_array(
-        js, JS_NewArrayBuffer(js, receive_buffer, sizeof receive_buffer, NULL, NULL, false));
     ADD_FUNCTIONS(js, native, FUNCTIONS);
+    receiving_install(js, native);
+    sending_install(js, native);
 }
 
 void datagram_release(JSContext *js) {
-    source_cache_release(js);
-    JS_FreeValue(js, receive_array);
+    receiving_release(js);
 }

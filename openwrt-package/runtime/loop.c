@@ -13,6 +13,7 @@
 #include "clock.h"
 #include "collector.h"
 #include "errors.h"
+#include "sending.h"
 #include "timers.h"
 
 enum {
@@ -36,6 +37,11 @@ static int keeping_alive;
 
 static bool is_watched(int descriptor) {
     return descriptor < watch_capacity && watches[descriptor].handler;
+}
+
+bool loop_still_calls(int descriptor, JSValueConst callback) {
+    return is_watched(descriptor) &&
+           JS_VALUE_GET_PTR(watches[descriptor].callback) == JS_VALUE_GET_PTR(callback);
 }
 
 static bool make_room(JSContext *js, int descriptor) {
@@ -108,6 +114,7 @@ void loop_call(JSContext *js, JSValueConst callback, int argc, JSValueConst *arg
 
 void loop_run(JSContext *js) {
     run_promise_jobs(js);
+    sending_flush();
     while (keeping_alive > 0 || timers_running()) {
         struct epoll_event events[EVENTS_PER_TURN];
         int wait_ms = timers_wait_ms();
@@ -119,8 +126,10 @@ void loop_run(JSContext *js) {
             int descriptor = events[i].data.fd;
             if (is_watched(descriptor))
                 watches[descriptor].handler(js, descriptor, watches[descriptor].callback);
+            sending_flush();
         }
         timers_expire(js);
+        sending_flush();
         collector_end_turn(JS_GetRuntime(js), count == 0 && wait_ms >= LULL_MS);
     }
 }
@@ -149,6 +158,7 @@ NATIVE_FUNCTION(close_descriptor) {
     int descriptor;
     if (!to_descriptor(js, argv[0], &descriptor))
         return JS_EXCEPTION;
+    sending_flush();
     stop_watching(js, descriptor);
     close(descriptor);
     return JS_UNDEFINED;

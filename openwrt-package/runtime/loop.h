@@ -17,6 +17,9 @@ enum watch_flags {
 JSValue loop_watch(JSContext *js, int descriptor, int flags, ready_handler *handler,
                    JSValueConst callback);
 
+/* Whether `callback` is still the one that watches this descriptor. */
+bool loop_still_calls(int descriptor, JSValueConst callback);
+
 /* Calls into the bundle, and deals with whatever that throws or queues. */
 void loop_call(JSContext *js, JSValueConst callback, int argc, JSValueConst *argv);
 

@@ -10,6 +10,7 @@
 
 #include "arguments.h"
 #include "errors.h"
+#include "sending.h"
 #include "utf8.h"
 
 static int word_count;
@@ -57,6 +58,7 @@ NATIVE_FUNCTION(exit_now) {
     if (!to_int(js, argv[0], INT_MIN, INT_MAX, &code))
         return JS_EXCEPTION;
     /* Output is never buffered, so there is nothing to flush. */
+    sending_flush();
     _exit(code);
 }
 

@@ -9,7 +9,7 @@ const HYSTERESIS = 1.3;
 /**
  * Turns the hellos that each end misses into a cost: ETX to the fourth power. Plain ETX suits
  * traffic that is sent again, and would rate 20% loss each way (1.56) above a clean two-hop detour.
- * A lost voice frame stays lost, so here a detour wins from about 8% loss.
+ * Repairing voice makes it late, so here a detour wins from about 8% loss.
  */
 export class LinkCost {
   advertised = CLEAN_COST;

@@ -3,10 +3,20 @@ import type { Endpoint, Timer, UdpSocket } from '../host/host.ts';
 import { Courier } from './courier.ts';
 import { Damper } from './damper.ts';
 import type { Envelope } from './envelope.ts';
+import { Inbox } from './inbox.ts';
 import { LinkCost } from './link-cost.ts';
+import { Outbox } from './outbox.ts';
 import { Prober } from './prober.ts';
 import type { Session } from './sessions.ts';
-import { Body, Lane, type Hello, type OutgoingBody, type Probe } from './wire.ts';
+import type { Forwarding } from './settings.ts';
+import {
+  Body,
+  Lane,
+  type Hello,
+  type IncomingBody,
+  type OutgoingBody,
+  type Probe,
+} from './wire.ts';
 
 /**
  * At 20% loss each way a probe fails 36% of the time, and 20 in a row about once in 10^9 runs.
@@ -19,12 +29,18 @@ const PROBES_TO_RISE = 4;
 export const HELLO_INTERVAL_MS = 1000;
 /** A missed hello costs one probe, and is the only sign that a router which just listens has died. */
 const HELLO_OVERDUE_MS = HELLO_INTERVAL_MS + 100;
+/** How long unanswered probes may be waiting in a queue, when there is a sign of one. */
+const OVERLOAD_PATIENCE_MS = 1000;
 
 export interface LinkEvents {
+  /** The voice fields are `bytes[at, end)`. Hot. */
+  onVoice(link: Link, bytes: Uint8Array, at: number, end: number, isLate: boolean): void;
   onUp(link: Link): void;
   onDown(link: Link): void;
   onCostChanged(link: Link): void;
   onRoom(link: Link): void;
+  /** Whether voice queues on any link, as it does on all when our own CPU is behind. */
+  isAnyQueueing(): boolean;
 }
 
 /** One run of one neighbour at one address. It is up while probes are answered, so both ways. */
@@ -33,6 +49,8 @@ export class Link {
   readonly node: number;
   readonly cost = new LinkCost();
   readonly courier: Courier;
+  readonly outbox: Outbox;
+  readonly inbox: Inbox;
 
   /** When anything but voice last arrived. */
   private heardMs: number;
@@ -41,6 +59,9 @@ export class Link {
   private readonly damper = new Damper();
   /** The run of probes whose silence took the link down. */
   private fatalRun: number | undefined;
+  private queueingUntilMs = 0;
+  /** When a run of probes first went unanswered, of those since the last answer. */
+  private unansweredMs: number | undefined;
 
   constructor(
     private readonly context: Context,
@@ -48,6 +69,7 @@ export class Link {
     public endpoint: Endpoint,
     readonly socket: UdpSocket,
     private readonly envelope: Envelope,
+    public forwarding: Forwarding,
     private readonly events: LinkEvents,
   ) {
     this.node = session.node;
@@ -66,6 +88,12 @@ export class Link {
       onOverdue: () => this.verify(),
       onRoom: () => events.onRoom(this),
     });
+    this.outbox = new Outbox(context, this);
+    this.inbox = new Inbox(context, this);
+  }
+
+  get roundTripMs(): number {
+    return this.prober.roundTripMs;
   }
 
   get silentMs(): number {
@@ -88,6 +116,33 @@ export class Link {
   sendBytes(lane: Lane, body: Uint8Array, start: number, end: number): void {
     const length = this.envelope.seal(lane, this.node, body, start, end);
     this.socket.send(this.envelope.outbound, length, this.endpoint);
+  }
+
+  tell(body: OutgoingBody): void {
+    this.send(Lane.control, body);
+  }
+
+  /** Hot. */
+  deliver(bytes: Uint8Array, at: number, end: number, isLate: boolean): void {
+    this.events.onVoice(this, bytes, at, end, isLate);
+  }
+
+  get isQueueing(): boolean {
+    return this.context.host.nowMs() < this.queueingUntilMs;
+  }
+
+  noteQueueing(): void {
+    this.queueingUntilMs = this.context.host.nowMs() + OVERLOAD_PATIENCE_MS;
+  }
+
+  /** What the neighbour says of the voice that we send it. */
+  receiveFeedback({ voiceHole, resend, overload }: IncomingBody): void {
+    if (voiceHole) this.outbox.noteHole();
+    if (resend.length > 0) this.outbox.resend(resend);
+    if (overload) {
+      this.noteQueueing();
+      this.outbox.admission.cut(overload, this.context.host.nowMs());
+    }
   }
 
   /** Finds out quickly whether the link works, and brings it up or down to match. */
@@ -115,6 +170,7 @@ export class Link {
       this.damper.forgive();
     }
     this.prober.noteReply(reply);
+    this.unansweredMs = undefined;
     if (this.up || this.isHeldDown()) return;
     this.up = true;
     this.events.onUp(this);
@@ -125,6 +181,8 @@ export class Link {
     this.overdueTimer.stop();
     this.prober.stop();
     this.courier.clear();
+    this.outbox.clear();
+    this.inbox.clear();
     if (!this.up) return;
     this.up = false;
     this.events.onDown(this);
@@ -132,10 +190,20 @@ export class Link {
 
   private fail(): void {
     if (!this.up) return;
+    if (this.isExcused()) return this.verify();
     this.fatalRun = this.prober.run;
     this.damper.noteFailure(this.context.host.nowMs());
     this.context.counters.add('mesh_link_failures');
     this.close();
+  }
+
+  /** Taking an overloaded link down would stop all of its voice, where shedding stops some. */
+  private isExcused(): boolean {
+    const nowMs = this.context.host.nowMs();
+    this.unansweredMs ??= nowMs;
+    if (this.isQueueing) return true;
+    const mayBeBehind = this.inbox.isBusy || this.events.isAnyQueueing();
+    return mayBeBehind && nowMs - this.unansweredMs < OVERLOAD_PATIENCE_MS;
   }
 
   private isHeldDown(): boolean {

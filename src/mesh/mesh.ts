@@ -213,6 +213,7 @@ export class Mesh {
       },
       onCostChanged: () => this.advertiseLinks(),
       onRoom: (link) => this.flooding.flush(link),
+      isAnyQueueing: () => this.neighbourhood.upLinks().some((link) => link.isQueueing),
       onVoice: this.voice.receive.bind(this.voice),
       onParcel: (link, parcel) => {
         this.flooding.receive(link, parcel);

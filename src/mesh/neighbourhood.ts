@@ -9,10 +9,11 @@ import type { Identity } from './identity.ts';
 import { HELLO_INTERVAL_MS, Link, type LinkEvents } from './link.ts';
 import { RadioGate, type BridgedRadio } from './radio-gate.ts';
 import { Handshakes, isChallenge, type Session } from './sessions.ts';
-import type { MeshSettings } from './settings.ts';
+import { DEFAULT_FORWARDING, type MeshSettings } from './settings.ts';
 import { Sightings } from './sightings.ts';
 import { Sockets } from './sockets.ts';
 import { VOICE_TAG } from './voice-layout.ts';
+import { STAMP_TAG } from './voice-stamp.ts';
 import {
   Body,
   Lane,
@@ -28,8 +29,6 @@ const EVICTABLE_AFTER_MS = 3000;
 const FORGET_AFTER_MS = 60_000;
 
 export interface NeighbourhoodEvents extends LinkEvents {
-  /** The body of `datagram` is voice. Hot. */
-  onVoice(link: Link, datagram: Envelope): void;
   onParcel(link: Link, parcel: Parcel): void;
   onDigest(link: Link, digest: number): void;
   ownDigest(): number;
@@ -64,6 +63,7 @@ export class Neighbourhood {
   /** The interfaces on which a neighbour has said hello since we last did. */
   private readonly greetedOn = new Set<string | undefined>();
   private settings: MeshSettings | undefined;
+  private forwarding = DEFAULT_FORWARDING;
 
   constructor(
     private readonly context: Context,
@@ -89,6 +89,8 @@ export class Neighbourhood {
       this.dropLinks((link) => link.socket !== this.sockets.socketFor(link.endpoint));
     }
     this.settings = settings;
+    this.forwarding = settings.forwarding ?? DEFAULT_FORWARDING;
+    for (const link of this.links.values()) link.forwarding = this.forwarding;
     this.envelope.configure(settings.keys, settings.encrypt);
 
     const peers = new Set(this.sockets.peerEndpoints().map((peer) => peer.key));
@@ -138,9 +140,12 @@ export class Neighbourhood {
     this.lastLink = link;
     if (link === undefined || !link.session.sent(datagram)) return this.receiveFromStranger(from);
     if (!link.session.isFresh(datagram)) return this.context.counters.add('mesh_replay');
-    if (datagram.bodyEnd > BODY_AT && datagram.inbound[BODY_AT] === VOICE_TAG) {
-      return this.events.onVoice(link, datagram);
+    // An empty body leaves the trailer's tag here, which is neither.
+    const firstTag = packet[BODY_AT];
+    if (firstTag === VOICE_TAG) {
+      return this.events.onVoice(link, packet, BODY_AT, datagram.bodyEnd, false);
     }
+    if (firstTag === STAMP_TAG) return link.inbox.receive(packet, BODY_AT, datagram.bodyEnd);
     const body = this.decodeBody();
     if (!body) return this.context.counters.add('mesh_malformed');
     link.noteHeard(from);
@@ -149,9 +154,10 @@ export class Neighbourhood {
 
   private receiveControl(link: Link, body: IncomingBody): void {
     if (body.goodbye) return this.dropLinks((other) => other === link);
-    if (isChallenge(body.challenge)) link.send(Lane.control, { challengeReply: body.challenge });
+    if (isChallenge(body.challenge)) link.tell({ challengeReply: body.challenge });
     if (body.probe) link.receiveProbe(body.probe);
     if (body.probeReply) link.receiveProbeReply(body.probeReply);
+    link.receiveFeedback(body);
     for (const id of body.acks) link.courier.noteAck(id);
     if (body.hello) {
       this.greetedOn.add(scopeOf(link.endpoint.address));
@@ -205,7 +211,8 @@ export class Neighbourhood {
     if (this.links.size >= LINK_LIMIT && !this.evictSilentLink()) {
       return this.context.counters.add('mesh_too_many_links');
     }
-    const link = new Link(this.context, session, from, socket, this.envelope, this.events);
+    const { context, envelope, forwarding, events } = this;
+    const link = new Link(context, session, from, socket, envelope, forwarding, events);
     this.links.set(from.key, link);
     for (const other of this.links.values()) {
       if (other.node === link.node) other.verify();
@@ -223,7 +230,7 @@ export class Neighbourhood {
   /** Drops links, and tells their other ends so that they need not wait to find out. */
   private part(chosen: (link: Link) => boolean): void {
     for (const link of this.links.values()) {
-      if (chosen(link)) link.send(Lane.control, { goodbye: true });
+      if (chosen(link)) link.tell({ goodbye: true });
     }
     this.dropLinks(chosen);
   }
@@ -241,6 +248,7 @@ export class Neighbourhood {
     const { host } = this.context;
     this.helloTimer.start(HELLO_INTERVAL_MS - randomBelow(host, HELLO_JITTER_MS));
     this.dropLinks((link) => !link.up && link.silentMs > FORGET_AFTER_MS);
+    for (const link of this.links.values()) link.outbox.review();
     this.events.onTick();
     if (this.settings) this.sayHello(this.settings);
   }

@@ -8,6 +8,8 @@ export const Codec = {
 } as const;
 
 export const VOICE_PAYLOAD_LIMIT_BYTES = 1000;
+/** Frames of this rank and above, an emergency's, never wait and are never shed. */
+export const URGENT_RANK = 2000;
 
 /** One packet of speech. Its owner reuses it, so it is valid only during the call that hands it over. */
 export interface Speech {

@@ -22,8 +22,8 @@ const TALKER_AT = 23;
 const TURN_AT = 28;
 const TIMESTAMP_AT = 33;
 export const DURATION_AT = 38;
-const RANK_AT = 43;
-const LAST_AT = 48;
+export const RANK_AT = 43;
+export const LAST_AT = 48;
 const PAYLOAD_LENGTH_AT = 50;
 const PAYLOAD_AT = 52;
 

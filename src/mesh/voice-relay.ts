@@ -2,36 +2,43 @@
 import type { Context } from '../common/context.ts';
 import { randomId } from '../common/random.ts';
 import type { Timer } from '../host/host.ts';
-import { BODY_AT, type Envelope } from './envelope.ts';
+import { HOLE_MARGIN_MS, type Flow } from './admission.ts';
 import type { Identity } from './identity.ts';
 import type { Link } from './link.ts';
 import type { Routes } from './routes.ts';
-import { emptyFrame, VOICE_PAYLOAD_LIMIT_BYTES, type VoiceFrame } from './voice-frame.ts';
+import {
+  emptyFrame,
+  URGENT_RANK,
+  VOICE_PAYLOAD_LIMIT_BYTES,
+  type VoiceFrame,
+} from './voice-frame.ts';
 import {
   DURATION_AT,
   GROUP_AT,
   HOPS_AT,
+  LAST_AT,
   LONGEST_FRAME_MS,
+  RANK_AT,
   readVoice,
   SEQUENCE_AT,
   SOURCE_AT,
   voiceEnd,
   VoiceWriter,
 } from './voice-layout.ts';
-import { Lane, readFixed } from './wire.ts';
+import { readFixed } from './wire.ts';
 
 export const STREAM_LIMIT = 1024;
-/** A frame this late is a hole. A false alarm costs one probe. */
-const HOLE_MARGIN_MS = 30;
 /** A power of two: how many frames back a duplicate is recognised. */
 const REMEMBERED_FRAMES = 64;
 
 export type VoiceListener = (group: number, frame: Readonly<VoiceFrame>) => void;
 
 /** The voice from one router to one group. */
-interface Stream {
+interface Stream extends Flow {
   readonly source: number;
   readonly group: number;
+  dueMs: number;
+  rank: number;
   /** Used when we are the source. */
   nextSequence: number;
   /** Sequence numbers seen, by their low bits. */
@@ -72,16 +79,18 @@ export class VoiceRelay {
     const stream = this.streamOf(this.identity.id, group);
     if (stream === undefined) return;
     stream.nextSequence = (stream.nextSequence + 1) & 0x7fffffff;
+    stream.rank = frame.rank;
     const length = this.writer.write(stream.source, group, stream.nextSequence, frame);
     this.forward(stream, frame.durationMs, this.writer.bytes, 0, length);
   }
 
   /** Hot. */
-  receive(link: Link, datagram: Envelope): void {
-    for (let at = BODY_AT; at < datagram.bodyEnd;) {
-      const end = voiceEnd(datagram.inbound, at, datagram.bodyEnd);
+  receive(link: Link, bytes: Uint8Array, start: number, limit: number, isLate: boolean): void {
+    for (let at = start; at < limit;) {
+      const end = voiceEnd(bytes, at, limit);
       if (end < 0) return this.context.counters.add('voice_malformed');
-      this.relay(link, datagram.inbound, at, end);
+      if (isLate && isDispensable(bytes, at)) this.context.counters.add('voice_late');
+      else this.relay(link, bytes, at, end);
       at = end;
     }
   }
@@ -108,10 +117,14 @@ export class VoiceRelay {
     this.lastStream = stream;
 
     const sequence = readFixed(bytes, at + SEQUENCE_AT);
+    const { seen } = stream;
     const slot = sequence & (REMEMBERED_FRAMES - 1);
-    if (stream.seen[slot] === sequence) return this.context.counters.add('voice_duplicate');
-    stream.seen[slot] = sequence;
+    if (seen[slot] === sequence) return this.context.counters.add('voice_duplicate');
+    seen[slot] = sequence;
+    const followsOn = seen[(sequence - 1) & (REMEMBERED_FRAMES - 1)] === sequence - 1;
+    if (!followsOn && stream.upstream === link) link.inbox.noteHole();
     stream.upstream = link;
+    stream.rank = readFixed(bytes, at + RANK_AT);
 
     bytes[at + HOPS_AT] = hopsLeft - 1;
     this.forward(stream, durationMs, bytes, at, end);
@@ -133,18 +146,28 @@ export class VoiceRelay {
     const afterPause = !stream.holeTimer.running;
     stream.holeTimer.start(durationMs + HOLE_MARGIN_MS);
 
+    stream.dueMs = this.context.host.nowMs() + durationMs;
+    // The copies of a turn's last frame guard against loss only in datagrams of their own.
+    const mustHurry = stream.rank >= URGENT_RANK || bytes[at + LAST_AT] !== 0;
+
     const branches = stream.branches;
     for (let index = 0; index < branches.length; index++) {
       const branch = branches[index]!;
-      branch.sendBytes(Lane.voice, bytes, at, end);
+      if (afterPause) branch.outbox.admission.enrol(stream);
+      branch.outbox.send(stream, bytes, at, end, mustHurry);
       if (afterPause) branch.verify();
     }
   }
 
   private reroute(stream: Stream): void {
     const branches = this.routes.branches(stream.source, stream.group);
+    for (const branch of stream.branches) {
+      if (!branches.includes(branch)) branch.outbox.admission.remove(stream);
+    }
     for (const branch of branches) {
-      if (!stream.branches.includes(branch)) branch.verify();
+      if (stream.branches.includes(branch)) continue;
+      branch.outbox.admission.enrol(stream);
+      branch.verify();
     }
     stream.branches = branches;
     stream.isMember = this.routes.isMember(stream.group);
@@ -164,6 +187,8 @@ export class VoiceRelay {
     const stream: Stream = {
       source,
       group,
+      dueMs: 0,
+      rank: 0,
       nextSequence: randomId(this.context.host),
       seen: new Int32Array(REMEMBERED_FRAMES).fill(-1),
       holeTimer: this.context.host.timer(() => {
@@ -192,4 +217,8 @@ export class VoiceRelay {
       if (bySource.size === 0) this.streams.delete(group);
     }
   }
+}
+
+function isDispensable(bytes: Uint8Array, at: number): boolean {
+  return readFixed(bytes, at + RANK_AT) < URGENT_RANK && bytes[at + LAST_AT] === 0;
 }

@@ -16,6 +16,9 @@ export type Letter = Decoded<meshptt.mesh.Letter.$Properties>;
 export const Lane = { hello: 1, control: 2, voice: 3 } as const;
 export type Lane = (typeof Lane)[keyof typeof Lane];
 
+/** Shares on the wire are out of this. */
+export const FULL_SHARE = 256;
+
 /** Far beyond any radio mesh; it only has to end a loop while views of the topology differ. */
 export const HOP_LIMIT = 64;
 

@@ -61,11 +61,15 @@ interface Native extends Pick<Host, HostCalls> {
   /** A `ttl` of 0 leaves the system's own. */
   openUdp(local: Endpoint, reuseAddress: boolean, ttl: number, dscp: number): number;
   openIcmp(local: Endpoint): number;
-  receiveDatagrams(descriptor: number, receive: UdpReceiver): void;
-  /** False, with nothing sent, if the C layer did not make `to`. */
-  sendDatagram(descriptor: number, packet: Uint8Array, length: number, to: Endpoint): boolean;
   setMembership(descriptor: number, group: Endpoint, interfaceIndex: number, join: boolean): void;
   setMulticastInterface(descriptor: number, interfaceIndex: number): void;
+
+  // receiving.c
+  receiveDatagrams(descriptor: number, receive: UdpReceiver): void;
+
+  // sending.c
+  /** False, with nothing sent, if the C layer did not make `to`. */
+  sendDatagram(descriptor: number, packet: Uint8Array, length: number, to: Endpoint): boolean;
 
   // interfaces.c
   ipv4Addresses(): InterfaceAddress[];

@@ -129,6 +129,26 @@ export const udpCases = {
     sender.close();
   },
 
+  async 'a burst keeps its order across sockets, a refused datagram and a close'({ host }) {
+    const inbox = udpInbox(host, V4);
+    const senders = [0, 1].map(() => host.openUdp({ address: V4, port: 0 }, () => {}));
+    const unreachable = host.endpoint('::1', 9);
+    const packet = new Uint8Array(700);
+    const numbers = Array.from({ length: 50 }, (_, number) => number);
+    for (const number of numbers) {
+      const sender = senders[number % 9 === 0 ? 1 : 0];
+      if (number % 7 === 0) sender.send(packet, 1, unreachable);
+      sender.send(packet.fill(number), number < 35 ? 10 : 700, inbox.socket.local);
+    }
+    for (const sender of senders) sender.close();
+    for (const number of numbers) {
+      const { bytes, from } = await inbox.next();
+      same([bytes[0], bytes[bytes.length - 1]], [number, number]);
+      same(from.port, senders[number % 9 === 0 ? 1 : 0].local.port);
+    }
+    inbox.socket.close();
+  },
+
   async 'sources stay right when there are more than any cache holds'({ host }) {
     const receiver = udpInbox(host, V4);
     const kept = [];

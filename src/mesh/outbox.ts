@@ -1,0 +1,131 @@
+/** The voice that leaves on one link: gathers frames into datagrams, and sends lost ones again. */
+import type { Context } from '../common/context.ts';
+import { randomId } from '../common/random.ts';
+import type { Host, Timer } from '../host/host.ts';
+import { Admission, type Flow } from './admission.ts';
+import { BodyRing, RING_SLOTS } from './body-ring.ts';
+import { BODY_LIMIT_BYTES } from './envelope.ts';
+import type { Forwarding } from './settings.ts';
+import { STAMP_BYTES, writeStamp } from './voice-stamp.ts';
+import { Lane } from './wire.ts';
+
+/** Older voice would miss its turn in the phone's jitter buffer. */
+const RESEND_AGE_LIMIT_MS = 150;
+/** A hole may have been made further up the tree, so it earns only a trial. */
+const KEEP_AFTER_HOLE_MS = 10_000;
+const KEEP_AFTER_LOSS_MS = 600_000;
+
+export interface OutboxLink {
+  readonly forwarding: Forwarding;
+  sendBytes(lane: Lane, body: Uint8Array, start: number, end: number): void;
+}
+
+export class Outbox {
+  readonly admission = new Admission();
+
+  /** The body being filled is `batch[0, batchEnd)`. Until a link is shared or lossy, it has none. */
+  private batch: Uint8Array | undefined;
+  private batchEnd = STAMP_BYTES;
+  /** How many more frames the batch waits for. */
+  private awaited = 0;
+  private readonly waitTimer: Timer;
+
+  private nextNumber: number;
+  private isKeeping = false;
+  private keepUntilMs = 0;
+  private readonly kept: BodyRing;
+  private readonly host: Host;
+
+  constructor(
+    private readonly context: Context,
+    private readonly link: OutboxLink,
+  ) {
+    this.host = context.host;
+    this.waitTimer = this.host.timer(() => this.flush());
+    this.nextNumber = randomId(this.host) | 0;
+    this.kept = new BodyRing(this.host);
+  }
+
+  /** Sends the voice field `bytes[at, end)`, at once if it `mustHurry`. Hot. */
+  send(flow: Flow, bytes: Uint8Array, at: number, end: number, mustHurry: boolean): void {
+    const { admission } = this;
+    if (admission.flows.length < 2 && !this.isKeeping && this.batchEnd === STAMP_BYTES) {
+      return this.link.sendBytes(Lane.voice, bytes, at, end);
+    }
+    if (admission.quota > 0 && !mustHurry && !admission.admits(flow)) {
+      return this.context.counters.add('voice_shed');
+    }
+
+    const length = end - at;
+    if (this.batchEnd + length > BODY_LIMIT_BYTES) this.flush();
+    if (this.batchEnd === STAMP_BYTES) this.openBatch(flow);
+    else this.awaited--;
+    this.host.copyBytes(bytes, at, end, this.batch!, this.batchEnd);
+    this.batchEnd += length;
+    const isFull = this.batchEnd + length > BODY_LIMIT_BYTES;
+    if (mustHurry || isFull || this.awaited <= 0) this.flush();
+  }
+
+  /** The neighbour saw a hole in voice that had no numbers. */
+  noteHole(): void {
+    this.keepFor(KEEP_AFTER_HOLE_MS);
+  }
+
+  resend(numbers: readonly number[]): void {
+    this.keepFor(KEEP_AFTER_LOSS_MS);
+    const nowMs = this.host.nowMs();
+    for (const number of numbers.slice(0, RING_SLOTS)) {
+      const kept = this.kept.get(number | 0);
+      if (kept && nowMs - kept.keptMs <= RESEND_AGE_LIMIT_MS) {
+        this.context.counters.add('voice_resent');
+        this.link.sendBytes(Lane.voice, kept.bytes, 0, kept.length);
+      } else {
+        // A stamp with no frames tells the neighbour to stop waiting.
+        const stamp = new Uint8Array(STAMP_BYTES);
+        writeStamp(stamp, number, nowMs);
+        this.link.sendBytes(Lane.voice, stamp, 0, STAMP_BYTES);
+      }
+    }
+  }
+
+  /** About once a second. */
+  review(): void {
+    if (this.admission.flows.length === 0 && !this.isKeeping) return;
+    const nowMs = this.host.nowMs();
+    this.admission.review(nowMs);
+    if (nowMs < this.keepUntilMs) return;
+    this.isKeeping = false;
+    this.kept.clear();
+  }
+
+  /** Drops what is waiting. */
+  clear(): void {
+    this.waitTimer.stop();
+    this.batchEnd = STAMP_BYTES;
+    this.kept.clear();
+  }
+
+  /** Voice is periodic, so a batch waits only for frames that are known to be on their way. */
+  private openBatch(first: Flow): void {
+    this.batch ??= new Uint8Array(BODY_LIMIT_BYTES);
+    const waitMs = this.link.forwarding.aggregationWaitMs;
+    this.awaited = waitMs === 0 ? 0 : this.admission.countDue(first, this.host.nowMs(), waitMs);
+    if (this.awaited > 0) this.waitTimer.start(waitMs);
+  }
+
+  private flush(): void {
+    const batch = this.batch!;
+    const number = this.nextNumber;
+    this.nextNumber = (number + 1) | 0;
+    writeStamp(batch, number, this.host.nowMs());
+    if (this.isKeeping) this.kept.put(number, batch, 0, this.batchEnd);
+    this.link.sendBytes(Lane.voice, batch, 0, this.batchEnd);
+    this.batchEnd = STAMP_BYTES;
+    this.waitTimer.stop();
+  }
+
+  private keepFor(durationMs: number): void {
+    this.isKeeping = true;
+    this.keepUntilMs = Math.max(this.keepUntilMs, this.host.nowMs() + durationMs);
+  }
+}
