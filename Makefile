@@ -6,7 +6,7 @@ LINTERS := lint-code lint-types lint-format
 
 .DEFAULT_GOAL := build
 .DELETE_ON_ERROR:
-.PHONY: build lint lint-code lint-types lint-format format test clean
+.PHONY: build lint lint-code lint-types lint-format format test test-files clean
 
 $(INSTALLED): package-lock.json
 	npm ci --include=dev --ignore-scripts
@@ -23,7 +23,6 @@ dist/meshptt.js: $(GENERATED) $(SOURCES) rollup.config.js package.json
 build/router.js: $(GENERATED) $(SOURCES) rollup.config.js package.json
 	$(BIN)/rollup --config --silent --environment TARGET:router
 
-# Side by side, which keeps `make test` short.
 lint: $(GENERATED)
 	@$(MAKE) --no-print-directory --jobs=2 $(LINTERS)
 
@@ -39,8 +38,13 @@ lint-format:
 format: $(INSTALLED)
 	$(BIN)/prettier --write --log-level warn .
 
-test: lint build
-	$(BIN)/tsx test/run.ts test/unit test/simulation test/loopback
+# The linters run beside the tests, and use the time that the loopback tests spend waiting.
+test: $(GENERATED)
+	@$(MAKE) --no-print-directory --jobs=2 test-files $(LINTERS)
+
+# The short files come last, so that no core is idle at the end.
+test-files: build
+	$(BIN)/tsx test/run.ts test/loopback test/simulation test/unit
 
 clean:
 	rm -rf build dist src/generated
