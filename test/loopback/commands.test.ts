@@ -2,7 +2,6 @@ import { spawn } from 'node:child_process';
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
 import manifest from '../../package.json' with { type: 'json' };
 import {
   AgentProcess,
@@ -13,6 +12,7 @@ import {
   stopAgents,
   waitFor,
 } from '../support/agent-process.ts';
+import * as assert from '../support/assert.ts';
 import { closePhones, joinGroup, startTalk } from '../support/loopback-call.ts';
 
 const meshptt = (...words) => runToEnd([...NODE_AGENT, ...words]);

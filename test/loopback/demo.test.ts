@@ -4,8 +4,8 @@ import { mkdtempSync, readFileSync, readdirSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
 import { waitFor } from '../support/agent-process.ts';
+import * as assert from '../support/assert.ts';
 import { closePhones, startTalk } from '../support/loopback-call.ts';
 import { isFree } from '../support/loopback.ts';
 

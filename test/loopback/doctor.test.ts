@@ -1,8 +1,8 @@
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
 import { AgentProcess, loopbackOptions, startAgent, stopAgents } from '../support/agent-process.ts';
+import * as assert from '../support/assert.ts';
 
 async function examine(agent) {
   const { code, stdout } = await agent.run('doctor', '--json');

@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
 import { NODE_AGENT, loopbackOptions, startAgent, stopAgents } from '../support/agent-process.ts';
+import * as assert from '../support/assert.ts';
 import { closePhones, hears, startTalk } from '../support/loopback-call.ts';
 
 const newKey = () => randomBytes(32).toString('hex');

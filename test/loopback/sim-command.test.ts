@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
+import * as assert from '../support/assert.ts';
 import { event, section } from '../support/scenarios.ts';
 
 const EXECUTABLE = fileURLToPath(new URL('../../dist/meshptt.js', import.meta.url));

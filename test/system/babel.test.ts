@@ -1,7 +1,7 @@
 // A mesh that Debian's babeld routes, with agents only at its ends, which name each other as peers.
 import { join } from 'node:path';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
+import * as assert from '../support/assert.ts';
 import { withLab } from '../support/lab/lab.ts';
 import { joinPhones } from '../support/lab/phone.ts';
 

@@ -1,7 +1,7 @@
 // Debian's baresip and linphonec, across three routers: a conference, private calls, a pre-emption.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
+import * as assert from '../support/assert.ts';
 import { startCapture } from '../support/lab/capture.ts';
 import { NODE_AGENT, ROUTER_AGENT, SERVICE_ADDRESS, withLab } from '../support/lab/lab.ts';
 import { startBaresip, startLinphone } from '../support/lab/softphones.ts';
@@ -32,6 +32,13 @@ function withMesh(options, action) {
   });
 }
 
+/** Each router answers its own phones from what has reached it. */
+async function waitUntilOnline(lab, users) {
+  for (const { agent } of Object.values(lab.routers)) {
+    await agent.waitForStatus(`${users} to be online`, ({ online }) => online.join() === users);
+  }
+}
+
 async function registerLinphone(lab, user, router, { config, transport = 'udp' } = {}) {
   const phone = await startLinphone(lab, user, router, { config, routed: true });
   phone.program.type(`register ${uri(user)} sip:${SERVICE_ADDRESS};transport=${transport} none`);
@@ -51,7 +58,7 @@ test('a conference that one accepts and one rejects, a pre-emption in it, and a 
         `talker ${user}`,
         ({ groups }) => groups[0]?.talker === user,
       );
-    await waitFor('all to be online', ({ online }) => online.join() === 'bob,carol,chief');
+    await waitUntilOnline(lab, 'bob,carol,chief');
     await bob.command(`chat ${uri('ptt')} who`, /3 online\s+bob\s+carol\s+chief/);
 
     await expectLog(bob, /Receiving new incoming call.*chief/, () =>
@@ -103,7 +110,7 @@ test('a conference that one accepts and one rejects, a pre-emption in it, and a 
   }));
 
 test('phones that insist on SRTP are rung, one over TCP, and talk in full duplex', () =>
-  withMesh({ private_floor: 0, private_answer: 'auto' }, async (lab, waitFor) => {
+  withMesh({ private_floor: 0, private_answer: 'auto' }, async (lab) => {
     const alice = await startBaresip(lab, 'alice', 'a', {
       registers: true,
       config: ['module srtp.so'],
@@ -111,11 +118,13 @@ test('phones that insist on SRTP are rung, one over TCP, and talk in full duplex
     });
     const config = ['media_encryption=srtp', 'media_encryption_mandatory=1'];
     const bob = await registerLinphone(lab, 'bob', 'c', { config, transport: 'tcp' });
-    await waitFor('both to be online', ({ online }) => online.join() === 'alice,bob');
+    await waitUntilOnline(lab, 'alice,bob');
 
     const capture = await startCapture(lab, bob.handset, 'wlan0');
     await bob.dial('alice');
-    assert.match(lab.routers.a.agent.log, /alice .* answered\n.* with SRTP/);
+    await assert.eventually(() =>
+      assert.match(lab.routers.a.agent.log, /alice .* answered\n.* with SRTP/),
+    );
     await expectLog(alice, /terminated/, () => bob.command('terminate', /ended/));
 
     await expectLog(alice, /Call established/, async () => {
@@ -124,7 +133,9 @@ test('phones that insist on SRTP are rung, one over TCP, and talk in full duplex
       });
       await bob.command('answer', /Media streams established/);
     });
-    assert.match(lab.routers.c.agent.log, /bob .* answered\n.* with SRTP/);
+    await assert.eventually(() =>
+      assert.match(lab.routers.c.agent.log, /bob .* answered\n.* with SRTP/),
+    );
     await capture.stop();
     const invitations = await capture.fields('sip.Method == INVITE', [
       'ip.src',

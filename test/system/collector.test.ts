@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
+import * as assert from '../support/assert.ts';
 import { bundle, make } from '../support/contract/build.ts';
 
 const EXECUTABLE = 'build/collector/program';

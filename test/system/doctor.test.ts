@@ -1,19 +1,20 @@
 // `doctor` and `run --user`, on routers whose interfaces are real.
 import { chmodSync, readFileSync } from 'node:fs';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
-import { waitFor } from '../support/agent-process.ts';
+import * as assert from '../support/assert.ts';
 import { NODE_AGENT, ROUTER_AGENT, SERVICE_ADDRESS, withLab } from '../support/lab/lab.ts';
 
-async function expectCodes(agent, expected) {
-  let result;
-  const codes = () => JSON.parse(result.stdout).findings.map(({ code }) => code);
-  await waitFor(expected.join(), async () => {
-    result = await agent.run('doctor', '--json');
-    return codes().join() === expected.join();
-  }).catch(() => assert.equal(codes(), expected));
-  assert.is(result.code, expected.length > 0 ? 1 : 0);
-  for (const { remedy } of JSON.parse(result.stdout).findings) assert.ok(remedy);
+function expectCodes(agent, expected) {
+  return assert.eventually(async () => {
+    const { code, stdout } = await agent.run('doctor', '--json');
+    const { findings } = JSON.parse(stdout);
+    assert.equal(
+      findings.map((finding) => finding.code),
+      expected,
+    );
+    assert.is(code, expected.length > 0 ? 1 : 0);
+    for (const { remedy } of findings) assert.ok(remedy);
+  });
 }
 
 async function change(agent, options, sections) {
@@ -25,6 +26,7 @@ test('doctor names each fault of a running router, and nothing else', () =>
   withLab('a-b', async (lab) => {
     await lab.startMesh();
     const { agent, namespace } = lab.routers.a;
+    await expectCodes(agent, []);
     assert.is((await agent.run('doctor')).stdout, 'No problems found.\n');
 
     await change(lab.routers.b.agent, {}, "config user\n\toption name 'unit1'\n");
@@ -84,8 +86,10 @@ for (const [host, command, capabilities] of [
       await a.namespace.ip(`link add late up type veth peer name late netns ${b.namespace.name}`);
       await b.namespace.ip('link set late up');
       await lab.startAgent('b', { options: { mesh_interface: ['late'] } });
-      const status = await agent.waitForStatus('a neighbour', ({ nodes }) => nodes.length === 2);
-      assert.equal([status.node.name, status.findings], ['renamed', []]);
+      await assert.eventually(async () => {
+        const { nodes, node, findings } = await agent.status();
+        assert.equal([nodes.length, node.name, findings], [2, 'renamed', []]);
+      });
       assert.is(await running.stop(), 0);
     }));
 }

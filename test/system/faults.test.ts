@@ -1,6 +1,6 @@
 // The outcome of each fault, on real processes. `make bench` times the same scenarios.
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
+import * as assert from '../support/assert.ts';
 import { startCapture } from '../support/lab/capture.ts';
 import * as faults from '../support/lab/faults.ts';
 import { NODE_AGENT } from '../support/lab/lab.ts';

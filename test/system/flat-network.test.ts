@@ -6,10 +6,10 @@
 import { cpSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
 import { createNodeHost } from '../../src/host/node/node-host.ts';
 import { ScriptedPhone, markedVoice } from '../../src/sim/scripted-phone.ts';
 import { waitFor } from '../support/agent-process.ts';
+import * as assert from '../support/assert.ts';
 import { Namespace } from '../support/lab/namespace.ts';
 import { hears } from '../support/loopback-call.ts';
 import { makeSite, packagePath, scratchDirectory } from '../support/openwrt/archives.ts';
@@ -134,11 +134,10 @@ test('the agent has given up root, and only it and root can read the key', async
   assert.match(status, /^Uid:(\t32768){4}$/m);
   assert.match(status, `CapPrm:\t${KEPT_CAPABILITIES}`);
   const key = await a.uci('meshptt.main.key');
-  const files = (await a.sh(`grep -rl ${key} /etc /tmp/run/meshptt`)).split('\n');
-  assert.ok(files.length >= 2);
-  for (const row of (await a.sh(`ls -l ${files.join(' ')}`)).split('\n')) {
-    assert.match(row, /^-rw-.-----/);
-  }
+  const listing = await a.betweenReloads(`grep -rl ${key} /etc /tmp/run/meshptt | xargs -r ls -l`);
+  const rows = listing.split('\n');
+  assert.ok(rows.length >= 2);
+  for (const row of rows) assert.match(row, /^-rw-.-----/);
 });
 
 test('the agents find each other over a radio that comes late', async () => {

@@ -1,6 +1,6 @@
 // A few seconds of `make fuzz` on the C layer. The other targets are in test/simulation.
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
+import * as assert from '../support/assert.ts';
 import { make } from '../support/contract/build.ts';
 
 test('damaged calls to the C layer upset neither ASan nor UBSan', () => {

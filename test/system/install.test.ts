@@ -4,8 +4,8 @@ import { cpSync, existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } fro
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
 import { loopbackOptions, startAgent, stopAgents } from '../support/agent-process.ts';
+import * as assert from '../support/assert.ts';
 import { closePhones, startTalk } from '../support/loopback-call.ts';
 
 const scratch = mkdtempSync(join(tmpdir(), 'meshptt-install-'));

@@ -2,8 +2,8 @@
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
 import { SCHEMA } from '../../src/ops/config/schema.ts';
+import * as assert from '../support/assert.ts';
 import { SERVICE_ADDRESS, withLab } from '../support/lab/lab.ts';
 import { joinPhone } from '../support/lab/phone.ts';
 import { launchBrowser } from '../support/luci/browser.ts';
@@ -35,6 +35,9 @@ async function open(lab, agent, name) {
   return { page, mishaps };
 }
 
+const showsCount = (page, selector, count) =>
+  assert.eventually(async () => assert.is(await page.locator(selector).count(), count, selector));
+
 test('the status page follows the whole mesh, and keeps names as text', () =>
   withLab('a-b b-c', async (lab) => {
     await lab.startMesh((name) => ({
@@ -46,14 +49,14 @@ test('the status page follows the whole mesh, and keeps names as text', () =>
     const { agent } = lab.routers.a;
     const { page, mishaps } = await open(lab, agent, 'status');
     await page.getByText('No problems found').waitFor();
-    assert.is(await page.locator('.ptt-map .ptt-router').count(), 3);
-    assert.is(await page.locator('.ptt-map .ptt-good').count(), 2);
+    await showsCount(page, '.ptt-map .ptt-router', 3);
+    await showsCount(page, '.ptt-map .ptt-good', 2);
 
     talker.scripted.press('5');
     await page.locator('.ptt-talker', { hasText: HOSTILE }).waitFor();
     next.scripted.press('5');
     await page.locator('.ptt-queue', { hasText: 'bob' }).waitFor();
-    assert.is(await page.locator('.ptt-map .ptt-voice').count(), 1);
+    await showsCount(page, '.ptt-map .ptt-voice', 1);
     await page.locator('.ptt-online-card', { hasText: 'bob' }).waitFor();
     talker.scripted.press('6699');
     await page.locator('.ptt-alert', { hasText: HOSTILE }).waitFor();
@@ -68,7 +71,7 @@ test('the status page follows the whole mesh, and keeps names as text', () =>
     await page.setViewportSize({ width: 360, height: 740 });
     await page.emulateMedia({ colorScheme: 'dark' });
     await page.waitForFunction(() => document.querySelector('.ptt-map').clientWidth < 360);
-    assert.ok(await page.evaluate(() => document.documentElement.scrollWidth <= 360));
+    await page.waitForFunction(() => document.documentElement.scrollWidth <= 360);
     await page.screenshot({ path: 'build/luci/status-phone-dark.png', fullPage: true });
 
     await agent.kill();

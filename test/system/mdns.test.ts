@@ -1,12 +1,11 @@
 // mDNS on both hosts, against avahi and a plain resolver.
 import { createSocket } from 'node:dgram';
-import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import dnsPacket from 'dns-packet';
 import fc from 'fast-check';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
 import { waitFor } from '../support/agent-process.ts';
+import * as assert from '../support/assert.ts';
 import { NODE_AGENT, ROUTER_AGENT, SERVICE_ADDRESS, withLab } from '../support/lab/lab.ts';
 
 const GROUP = '224.0.0.251';
@@ -88,8 +87,12 @@ for (const [host, command] of [
       assert.match(found, `ptt.local\t${SERVICE_ADDRESS}`);
 
       const outsider = await openResolver(lab, b.namespace, '198.51.100.2');
-      outsider.send();
-      while ((await once(other, 'message'))[1].address !== '198.51.100.2');
+      const askers = new Set();
+      other.on('message', (_, { address }) => askers.add(address));
+      await waitFor('a query from the mesh link', () => {
+        outsider.send();
+        return askers.has('198.51.100.2');
+      });
       const phone = await openResolver(lab, handset.namespace, handset.address);
       const { questions, answers } = await phone.resolve();
       assert.is(questions[0].name, 'PTT.local');
@@ -101,8 +104,10 @@ for (const [host, command] of [
 
       for (const bytes of mutatedQueries()) phone.send(bytes);
       await phone.resolve();
-      const { counters } = await agent.status();
-      assert.ok(counters.mdns_malformed > 0);
+      const { counters } = await agent.waitForStatus(
+        'malformed queries to be counted',
+        (status) => status.counters.mdns_malformed > 0,
+      );
       assert.is(counters.internal_error, undefined);
 
       agent.configure({ mdns: 0 });

@@ -2,8 +2,8 @@
 import { mkdirSync, statSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
 import { waitFor } from '../support/agent-process.ts';
+import * as assert from '../support/assert.ts';
 import { Namespace } from '../support/lab/namespace.ts';
 import { packagePath } from '../support/openwrt/archives.ts';
 import { addLan, withRouter } from '../support/openwrt/router.ts';
@@ -28,6 +28,13 @@ async function networkState({ namespace }) {
   return namespace.run(['sh', '-c', script]);
 }
 
+/** The kernel reports a new link as UNKNOWN, until its link watcher runs up to a second later. */
+function serviceDeviceIsUp(router) {
+  return assert.eventually(async () =>
+    assert.match(await networkState(router), /ptt0@br-lan +UP +192.168.1.253\/32/),
+  );
+}
+
 for (const format of ['ipk', 'apk']) {
   const path = packagePath('meshptt', format);
 
@@ -44,7 +51,7 @@ for (const format of ['ipk', 'apk']) {
         assert.not.ok(router.has('etc/uci-defaults/zzz-meshptt'));
         assert.is(await router.uci('meshptt.main.service_address'), '192.168.1.253');
         assert.is(await router.uci('meshptt.main.key'), round === 1 ? '' : KEY);
-        assert.match(await networkState(router), /ptt0@br-lan +UP +192.168.1.253\/32/);
+        await serviceDeviceIsUp(router);
 
         await router.sh(`uci set meshptt.main.key=${KEY}; uci commit`);
         const oldPid = agentPid(router);
@@ -58,7 +65,9 @@ for (const format of ['ipk', 'apk']) {
         assert.equal([OTHERS_FILES.map(router.read), await networkState(router)], before);
         assert.not.ok(router.has('etc/rc.d/S95meshptt') || router.has('tmp/run/meshptt'));
         assert.not.ok(router.has('tmp/run/meshptt.sock'));
-        assert.not.match(await router.sh('cat /proc/[0-9]*/comm || true'), /meshptt|ubus|awk/);
+        await assert.eventually(async () =>
+          assert.not.match(await router.sh('cat /proc/[0-9]*/comm || true'), /meshptt|ubus|awk/),
+        );
       }
     }));
 
@@ -218,7 +227,7 @@ test('the firewall opens on the mesh and access devices, and never on the WAN', 
     const mesh = rule('lan4', 'proto=udp;dest_port=6698;');
     assert.equal(rules, [mesh, ...access('br-lan'), ...access('ptt0')]);
     assert.is(router.read('tmp/syslog').match(/wan is on the WAN/g).length, 1);
-    assert.match(router.read('tmp/procd/agent'), /^respawn \d+ \d+ 0$/m);
+    assert.match(await router.betweenReloads('cat /tmp/procd/agent'), /^respawn \d+ \d+ 0$/m);
   }));
 
 /** Commands that fail as they do without a module. */
@@ -244,7 +253,9 @@ for (const [module, [command, script]] of Object.entries(WITHOUT)) {
         await router.install(IPK);
         await ready(router);
         await router.sh('/etc/init.d/meshptt reload');
-        await phone.run(['busybox', 'ping', '-c', '1', '-w', '20', '192.168.1.253']);
+        await assert.eventually(() =>
+          phone.run(['busybox', 'ping', '-c1', '-W1', '192.168.1.253']),
+        );
         assert.match(await doctor(router), `Remedy: install ${module}`);
 
         await router.sh(`mv /tmp/real /bin/${command}; /etc/init.d/meshptt reload`);
@@ -283,7 +294,9 @@ test('check and doctor know that the service stands between the config and the a
     assert.not.match(check, 'add list mesh_interface');
     assert.match(await doctor(router), 'changes that are not in use');
     await router.sh('/etc/init.d/meshptt reload');
-    assert.not.match(await doctor(router), 'changes that are not in use');
+    await assert.eventually(async () =>
+      assert.not.match(await doctor(router), 'changes that are not in use'),
+    );
   }));
 
 test('a mistake in the config is named, and changes nothing', () =>
@@ -291,6 +304,7 @@ test('a mistake in the config is named, and changes nothing', () =>
     await addLan(router);
     await router.install(IPK);
     await ready(router);
+    await serviceDeviceIsUp(router);
     const before = [await networkState(router), router.read('tmp/run/meshptt/config')];
     const mistakes = [
       [
@@ -300,7 +314,8 @@ test('a mistake in the config is named, and changes nothing', () =>
       ["\uFEFFconfig agent\n option service_address '192.168.1.9'\n", /byte-order mark/],
     ];
     for (const [config, message] of mistakes) {
-      router.write({ 'etc/config/meshptt': config });
+      router.write({ 'tmp/edited': config });
+      await router.betweenReloads('cp /tmp/edited /etc/config/meshptt');
       const output = await router.sh('! /etc/init.d/meshptt reload 2>&1');
       assert.match(output, message);
       assert.match(router.read('tmp/syslog'), message);

@@ -5,10 +5,10 @@ import { cpSync, readFileSync, readdirSync, statSync, symlinkSync, writeFileSync
 import { join, resolve } from 'node:path';
 import { gunzipSync, inflateRawSync } from 'node:zlib';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
 import { padForUsign } from '../../openwrt-package/packaging/feed.ts';
 import { packageVersion, readTree } from '../../openwrt-package/packaging/package.ts';
 import { startAgent, stopAgents } from '../support/agent-process.ts';
+import * as assert from '../support/assert.ts';
 import { emulators } from '../support/contract/build.ts';
 import { closePhones, startTalk } from '../support/loopback-call.ts';
 import { loopbackOptions } from '../support/loopback.ts';

@@ -2,7 +2,7 @@
 // with each way that they have of sending keys. The labs run side by side, since they mostly wait.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
+import * as assert from '../support/assert.ts';
 import { MIPS_AGENT, NODE_AGENT, ROUTER_AGENT, withLab } from '../support/lab/lab.ts';
 import { compose, shareOfTune } from '../support/lab/tunes.ts';
 import { startBaresip, startLinphone } from '../support/lab/softphones.ts';

@@ -4,8 +4,8 @@ import { cpSync, mkdtempSync, readFileSync, readdirSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
 import manifest from '../../package.json' with { type: 'json' };
+import * as assert from '../support/assert.ts';
 import { bundle, emulators, make } from '../support/contract/build.ts';
 
 const RUNTIME = 'openwrt-package/runtime';

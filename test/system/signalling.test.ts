@@ -2,8 +2,8 @@
 import { createSocket } from 'node:dgram';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
 import { waitFor } from '../support/agent-process.ts';
+import * as assert from '../support/assert.ts';
 import { SERVICE_ADDRESS, SIP_PORT, withLab } from '../support/lab/lab.ts';
 import { startBaresip, startLinphone } from '../support/lab/softphones.ts';
 import { shareHeard, synthesise } from '../support/lab/speech.ts';

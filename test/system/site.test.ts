@@ -2,9 +2,9 @@
 import { cpSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
 import { checkName, planAddresses } from '../../openwrt-package/packaging/site-settings.ts';
 import { readChoices, slugOf } from '../../openwrt-package/packaging/site-settings.ts';
+import * as assert from '../support/assert.ts';
 import { VERSION, makeSite, packagePath, scratchDirectory } from '../support/openwrt/archives.ts';
 import { addLan, stockRadio, withRouter } from '../support/openwrt/router.ts';
 

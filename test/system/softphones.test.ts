@@ -1,7 +1,7 @@
 // Debian's baresip and linphonec, unmodified, talk across three routers that found each other.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
+import * as assert from '../support/assert.ts';
 import { startCapture } from '../support/lab/capture.ts';
 import {
   MIPS_AGENT,

@@ -2,9 +2,9 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
 import { markedVoice, readMark } from '../../src/sim/scripted-phone.ts';
 import { waitFor } from '../support/agent-process.ts';
+import * as assert from '../support/assert.ts';
 import { startCapture } from '../support/lab/capture.ts';
 import { RTP_PORT, withLab } from '../support/lab/lab.ts';
 import { joinPhone } from '../support/lab/phone.ts';

@@ -1,7 +1,7 @@
 // Callers reach the mesh through Debian's Kamailio, which demands digest, and through a NAT.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
+import * as assert from '../support/assert.ts';
 import { NODE_AGENT, withLab } from '../support/lab/lab.ts';
 import { NAT_ADDRESS, PIN, startProvider, TRUNK_SECTION } from '../support/lab/provider.ts';
 import { startLinphone } from '../support/lab/softphones.ts';

@@ -1,10 +1,9 @@
 // What crosses the mesh links, as tcpdump and protoc see it.
 import { execFileSync } from 'node:child_process';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { test } from 'uvu';
-import * as assert from 'uvu/assert';
 import { readMark } from '../../src/sim/scripted-phone.ts';
 import { waitFor } from '../support/agent-process.ts';
+import * as assert from '../support/assert.ts';
 import { startCapture } from '../support/lab/capture.ts';
 import { withLab } from '../support/lab/lab.ts';
 import { joinPhone, joinPhones } from '../support/lab/phone.ts';
@@ -104,12 +103,14 @@ function marksIn(bytes) {
   return marks;
 }
 
+const IDLE_LINKS = ['c-d', 'b-e'];
+
 //   a --- b --- c     The talker is at a, three phones listen at c and one at d, and the phone at
 //         | \   |     e is in another group. The link c-d is on no shortest path from a.
 //         e  `- d
 test('each frame crosses each link of the tree once, and no other link', () =>
   withLab('a-b b-c b-d c-d b-e', async (lab) => {
-    await lab.startMesh({ options: { encrypt: 0 } });
+    await lab.startMesh({ options: { encrypt: 0, silence_release: 0 } });
     const places = { talker: 'a', one: 'c', two: 'c', three: 'c', four: 'd' };
     const { talker, ...listeners } = await joinPhones(lab, places, { microphone: 'silence' });
     await joinPhone(lab, 'outsider', 'e', { group: 13 });
@@ -134,8 +135,13 @@ test('each frame crosses each link of the tree once, and no other link', () =>
         spoken,
       );
     }
-    // Long enough for a hello, which shows that a capture without voice was working.
-    await sleep(1200);
+    // A hello shows that a capture without voice was working. Some packets are the kernel's own.
+    for (const link of IDLE_LINKS) {
+      const [one, other] = link.split('-');
+      const received = () => lab.routers[one].namespace.packetsReceived(`to-${other}`);
+      const before = received();
+      await waitFor(`a hello on ${link}`, () => received() >= before + 2);
+    }
     await Promise.all(Object.values(captures).map((capture) => capture.stop()));
 
     for (const [link, capture] of Object.entries(captures)) {
@@ -144,7 +150,7 @@ test('each frame crosses each link of the tree once, and no other link', () =>
       const carried = datagrams
         .flatMap(({ bytes }) => marksIn(bytes))
         .map(({ counter }) => counter);
-      assert.equal(carried, ['c-d', 'b-e'].includes(link) ? [] : spoken, `the frames on ${link}`);
+      assert.equal(carried, IDLE_LINKS.includes(link) ? [] : spoken, `the frames on ${link}`);
     }
   }));
 

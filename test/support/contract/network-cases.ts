@@ -16,7 +16,8 @@ export const MAKE_LINK = `
   ip address add fe80::a/64 dev near nodad
   ip address add fe80::b/64 dev far nodad
   for end in near far; do
-    until ip link show $end | grep -q 'state UP' && ip -6 route show table local dev $end | grep -q ff00
+    routes="ip -6 route show table local dev $end"
+    until ip link show $end | grep -q 'state UP' && $routes | grep -q ff00 && $routes | grep -q fe80
     do sleep 0.05; done
   done`;
 

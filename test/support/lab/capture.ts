@@ -1,11 +1,13 @@
 // Captures packets with tcpdump, and reads them back with tshark.
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { waitFor } from '../agent-process.ts';
 import { MESH_PORT, RTP_PORT } from './lab.ts';
 import { output } from './namespace.ts';
 
-/** tcpdump does not read what is still waiting for it when it is told to stop. */
-const DRAIN_MS = 300;
+/** For the answers to whatever a test did last. */
+const AFTERMATH_MS = 300;
 
 /** tshark cannot always tell from the SDP: without a default route, Linphone offers 127.0.0.1. */
 const MEDIA_PORTS = ['-d', `udp.port==${RTP_PORT},rtp`, '-d', `udp.port==${RTP_PORT + 1},rtcp`];
@@ -30,7 +32,10 @@ class Capture {
 
   async stop() {
     if (this.tcpdump.ended) return;
-    await sleep(DRAIN_MS);
+    await sleep(AFTERMATH_MS);
+    // It drops what it has not read when it is told to stop, and sleeps only with nothing to read.
+    const state = () => readFileSync(`/proc/${this.tcpdump.child.pid}/stat`, 'utf8');
+    await waitFor('tcpdump to catch up', () => this.tcpdump.ended || state().includes(') S '));
     await this.tcpdump.stop();
     await this.tcpdump.waitForLog(/^0 packets dropped by kernel/m);
   }

@@ -98,6 +98,11 @@ export class Router {
     return (await this.namespace.run(commandLine)).trim();
   }
 
+  /** As `sh`, for files that a reload rewrites. The watcher starts one when it sees fit. */
+  betweenReloads(script) {
+    return this.sh(`exec 9>/tmp/service.lock; flock 9\n${script}`);
+  }
+
   write(files) {
     for (const [path, text] of Object.entries(files)) {
       fs.mkdirSync(dirname(join(this.root, path)), { recursive: true });
