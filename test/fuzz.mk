@@ -1,7 +1,7 @@
 # Feeds damaged input to every parser and to the C layer: see docs/security.md.
 
 MINUTES ?= 10
-TARGETS ?= phone trunk mesh local native
+TARGETS ?= phone trunk mesh local mcptt native
 
 .PHONY: fuzz fuzz-native
 

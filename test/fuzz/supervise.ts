@@ -5,7 +5,7 @@ import { readFileSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 
 export const NATIVE_EXECUTABLE = 'build/fuzz/native';
-export const NODE_TARGETS = ['phone', 'trunk', 'mesh', 'local'];
+export const NODE_TARGETS = ['phone', 'trunk', 'mesh', 'local', 'mcptt'];
 
 /** A round takes about a second. */
 const HANG_MS = 120_000;
