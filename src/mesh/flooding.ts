@@ -30,6 +30,13 @@ const MOST_MISMATCHES_TO_RESYNC = 60;
 const OVERTAKES_BY_A_TWIN = 5;
 const OVERTAKE_TABLE_LIMIT = 1024;
 
+/**
+ * A change leaves at once. But in a storm of them, as when a large site is switched on, only this
+ * many do, and the rest share a parcel every `PACE_MS`.
+ */
+const UNPACED_FLUSHES = 8;
+const PACE_MS = 40;
+
 const WITHDRAWN = new Uint8Array(0);
 
 export interface FloodingEvents {
@@ -40,8 +47,8 @@ export interface FloodingEvents {
 }
 
 interface Peer {
-  /** What it still has to be sent, by origin and place. The newest version goes. */
-  readonly owed: Map<string, Stamp>;
+  /** What it still has to be sent. A record's next version takes its place. */
+  readonly owed: Set<StoredRecord>;
   mismatches: number;
   mismatchesToResync: number;
 }
@@ -49,8 +56,10 @@ interface Peer {
 export class Flooding {
   private readonly peers = new Map<Link, Peer>();
   private readonly overtakes = new Map<string, number>();
-  /** Expires at once: what one event changes leaves in one parcel. */
+  /** Even without a wait, what one event changes leaves in one parcel. */
   private readonly flushTimer: Timer;
+  /** When the flushes so far would have been over, had each of them taken `PACE_MS`. */
+  private pacedUntilMs = 0;
 
   constructor(
     private readonly context: Context,
@@ -58,9 +67,7 @@ export class Flooding {
     private readonly database: Database,
     private readonly events: FloodingEvents,
   ) {
-    this.flushTimer = context.host.timer(() => {
-      for (const link of this.peers.keys()) this.flush(link);
-    });
+    this.flushTimer = context.host.timer(() => this.flushAll());
   }
 
   /** Sets one of our own records. An empty value withdraws it. */
@@ -80,8 +87,8 @@ export class Flooding {
   }
 
   addLink(link: Link): void {
-    const peer = { owed: new Map(), mismatches: 0, mismatchesToResync: MISMATCHES_TO_RESYNC };
-    this.peers.set(link, peer);
+    const owed = new Set<StoredRecord>();
+    this.peers.set(link, { owed, mismatches: 0, mismatchesToResync: MISMATCHES_TO_RESYNC });
     this.sendSummary(link);
   }
 
@@ -99,7 +106,8 @@ export class Flooding {
     }
     this.receiveSummary(link, parcel.summary.filter(isValidStamp));
     for (const stamp of parcel.wanted) {
-      if (isValidStamp(stamp) && this.database.get(stamp)) this.owe(link, stamp);
+      const record = isValidStamp(stamp) && this.database.get(stamp);
+      if (record) this.owe(link, record);
     }
   }
 
@@ -123,8 +131,21 @@ export class Flooding {
     }
   }
 
-  /** Sends what a link is owed, as far as its courier has room. */
+  /** The link's courier has room again, for what did not fit before. */
   flush(link: Link): void {
+    if (!this.flushTimer.running) this.sendOwed(link);
+  }
+
+  close(): void {
+    this.flushTimer.stop();
+  }
+
+  private flushAll(): void {
+    this.pacedUntilMs = Math.max(this.pacedUntilMs, this.context.host.nowMs()) + PACE_MS;
+    for (const link of this.peers.keys()) this.sendOwed(link);
+  }
+
+  private sendOwed(link: Link): void {
     const owed = this.peers.get(link)?.owed;
     while (owed && owed.size > 0 && link.courier.hasRoom) {
       const records = this.takeParcelful(owed);
@@ -132,30 +153,26 @@ export class Flooding {
     }
   }
 
-  close(): void {
-    this.flushTimer.stop();
-  }
-
-  private takeParcelful(owed: Map<string, Stamp>): StoredRecord[] {
+  private takeParcelful(owed: Set<StoredRecord>): StoredRecord[] {
     const records: StoredRecord[] = [];
     let roomBytes = PARCEL_ROOM_BYTES;
-    for (const [name, stamp] of owed) {
-      const record = this.database.get(stamp);
-      if (record) {
+    for (const record of owed) {
+      const isForgotten = this.database.get(record.stamp) !== record;
+      if (!isForgotten) {
         roomBytes -= RECORD_OVERHEAD_BYTES + record.value.length;
         if (roomBytes < 0) break;
         records.push(record);
       }
-      owed.delete(name);
+      owed.delete(record);
     }
     return records;
   }
 
   private receiveRecord(link: Link, stamp: Stamp, value: Uint8Array): void {
     const current = this.database.get(stamp);
-    if (!isNewer(stamp, current?.stamp)) {
-      if (current && isNewer(current.stamp, stamp)) this.owe(link, stamp);
-      else this.peers.get(link)?.owed.delete(nameOf(stamp));
+    if (current && !isNewer(stamp, current.stamp)) {
+      if (isNewer(current.stamp, stamp)) this.owe(link, current);
+      else this.peers.get(link)?.owed.delete(current);
     } else if (!this.database.hasRoomFor(stamp)) {
       this.context.counters.add('mesh_database_full');
     } else if (stamp.origin === this.identity.id) {
@@ -188,16 +205,19 @@ export class Flooding {
   }
 
   private store(record: StoredRecord, cameFrom?: Link): void {
+    const previous = this.database.get(record.stamp);
     this.database.put(record);
     for (const [link, { owed }] of this.peers) {
-      if (link === cameFrom) owed.delete(nameOf(record.stamp));
-      else this.owe(link, record.stamp);
+      if (previous) owed.delete(previous);
+      if (link !== cameFrom) this.owe(link, record);
     }
   }
 
-  private owe(link: Link, stamp: Stamp): void {
-    this.peers.get(link)?.owed.set(nameOf(stamp), stamp);
-    if (!this.flushTimer.running) this.flushTimer.start(0);
+  private owe(link: Link, record: StoredRecord): void {
+    this.peers.get(link)?.owed.add(record);
+    if (this.flushTimer.running) return;
+    const aheadMs = this.pacedUntilMs - this.context.host.nowMs();
+    this.flushTimer.start(Math.max(aheadMs - (UNPACED_FLUSHES - 1) * PACE_MS, 0));
   }
 
   private sendSummary(link: Link): void {
@@ -218,12 +238,8 @@ export class Flooding {
     for (const stamp of summary) {
       const current = this.database.get(stamp);
       if (isNewer(stamp, current?.stamp)) wanted.push(stamp);
-      else if (current && isNewer(current.stamp, stamp)) this.owe(link, stamp);
+      else if (current && isNewer(current.stamp, stamp)) this.owe(link, current);
     }
     if (wanted.length > 0) link.courier.send({ wanted });
   }
-}
-
-function nameOf(stamp: Stamp): string {
-  return `${stamp.origin}/${placeOf(stamp)}`;
 }

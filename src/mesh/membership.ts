@@ -42,13 +42,18 @@ export class Membership {
 
   update(origin: number, slot: number, record: StoredRecord | undefined): void {
     const name = `${origin}/${slot}`;
-    for (const group of this.records.get(name) ?? []) {
+    const before = this.records.get(name) ?? [];
+    const listed = (record && decodeMessage(GroupState, record.value)?.groups) ?? [];
+    const groups = [...new Set(listed)];
+    for (const group of before) {
+      if (groups.includes(group)) continue;
       const members = this.members.get(group)!;
       members.splice(members.indexOf(origin), 1);
       if (members.length === 0) this.members.delete(group);
     }
-    const groups = (record && decodeMessage(GroupState, record.value)?.groups) ?? [];
-    for (const group of groups) this.members.set(group, [...this.membersOf(group), origin]);
+    for (const group of groups) {
+      if (!before.includes(group)) this.members.set(group, [...this.membersOf(group), origin]);
+    }
     if (groups.length > 0) this.records.set(name, groups);
     else this.records.delete(name);
   }

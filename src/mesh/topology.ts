@@ -5,7 +5,7 @@ import { dropOldest } from '../common/recent.ts';
 import type { StoredRecord } from './database.ts';
 import { HIGHEST_COST } from './link-cost.ts';
 import { NODE_NAME_LIMIT_BYTES } from './settings.ts';
-import { shortestPaths, type Graph, type Tree } from './shortest-paths.ts';
+import { shortestPaths, type Tree } from './shortest-paths.ts';
 import { LinkState } from './wire.ts';
 
 /** Streams cache their own branches, so this only saves work when groups share a source. */
@@ -27,8 +27,10 @@ export interface RouterState {
 
 export class Topology {
   private readonly routers = new Map<number, RouterState>();
-  private graph: Graph | undefined;
+  private readonly graph = new Map<number, Map<number, number>>();
+  /** Least recently used first. */
   private readonly trees = new Map<number, Tree>();
+  private lastRoot = 0;
 
   /** What a router last said, whether or not it can be reached now. */
   router(node: number): RouterState | undefined {
@@ -39,16 +41,18 @@ export class Topology {
   update(origin: number, record: StoredRecord | undefined): number[] {
     const before = this.routers.get(origin);
     const after = record && readRouterState(record);
+    const lost = [...(before?.links.keys() ?? [])].filter((node) => !after?.links.has(node));
     if (after) this.routers.set(origin, after);
     else this.routers.delete(origin);
-    this.graph = undefined;
-    this.trees.clear();
-    return [...(before?.links.keys() ?? [])].filter((node) => !after?.links.has(node));
+    for (const node of [...lost, ...(after?.links.keys() ?? [])]) this.reviewEdge(origin, node);
+    return lost;
   }
 
   treeFrom(root: number): Tree {
-    this.graph ??= this.buildGraph();
-    const tree = this.trees.get(root) ?? shortestPaths(this.graph, root);
+    const cached = this.trees.get(root);
+    if (cached && root === this.lastRoot) return cached;
+    this.lastRoot = root;
+    const tree = cached ?? shortestPaths(this.graph, root);
     this.trees.delete(root);
     if (this.trees.size >= CACHED_TREE_LIMIT) dropOldest(this.trees);
     this.trees.set(root, tree);
@@ -56,17 +60,22 @@ export class Topology {
   }
 
   /** A link counts only if both ends list it, and costs what the gloomier end says. */
-  private buildGraph(): Graph {
-    const graph = new Map<number, Map<number, number>>();
-    for (const [node, { links }] of this.routers) {
-      const edges = new Map<number, number>();
-      for (const [neighbour, cost] of links) {
-        const costBack = this.routers.get(neighbour)?.links.get(node);
-        if (costBack !== undefined) edges.set(neighbour, Math.max(cost, costBack));
-      }
-      graph.set(node, edges);
-    }
-    return graph;
+  private reviewEdge(one: number, other: number): void {
+    const costOut = this.routers.get(one)?.links.get(other);
+    const costBack = this.routers.get(other)?.links.get(one);
+    const cost = costOut && costBack && Math.max(costOut, costBack);
+    if (cost === this.graph.get(one)?.get(other)) return;
+    this.setEdge(one, other, cost);
+    this.setEdge(other, one, cost);
+    this.trees.clear();
+  }
+
+  private setEdge(from: number, to: number, cost: number | undefined): void {
+    const edges = this.graph.get(from) ?? new Map<number, number>();
+    if (cost === undefined) edges.delete(to);
+    else edges.set(to, cost);
+    if (edges.size > 0) this.graph.set(from, edges);
+    else this.graph.delete(from);
   }
 }
 

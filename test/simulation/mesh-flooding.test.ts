@@ -28,6 +28,25 @@ test('a settled mesh sends nothing but hellos', () => {
   assert.equal([...new Set(captured.map(({ bytes }) => bytes[3]))], [1]);
 });
 
+test('a lone change leaves at once, and a storm of them shares parcels', () => {
+  const sim = new SimMesh(line(2)).run(5000);
+  const isKnown = (group) => sim.at(2).mesh.members(group).length === 1;
+  sim.at(1).mesh.join(1);
+  sim.until(() => isKnown(1), 1);
+  sim.run(1000);
+
+  const captured = sim.capture();
+  for (let group = 2; group <= 500; group++) {
+    sim.run(2).at(1).mesh.join(group);
+  }
+  sim.until(() => isKnown(500), 50);
+  const sent = captured.filter(({ from }) => from === 1).length;
+  assert.ok(sent < 50, `${sent} datagrams`);
+
+  sim.run(1000).at(1).mesh.join(501);
+  sim.until(() => isKnown(501), 1);
+});
+
 test('what changed on either side of a split is known on both after the merge', () => {
   const sim = new SimMesh(line(4)).run(1000);
   sim.at(1).mesh.join(7);
