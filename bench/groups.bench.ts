@@ -3,13 +3,12 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { TONES } from '../src/media/tones.ts';
 import { FRAME_MS, LATE_MS } from '../test/support/lab/phone.ts';
 import { percentile } from './figure.ts';
-import { linePlot } from './plot.ts';
+import { percentilePlot } from './plot.ts';
 import { GROUPS, joinGroups, memoryFigure, onEachSite, peakMemoryKib } from './site.ts';
 
 const TALK_MS = 20_000;
 /** The next talker asks after one such wait, and the floor is released after another. */
 const HALF_TURN_MS = [1000, 2000];
-const HANDOVER_LIMIT_MS = 60;
 /** A frame spoken this long before a tone began may still have been on its way. */
 const ON_ITS_WAY_MS = 100;
 
@@ -92,21 +91,17 @@ async function groups() {
     figure('release to next voice', 'ms', 'handoversMs', {
       decimals: 1,
       judged: 'p95',
-      limit: HANDOVER_LIMIT_MS,
+      limit: 60,
     }),
     memoryFigure('18 groups', samplesOf('peakKib')),
   ];
 }
 
 function plotHandovers(figures) {
-  const { samples } = figures.find(({ field }) => field === 'handoversMs');
-  const points = Array.from({ length: 101 }, (_, share) => [share, percentile(samples, share)]);
-  return linePlot({
+  return percentilePlot({
     title: '14 routers, 42 phones, 18 groups talking (virtual links)',
-    xAxis: 'Percentile',
-    yAxis: 'Release to next voice (ms)',
-    lines: [{ name: `${samples.length} handovers`, points }],
-    target: HANDOVER_LIMIT_MS,
+    axis: 'Release to next voice (ms)',
+    figure: figures.find(({ field }) => field === 'handoversMs'),
   });
 }
 

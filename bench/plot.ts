@@ -1,6 +1,6 @@
 // Plots for the docs. A plot is `{ height, commands }` for gnuplot, and `draw` makes it an SVG.
 import { execFileSync } from 'node:child_process';
-import { statistic } from './figure.ts';
+import { percentile, statistic } from './figure.ts';
 
 const WIDTH = 820;
 /** Okabe and Ito's colours, which colour-blind readers can tell apart. */
@@ -80,4 +80,11 @@ export function linePlot({ title, xAxis, yAxis, lines, target }) {
     `plot ${layers.join(', ')}`,
   ];
   return { height: 400, commands };
+}
+
+/** One figure's samples, from the least to the most, and its limit. */
+export function percentilePlot({ title, axis, figure: { samples, limit } }) {
+  const points = Array.from({ length: 101 }, (_, share) => [share, percentile(samples, share)]);
+  const lines = [{ name: `${samples.length} samples`, points }];
+  return linePlot({ title, xAxis: 'Percentile', yAxis: axis, lines, target: limit });
 }
