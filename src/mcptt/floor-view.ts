@@ -21,7 +21,7 @@ export class FloorView {
   /** The latest grantee, until its first RTP. */
   candidate: Talker | undefined;
   heardAtMs = 0;
-  /** In a private call, the only other user that there is. */
+  /** Whom to take a nameless talker for. In a group call, that holds only for the first. */
   peer = '';
 
   private leaver: { ssrc: number; atMs: number } | undefined;
@@ -69,6 +69,7 @@ export class FloorView {
     const { maxPriority = 255, maxType = 'emergency' } = this.core.settings;
     const known = this.claims.get(ssrc);
     const user = said.user ?? known?.user ?? this.peer;
+    if (this.call.kind === 'group') this.peer = '';
     const last = known?.user === user ? known : undefined;
     const type =
       said.indicator === undefined ? (last?.type ?? this.call.type) : typeIn(said.indicator);

@@ -41,6 +41,7 @@ export class GroupCall {
   private callType: GroupCallType | undefined;
   private owesProbeResponse = false;
   private misdatedHeard = 0;
+  private probeHeardAtMs = -Infinity;
   /** Whether the known call ran out its time: it is not to be revived. */
   private hasExpired = false;
   /** TFG1, TFG4, TFG5 or TFG6: each belongs to its own states. */
@@ -74,6 +75,7 @@ export class GroupCall {
   }
 
   onProbe(): void {
+    this.probeHeardAtMs = this.core.context.host.nowMs();
     if (this.state !== 'S3' || this.owesProbeResponse) return;
     this.owesProbeResponse = true;
     this.tfg2.start(randomBelow(this.core.context.host, PROBE_RESPONSE_WITHIN_MS + 1));
@@ -193,7 +195,14 @@ export class GroupCall {
     this.callType = new GroupCallType(core, session, { type, changedBy, changedSeconds });
     this.scheduleAnnouncement();
     greet();
-    session.activate(core.queueLimit > 0);
+    session.activate(core.queueLimit > 0, this.presumedTalker(known.announcement));
+  }
+
+  /** The Granted that opens a new call follows so closely that it finds our port still shut. */
+  private presumedTalker({ originator, probeResponse }: Announcement): string | undefined {
+    const { context, timing } = this.core;
+    const followsProbes = context.host.nowMs() - this.probeHeardAtMs <= 2 * timing.TFG1;
+    return followsProbes && !probeResponse && !this.session!.outgoing ? originator : undefined;
   }
 
   private show(session: Session, { announcement, description }: Known): void {

@@ -21,8 +21,9 @@ test('a gateway takes an idle floor at once, and passes it among its users', () 
   };
   for (const name of ['ann', 'bob']) {
     G.floor.take(G.claim({ user: uri(name) }));
-    for (const timestamp of [0, 160])
-      {assert.ok(G.call.sendMedia(new Uint8Array(9), 1, 9, timestamp));}
+    for (const timestamp of [0, 160]) {
+      assert.ok(G.call.sendMedia(new Uint8Array(9), 1, 9, timestamp));
+    }
     rig.run(29_000);
   }
   assert.is(rig.floorSent(), 'G taken ×2');

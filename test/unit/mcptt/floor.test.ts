@@ -117,7 +117,12 @@ test('F7 SessionInitLoss', () => {
   rig.run(10);
   assert.is(rig.floorSent(), 'A granted');
   assert.is(rig.states('Floor'), 'has-permission no-permission no-permission');
-  assert.is(rig.B.heard.length, 1);
+  assert.equal(rig.B.heard, [uri('A')], 'the first talker of a new call is its originator');
+
+  const late = rig.add('D');
+  late.device.callGroup();
+  rig.run(200);
+  assert.is(late.floor.holder.user, '', 'a late joiner cannot tell');
 });
 
 test('F8 SessionInitPrivateCall', () => {
