@@ -1,6 +1,7 @@
 /** `meshptt sim`. */
 import { availableParallelism } from 'node:os';
 import { resolve } from 'node:path';
+import type { TraceEvent } from '../common/trace.ts';
 import type { System } from '../host/system.ts';
 import { EXIT_FAILURE, EXIT_USAGE, fail, optionValue, UsageError } from '../ops/command.ts';
 import type { Command, Invocation } from '../ops/command.ts';
@@ -144,9 +145,11 @@ function attachFiles(invocation: Invocation, simulation: Simulation): () => stri
   message?.write(`${TRACE_HEADERS.message}\n`);
   state?.write(`${TRACE_HEADERS.state}\n`);
   const traces = { message, state };
+  const write = (node: string, event: TraceEvent): void =>
+    traces[event.kind]?.write(`${traceRow(world.clock.nowMs, node, event)}\n`);
   world.observers.push({
-    onTrace: (station, event) =>
-      traces[event.kind]?.write(`${traceRow(world.clock.nowMs, station.name, event)}\n`),
+    onTrace: (station, event) => write(station.name, event),
+    onDeviceTrace: write,
   });
   return () => {
     timeline?.write(timelinePage(simulation, history));

@@ -13,6 +13,7 @@ export interface Observer {
   onAction?(description: string): void;
 
   onTrace?(station: Station, event: TraceEvent): void;
+  onDeviceTrace?(device: string, event: TraceEvent): void;
   onBoot?(station: Station): void;
   /** It is about to crash or to begin stopping. */
   onLeaving?(station: Station): void;

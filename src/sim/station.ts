@@ -28,7 +28,7 @@ const TAG_BYTES = 16;
 const CLOCK_LANDMARKS_MS = [60_000, 2 ** 28, 2 ** 31, 2 ** 32, 2 ** 36];
 /** The states in which a call by invitation holds something at a router. */
 const LIVE_STATES = ['trying', 'calling', 'ringing', 'active'];
-const NO_LOG = { info: () => {}, warn: () => {} };
+export const NO_LOG = { info: () => {}, warn: () => {} };
 
 export class Station {
   readonly name: string;
@@ -105,7 +105,8 @@ export class Station {
       if (event.kind === 'state') this.record(event);
       for (const observer of this.world.observers) observer.onTrace?.(this, event);
     });
-    this.agent = new Agent({ host, log: NO_LOG, counters: this.counters, trace }, this.settings());
+    const settings = { ...this.settings(), mcptt: this.world.mcptt.plugIn(this) };
+    this.agent = new Agent({ host, log: NO_LOG, counters: this.counters, trace }, settings);
     this.world.connectivity.noteFault([this]);
   }
 

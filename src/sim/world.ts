@@ -3,6 +3,7 @@ import type { StateEvent } from '../common/trace.ts';
 import type { PartyKind } from '../talk/invitation.ts';
 import type { Clock } from './clock.ts';
 import { Connectivity } from './connectivity.ts';
+import { McpttLinks } from './mcptt-links.ts';
 import { Network } from './network.ts';
 import type { Observer } from './observer.ts';
 import type { Action, Pair, Scenario } from './scenario/scenario.ts';
@@ -20,6 +21,7 @@ export class World {
   readonly connectivity: Connectivity;
   readonly stations: readonly Station[];
   readonly users: readonly User[];
+  readonly mcptt: McpttLinks;
   /** With the groups of calls by invitation, and in each those who were last in it. */
   readonly groups = new Map<number, User[]>();
   /** The calls by invitation that have been made, by group. */
@@ -43,6 +45,8 @@ export class World {
     );
     this.usersByName = new Map(this.users.map((user) => [user.name, user]));
     for (const user of this.users) if (user.group !== 0) this.enrol(user);
+    this.mcptt = new McpttLinks(this);
+    if (scenario.devices.length > 0) this.observers.push(this.mcptt);
     this.clock.afterEachStep = () => {
       for (const observer of this.observers) observer.onStep?.();
     };
@@ -85,6 +89,7 @@ export class World {
     this.changeLinks(this.allLinks(), { cut: false, split: false, loss: 0 });
     for (const station of this.stations) if (!station.isUp) station.start();
     for (const user of this.users) user.handset.path.loss = 0;
+    this.mcptt.endLoss();
     this.announce('heal everything');
   }
 
@@ -152,6 +157,11 @@ export class World {
       case 'merge':
         this.changeLinks(this.allLinks(), { split: false });
         return '';
+      case 'device':
+        for (const device of this.mcptt.devices) {
+          if (action.devices.includes(device.plan.name)) device.perform(action.does);
+        }
+        return `${action.devices.join(', ')}: ${action.does}`;
       case 'roam':
         for (const name of action.phones) this.userNamed(name)!.roam(this.station(action.router));
         return `${action.phones.join(', ')} to router ${action.router}`;

@@ -77,7 +77,10 @@ test('bad usage exits with 2, and harms no file', () => {
   write('good', section('mesh', { topology: 'line', routers: 1 }));
   for (const [words, message] of [
     [['bad'], "bad:3: option routers: 'many' is not valid"],
-    [['absent'], 'no such file; check the path, or name one of city, paper, rescue, roaming'],
+    [
+      ['absent'],
+      'no such file; check the path, or name one of city, mcptt, paper, rescue, roaming',
+    ],
     [['good', '--timeline', './good'], 'is named twice'],
     [['--timeline', 'no/such/folder'], 'cannot write no/such/folder'],
     [['--random', '0'], "--random: '0' is not valid"],

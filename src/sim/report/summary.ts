@@ -1,6 +1,9 @@
 /** A run in a few lines, for the terminal and the timeline. */
+import type { FloorNotice } from '../../mcptt/device-api.ts';
 import { counted, harmless } from '../../ops/text.ts';
 import { RULES, type Rule, type Violation } from '../checks/verdicts.ts';
+import type { DeviceUser } from '../device-user.ts';
+import type { McpttLinks } from '../mcptt-links.ts';
 import type { Simulation } from '../simulation.ts';
 import type { Traffic } from './statistics.ts';
 
@@ -17,6 +20,7 @@ export function headline({ scenario, world }: Simulation): string {
     counted(scenario.routers, 'router'),
     counted(scenario.links.length, 'link'),
     counted(scenario.phones.length, 'phone'),
+    ...(scenario.devices.length > 0 ? [counted(scenario.devices.length, 'MCPTT device')] : []),
     counted(world.groups.size, 'group'),
   ];
   const calmMs = world.clock.nowMs - scenario.durationMs;
@@ -42,11 +46,32 @@ export function figures({ statistics, recovery, world }: Simulation): string[][]
       'speech lost',
       `${lostPercent}%: ${seconds(lostMs)} of ${seconds(speechMs.due)} due to listeners`,
     ],
+    ...deviceFigures(world.mcptt),
     ['takeovers', String(statistics.takeovers)],
     ...(world.scenario.recovery ? [['calls lost', String(recovery.callsLost)]] : []),
     ['mesh voice', traffic(statistics.voice)],
     ['mesh control', traffic(statistics.control)],
     ['fingerprint', (statistics.fingerprint >>> 0).toString(16).padStart(8, '0')],
+  ];
+}
+
+function deviceFigures({ devices, heardByPhonesMs }: McpttLinks): string[][] {
+  if (devices.length === 0) return [];
+  const total = (of: (device: DeviceUser) => number): number =>
+    devices.reduce((sum, device) => sum + of(device), 0);
+  const told = (notice: FloorNotice): number => total(({ notices }) => notices[notice] ?? 0);
+  const refused = told('denied') + told('lapsed');
+  const lost = told('pre-empted') + told('talk-limit');
+  const heardByDevicesMs = total(({ heardMs }) => heardMs.phones);
+  return [
+    [
+      'device turns',
+      `${told('granted')} granted, ${told('queued')} queued, ${refused} refused, ${lost} cut short`,
+    ],
+    [
+      'bridged speech',
+      `${seconds(heardByPhonesMs)} heard by phones, ${seconds(heardByDevicesMs)} by devices`,
+    ],
   ];
 }
 

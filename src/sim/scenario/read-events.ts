@@ -1,20 +1,31 @@
 /** The `event` sections of a scenario. */
 import { wholeNumber, type ValueType } from '../../ops/config/values.ts';
 import { HIGHEST_GROUP } from '../../talk/settings.ts';
-import type { Action, Pair, PhonePlan, Scenario, TimedAction } from './scenario.ts';
+import type { Action, DeviceCommand, Pair, PhonePlan, Scenario, TimedAction } from './scenario.ts';
 import type { SectionReader } from './section-reader.ts';
 import { linkKey } from './topologies.ts';
 import * as values from './values.ts';
 
-const ACTION = values.oneOf<Action['name']>([
+type ActionName = Exclude<Action['name'], 'device'>;
+
+const ACTION = values.oneOf<ActionName>([
   ...(['crash', 'stop', 'restart', 'clock-jump'] as const),
   ...(['cut', 'one-way', 'heal', 'loss', 'split', 'merge'] as const),
   ...(['roam', 'push', 'release', 'hang-up', 'dial', 'call'] as const),
   ...(['emergency', 'imminent-peril', 'broadcast', 'alert', 'cancel', 'replay', 'scan'] as const),
 ]);
 
+const DEVICE_COMMAND = values.oneOf<DeviceCommand>([
+  'push',
+  'release',
+  'emergency',
+  'imminent-peril',
+  'broadcast',
+  'cancel',
+]);
+
 /** What events may refer to. */
-type Stage = Pick<Scenario, 'routers' | 'links' | 'phones' | 'durationMs'>;
+type Stage = Pick<Scenario, 'routers' | 'links' | 'phones' | 'devices' | 'durationMs'>;
 
 export function readEvent(section: SectionReader, stage: Stage): TimedAction[] {
   const atMs = section.required('at', values.time) ?? 0;
@@ -22,14 +33,24 @@ export function readEvent(section: SectionReader, stage: Stage): TimedAction[] {
     const end = `${stage.durationMs / 1000} s`;
     section.complain(`this event is after the end, at ${end}; raise option duration`, 'at');
   }
-  const name = section.required('action', ACTION);
-  if (name === undefined) return [];
-  const action = readAction(name, section, stage);
+  const action = (section.has('device') ? readDeviceAction : readAction)(section, stage);
+  if (action === undefined) return [];
   section.finish();
   return [{ atMs, action }];
 }
 
-function readAction(name: Action['name'], section: SectionReader, stage: Stage): Action {
+function readDeviceAction(section: SectionReader, { devices }: Stage): Action | undefined {
+  const knownDevice: ValueType<string> = {
+    expected: `the name of a device${devices[0] ? `, such as ${devices[0].name}` : ''}`,
+    parse: (text) => devices.find(({ name }) => name === text)?.name,
+  };
+  const does = section.required('action', DEVICE_COMMAND);
+  return does && { name: 'device', does, devices: section.list('device', knownDevice) };
+}
+
+function readAction(section: SectionReader, stage: Stage): Action | undefined {
+  const name = section.required('action', ACTION);
+  if (name === undefined) return undefined;
   const routerRange = values.rangeOf(values.router(stage.routers));
   const routers = (): number[] => values.expand(section.requiredList('router', routerRange));
   const phones = (): string[] => section.requiredList('phone', knownPhone(stage));

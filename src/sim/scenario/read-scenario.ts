@@ -8,6 +8,8 @@ import { HIGHEST_GROUP, QUEUE_LIMIT, type GroupRules } from '../../talk/settings
 import type { Path } from '../network.ts';
 import { Random } from '../random.ts';
 import { readEvent } from './read-events.ts';
+import { readDevices, readMcpttLinks } from './read-mcptt.ts';
+import { readTurns } from './read-turns.ts';
 import type { LinkPlan, Pair, PhonePlan, Scenario } from './scenario.ts';
 import { SectionReader } from './section-reader.ts';
 import { grid, line, linkKey, ring, scattered } from './topologies.ts';
@@ -15,7 +17,17 @@ import * as values from './values.ts';
 
 const ROUTER_LIMIT = 1000;
 const PHONE_LIMIT = 10_000;
-const SECTION_TYPES = ['scenario', 'mesh', 'link', 'agent', 'group', 'phone', 'event'];
+const SECTION_TYPES = [
+  'scenario',
+  'mesh',
+  'link',
+  'agent',
+  'group',
+  'phone',
+  'mcptt',
+  'device',
+  'event',
+];
 const TOPOLOGY = values.oneOf(['line', 'ring', 'grid', 'random', 'listed']);
 const DEFAULT_PATH: Path = { delayMs: 2, jitterMs: 0, loss: 0, duplication: 0 };
 
@@ -48,8 +60,11 @@ export function readScenario(file: string, text: string, seed?: number): Scenari
   // Later sections refer to earlier ones, and would only echo their mistakes.
   stopAtProblems();
   const phones = readPhones(all('phone'), mesh.routers, random.fork());
+  const mcptt = readMcpttLinks(all('mcptt'), mesh.routers);
   stopAtProblems();
-  const stage = { ...heading, ...mesh, agent, phones };
+  const devices = readDevices(all('device'), { mcptt, phones });
+  stopAtProblems();
+  const stage = { ...heading, ...mesh, agent, phones, mcptt, devices };
   const events = all('event').flatMap((section) => readEvent(section, stage));
   stopAtProblems();
   return { ...stage, events };
@@ -183,8 +198,7 @@ function readBatch(section: SectionReader, routers: number, random: Random): Pho
     packetMs: section.option('packet_ms', values.packetTime) ?? 20,
     silent: section.option('silent', flag) ?? false,
     loss: section.option('loss', values.percentage) ?? 0,
-    pauseMs: section.option('pause', values.rangeOf(values.time)),
-    talkMs: section.option('talk', values.rangeOf(values.time)) ?? { least: 2000, most: 6000 },
+    ...readTurns(section),
   };
   section.finish();
   return Array.from({ length: count ?? 1 }, (_, index) => ({

@@ -22,7 +22,13 @@ export interface SubscriberPlan {
   readonly refusal: number;
 }
 
-export interface PhonePlan {
+export interface Turns {
+  /** From one turn's end to the next push. Undefined if it pushes only when an event says so. */
+  readonly pauseMs: Range | undefined;
+  readonly talkMs: Range;
+}
+
+export interface PhonePlan extends Turns {
   readonly name: string;
   /** 0 for a phone that has an `answer`. */
   readonly group: number;
@@ -37,10 +43,24 @@ export interface PhonePlan {
   readonly silent: boolean;
   /** Between the phone and its router, 0..1. */
   readonly loss: number;
-  /** From one turn's end to the next push. Undefined if it pushes only when an event says so. */
-  readonly pauseMs: Range | undefined;
-  readonly talkMs: Range;
 }
+
+/** A link of MCPTT devices, bridged to a group. */
+export interface McpttPlan {
+  readonly group: number;
+  readonly gateways: readonly number[];
+  readonly maxPriority: number;
+  /** Between any two machines on it, 0..1. */
+  readonly loss: number;
+}
+
+export interface DevicePlan extends Turns {
+  readonly name: string;
+  readonly group: number;
+  readonly priority: number;
+}
+
+export type DeviceCommand = 'push' | 'release' | 'cancel' | Urgent;
 
 export type Action =
   | {
@@ -54,6 +74,7 @@ export type Action =
   | { readonly name: 'loss'; readonly links: readonly Pair[]; readonly loss: number }
   | { readonly name: 'split'; readonly routers: readonly number[] }
   | { readonly name: 'merge' }
+  | { readonly name: 'device'; readonly devices: readonly string[]; readonly does: DeviceCommand }
   | { readonly name: 'roam'; readonly phones: readonly string[]; readonly router: number }
   | { readonly name: Urgent; readonly phones: readonly string[] }
   | (Errand & { readonly phones: readonly string[] })
@@ -82,5 +103,7 @@ export interface Scenario {
     readonly privateFloor: boolean;
   };
   readonly phones: readonly PhonePlan[];
+  readonly mcptt: readonly McpttPlan[];
+  readonly devices: readonly DevicePlan[];
   readonly events: readonly TimedAction[];
 }
