@@ -95,6 +95,7 @@ test('changes within one second all count, and echoes of old ones do not', () =>
   const end = rig.last('emergency-end');
   rig.run(10);
   rig.inject(upgrade);
+  assert.is(rig.states('CallType'), 'T2 T2 T2');
   rig.A.call.setType('emergency');
   rig.run(10);
   rig.inject(end);
