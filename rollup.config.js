@@ -6,6 +6,7 @@ import commonjs from '@rollup/plugin-commonjs';
 import { nodeResolve } from '@rollup/plugin-node-resolve';
 import terser from '@rollup/plugin-terser';
 import esbuild from 'rollup-plugin-esbuild';
+import { plainVariables } from './scripts/plain-variables.js';
 
 const { TARGET, ENTRY, OUTPUT } = process.env;
 
@@ -41,6 +42,9 @@ const nodeAdapters = {
   },
 };
 
+/** Bytecode keeps every variable's name. Functions keep theirs, for stack traces. */
+const KEEP_NAMES = { keep_classnames: true, keep_fnames: true };
+
 const executable = { name: 'executable', writeBundle: ({ file }) => chmodSync(file, 0o755) };
 
 const plugins = [
@@ -75,8 +79,9 @@ const targets = {
       routerEntry(ENTRY ?? 'src/main-router.ts'),
       nodeAdapters,
       ...plugins,
-      // Bytecode keeps every variable's name. Functions keep theirs, for stack traces.
+      plainVariables,
       // A named constant is a load from the heap on QuickJS, so its value is written in its place.
+      // terser does that only where the value is the shorter, so the names must still be long.
       terser({
         compress: {
           defaults: false,
@@ -85,9 +90,10 @@ const targets = {
           reduce_vars: true,
           unused: true,
         },
-        keep_classnames: true,
-        keep_fnames: true,
+        mangle: false,
+        ...KEEP_NAMES,
       }),
+      terser({ compress: false, ...KEEP_NAMES }),
     ],
     onwarn,
   },
