@@ -119,4 +119,21 @@ for (const [host, command] of [
     }));
 }
 
+test('the remedy for a responder that cannot start names the cause', () =>
+  withLab('a', async (lab) => {
+    const { namespace } = lab.routers.a;
+    const waitForRemedy = (agent, text) =>
+      agent.waitForStatus(text, ({ findings }) =>
+        findings.some(({ remedy }) => remedy.includes(text)),
+      );
+    const lookup = (ip, _family, done) => done(null, ip, 4);
+    const squatter = namespace.inside(() =>
+      createSocket({ type: 'udp4', lookup }).bind(PORT, GROUP),
+    );
+    const agent = await lab.startAgent('a');
+    await waitForRemedy(agent, `free UDP port ${PORT}`).finally(() => squatter.close());
+    namespace.sysctl('ipv4/igmp_max_memberships', 0);
+    await waitForRemedy(await lab.startAgent('a'), 'igmp_max_memberships');
+  }));
+
 test.run();

@@ -24,6 +24,12 @@ interface Presence {
   announcementsLeft: number;
 }
 
+function remedyFor({ code }: HostError): string {
+  if (code === 'EADDRINUSE') return `free UDP port ${MDNS_PORT}`;
+  if (code === 'ENOBUFS') return 'raise the sysctl net.ipv4.igmp_max_memberships';
+  return 'check that the interface with the service address is up and carries multicast';
+}
+
 export class Mdns {
   findings: Finding[] = [];
 
@@ -66,7 +72,7 @@ export class Mdns {
       this.findings.push({
         code: 'warning',
         problem: `mDNS cannot start (${error.message}), so phones must dial the numeric address`,
-        remedy: `free UDP port ${MDNS_PORT}, or set option mdns to 0`,
+        remedy: `${remedyFor(error)}, or set option mdns to 0`,
       });
     }
   }
