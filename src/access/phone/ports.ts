@@ -1,6 +1,6 @@
 /** The sockets that phones reach. After a change of config, old ones stay open for their calls. */
 import { SetupError, type Context } from '../../common/context.ts';
-import { HostError } from '../../host/host.ts';
+import { Dscp, HostError } from '../../host/host.ts';
 import type { Endpoint, Timer, UdpReceiver, UdpSocket } from '../../host/host.ts';
 import { TcpTransport, type TcpUser } from '../../sip/tcp-transport.ts';
 import { TRANSACTION_TIMEOUT_MS } from '../../sip/transactions.ts';
@@ -128,7 +128,7 @@ export class Ports implements PortPool {
       const onSip: UdpReceiver = (packet, length, remote) =>
         this.receivers.onSip(packet.subarray(0, length), { transport, remote });
       const socket = this.context.host.openUdp(
-        { address, port },
+        { address, port, dscp: isSip ? Dscp.signalling : Dscp.voice },
         isSip ? onSip : this.receivers.onMedia,
       );
       const transport = udpTransport(socket);

@@ -1,7 +1,7 @@
 /** The trunk's own sockets, and how they look from the provider's side of a NAT. */
 import { SetupError } from '../../common/context.ts';
 import { randomBelow } from '../../common/random.ts';
-import { HostError } from '../../host/host.ts';
+import { Dscp, HostError } from '../../host/host.ts';
 import type { Endpoint, Host, UdpReceiver, UdpSocket } from '../../host/host.ts';
 import { udpTransport } from '../../sip/transport.ts';
 import type { PortPool, PortSet, Receivers } from '../phone/ports.ts';
@@ -34,7 +34,7 @@ export class UplinkPorts implements PortPool {
     try {
       const [rtp, rtcp] = this.openPair(receivers.onMedia);
       this.rtpSocket = rtp;
-      this.sipSocket = this.open(place.sipPort ?? 0, (packet, length, remote) => {
+      this.sipSocket = this.open(place.sipPort ?? 0, Dscp.signalling, (packet, length, remote) => {
         if (!isProvider(remote)) return;
         receivers.onSip(packet.subarray(0, length), { transport: this.current.sip, remote });
       });
@@ -79,7 +79,7 @@ export class UplinkPorts implements PortPool {
     for (let tries = 1; ; tries++) {
       const port = rtpPort ?? FIRST_RTP_PORT + 2 * randomBelow(this.host, RTP_PAIRS);
       try {
-        return [this.open(port, onMedia), this.open(port + 1, onMedia)];
+        return [this.open(port, Dscp.voice, onMedia), this.open(port + 1, Dscp.voice, onMedia)];
       } catch (error) {
         this.close();
         const isTaken = error instanceof HostError && error.code === 'EADDRINUSE';
@@ -88,8 +88,8 @@ export class UplinkPorts implements PortPool {
     }
   }
 
-  private open(port: number, receive: UdpReceiver): UdpSocket {
-    const socket = this.host.openUdp({ address: this.place.address, port }, receive);
+  private open(port: number, dscp: number, receive: UdpReceiver): UdpSocket {
+    const socket = this.host.openUdp({ address: this.place.address, port, dscp }, receive);
     this.sockets.push(socket);
     return socket;
   }
