@@ -22,6 +22,7 @@ NATIVE_FUNCTION(expand_bytes) {
         return JS_EXCEPTION;
     if (levels.count != LEVEL_ENTRIES || source.length > target.count - at)
         return out_of_range(js);
+#pragma clang loop unroll_count(8)
     for (size_t i = 0; i < source.length; i++)
         target.data[at + i] = levels.data[source.data[i]];
     return JS_UNDEFINED;
@@ -48,6 +49,7 @@ static int64_t times(int coefficient, int32_t value) {
 /* |X|^2 at one frequency. */
 static int64_t filter(int coefficient, const int16_t *samples, int count) {
     int32_t last = 0, before = 0;
+#pragma clang loop unroll_count(8)
     for (int i = 0; i < count; i++) {
         int32_t next = (uint32_t)(samples[i] + times(coefficient, last) - before);
         before = last;

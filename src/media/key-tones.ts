@@ -2,10 +2,11 @@
  * Finds keys that are sent as tones in the audio (ITU-T Q.23, within the limits of Q.24).
  *
  * Each 10 ms block gets a cheap look at the eight frequencies. Only when three in a row suggest one
- * key are those 30 ms searched finely, for two steady sines that hold nearly all the power.
+ * key are those 30 ms searched finely, for two steady sines that hold nearly all the power. Between
+ * keys, a look at every third block is enough to rule that out.
  */
 import type { Host } from '../host/host.ts';
-import { SAMPLES_PER_MS, type G711 } from './g711.ts';
+import { isAudible, SAMPLES_PER_MS, type G711 } from './g711.ts';
 import type { Audio } from './opus-converters.ts';
 
 const FREQUENCIES_HZ = [697, 770, 852, 941, 1209, 1336, 1477, 1633];
@@ -17,6 +18,7 @@ const BLOCK_SAMPLES = 10 * SAMPLES_PER_MS;
 /** A tone of 40 ms fills three blocks wherever it starts. One of 23 ms leaves them too empty. */
 const PRESS_BLOCKS = 3;
 const WINDOW_SAMPLES = PRESS_BLOCKS * BLOCK_SAMPLES;
+const NEWEST_BLOCK_AT = WINDOW_SAMPLES - BLOCK_SAMPLES;
 /** A break of 10 ms spoils two blocks at most, and a pause of 40 ms at least three. */
 const PAUSE_BLOCKS = 3;
 /** A longer gap in the packets is taken for a pause, whatever was lost in it. */
@@ -42,8 +44,10 @@ function coefficient(frequencyHz: number): number {
   return Math.round(16384 * Math.cos((2 * Math.PI * frequencyHz) / (1000 * SAMPLES_PER_MS)));
 }
 
-const NOMINAL = Int16Array.from(FREQUENCIES_HZ, coefficient);
-const percents = new Uint8Array(NOMINAL.length);
+const ROW_TONES = Int16Array.from(FREQUENCIES_HZ.slice(0, ROWS), coefficient);
+const COLUMN_TONES = Int16Array.from(FREQUENCIES_HZ.slice(ROWS), coefficient);
+const rows = new Uint8Array(ROW_TONES.length);
+const columns = new Uint8Array(COLUMN_TONES.length);
 const searchPercents = new Uint8Array(2 * SEARCH_STEPS + 1);
 const searches: Int16Array[] = [];
 
@@ -56,14 +60,6 @@ function searchAround(tone: number): Int16Array {
   return (searches[tone] ??= Int16Array.from(searchPercents, (_, step) =>
     coefficient(frequencyAt(tone, step)),
   ));
-}
-
-function strongest(values: Uint8Array, start: number, end: number): number {
-  let best = start;
-  for (let index = start + 1; index < end; index++) {
-    if (values[index]! > values[best]!) best = index;
-  }
-  return best;
 }
 
 export class ToneDetector {
@@ -104,6 +100,29 @@ export class ToneDetector {
     this.lastSequence = sequence - 1;
   }
 
+  /**
+   * Whether no key is under way, and none can lie in this audio or start at its end. Such audio
+   * need not be given to `hear`. Hot.
+   */
+  rulesOut({ buffer, start, end }: Readonly<Omit<Audio, 'timestamp'>>, law: G711): boolean {
+    const isAtRest = this.run === 0 && this.pressed === NO_KEY && this.filled === 0;
+    if (!isAtRest || (end - start) % BLOCK_SAMPLES !== 0) return false;
+    for (let at = end - BLOCK_SAMPLES; at >= start; at -= WINDOW_SAMPLES) {
+      // No block that is this quiet passes the limits below.
+      if (!isAudible(this.host, law, buffer, at, at + BLOCK_SAMPLES)) continue;
+      this.host.expandBytes(
+        law.levels,
+        buffer,
+        at,
+        at + BLOCK_SAMPLES,
+        this.window,
+        NEWEST_BLOCK_AT,
+      );
+      if (this.suggestKey() !== NO_KEY) return false;
+    }
+    return true;
+  }
+
   /** `sequence` is the packet's RTP sequence number. Hot. */
   hear(audio: Readonly<Audio>, law: G711, sequence: number): void {
     const { buffer, end } = audio;
@@ -114,10 +133,11 @@ export class ToneDetector {
     this.nextTimestamp = (audio.timestamp + end - audio.start) | 0;
     this.lastSequence = sequence;
     this.heardKey = this.pressed !== NO_KEY && this.blocksWithout === 0;
+    if (this.rulesOut(audio, law)) return;
 
     for (let at = audio.start; at < end;) {
       const taken = Math.min(BLOCK_SAMPLES - this.filled, end - at);
-      const to = WINDOW_SAMPLES - BLOCK_SAMPLES + this.filled;
+      const to = NEWEST_BLOCK_AT + this.filled;
       this.host.expandBytes(law.levels, buffer, at, at + taken, this.window, to);
       at += taken;
       this.filled += taken;
@@ -158,17 +178,22 @@ export class ToneDetector {
     }
   }
 
+  /** Speech is weak where the column tones are, so they come first. Hot. */
   private suggestKey(): number {
-    const start = WINDOW_SAMPLES - BLOCK_SAMPLES;
-    const meanSquare = this.host.goertzel(NOMINAL, this.window, start, WINDOW_SAMPLES, percents);
-    if (meanSquare < LEAST_MEAN_SQUARE) return NO_KEY;
-    const row = strongest(percents, 0, ROWS);
-    const column = strongest(percents, ROWS, percents.length);
-    if (percents[row]! + percents[column]! < BLOCK_PAIR_PERCENT) return NO_KEY;
-    if (percents[row]! < BLOCK_TONE_PERCENT || percents[column]! < BLOCK_TONE_PERCENT) {
-      return NO_KEY;
-    }
-    return row * ROWS + column - ROWS;
+    const { host, window } = this;
+    const meanSquare = host.goertzel(
+      COLUMN_TONES,
+      window,
+      NEWEST_BLOCK_AT,
+      WINDOW_SAMPLES,
+      columns,
+    );
+    const column = Math.max(columns[0]!, columns[1]!, columns[2]!, columns[3]!);
+    if (meanSquare < LEAST_MEAN_SQUARE || column < BLOCK_TONE_PERCENT) return NO_KEY;
+    host.goertzel(ROW_TONES, window, NEWEST_BLOCK_AT, WINDOW_SAMPLES, rows);
+    const row = Math.max(rows[0]!, rows[1]!, rows[2]!, rows[3]!);
+    if (row < BLOCK_TONE_PERCENT || row + column < BLOCK_PAIR_PERCENT) return NO_KEY;
+    return rows.indexOf(row) * ROWS + columns.indexOf(column);
   }
 
   private confirms(key: number): boolean {
@@ -185,10 +210,9 @@ export class ToneDetector {
   /** The strongest sine near a tone, with its share of the power: 0 if it is out of tune. */
   private peakNear(tone: number, start: number): { percent: number; frequencyHz: number } {
     this.host.goertzel(searchAround(tone), this.window, start, WINDOW_SAMPLES, searchPercents);
-    const first = strongest(searchPercents, 0, searchPercents.length);
-    const peak = searchPercents[first]!;
+    const peak = Math.max(...searchPercents);
     // The peak of a weak tone is flat, and its middle is what counts.
-    const step = (first + searchPercents.lastIndexOf(peak)) >> 1;
+    const step = (searchPercents.indexOf(peak) + searchPercents.lastIndexOf(peak)) >> 1;
     const inTune = Math.abs(step - SEARCH_STEPS) <= TOLERATED_STEPS;
     return { percent: inTune ? peak : 0, frequencyHz: frequencyAt(tone, step) };
   }

@@ -1,6 +1,6 @@
 import { randomBelow, randomId } from '../common/random.ts';
 import type { Host, Timer } from '../host/host.ts';
-import { opusDurationMs, type AudioCodec } from './opus.ts';
+import { OPUS, opusDurationMs, type AudioCodec } from './opus.ts';
 import { RTP_HEADER_BYTES, RtpSender } from './rtp.ts';
 import { REST, TONE_FRAME_MS, tonePackets, TONES, type ToneName } from './tones.ts';
 import type { TalkerFrame, Transcoder } from './transcoder.ts';
@@ -38,6 +38,10 @@ function isFloorTone(name: ToneName): boolean {
 
 function isAnnouncement({ priority }: ToneFrame): boolean {
   return priority === 'announcement';
+}
+
+function opusTicks({ buffer, start, end }: TalkerFrame): number {
+  return opusDurationMs(buffer, start, end) * OPUS.ticksPerMs;
 }
 
 /**
@@ -109,32 +113,26 @@ export class Playout {
    * listener's is. The next frame is due in `durationMs`. Hot.
    */
   speak(frame: TalkerFrame, codec: AudioCodec, durationMs: number): boolean {
-    if (this.toneFrames.length > 0 && !this.interruptTones()) return true;
     const nowMs = this.host.nowMs();
     const sameTurn = frame.talker === this.talker && frame.turn === this.turn;
-    const advance = (frame.timestamp - this.talkerTimestamp) | 0;
-    const { ticksPerMs } = codec;
-    const overtaken = sameTurn && advance <= 0 && advance > -REORDER_LIMIT_MS * ticksPerMs;
-    if (overtaken && nowMs - this.spokenMs < SLIP_LIMIT_MS) return false;
-
     let timestamp = (frame.timestamp + this.offset) | 0;
-    const spliced = !sameTurn || !this.fits(timestamp, nowMs, SLIP_LIMIT_MS * ticksPerMs);
-    if (spliced) {
-      timestamp = this.spliceAt(nowMs);
-      this.offset = (timestamp - frame.timestamp) | 0;
-      this.talker = frame.talker;
-      this.turn = frame.turn;
+    let marker = false;
+    const followsOn = sameTurn && timestamp === this.nextTimestamp && this.state === 'speech';
+    if (!followsOn) {
+      if (!this.interruptTones()) return true;
+      if (sameTurn && this.isOvertaken(frame, nowMs)) return false;
+      const isSpliced = !sameTurn || !this.fits(timestamp, nowMs);
+      if (isSpliced) timestamp = this.splice(frame, nowMs);
+      marker = isSpliced || this.state === 'quiet';
+      this.state = 'speech';
+      this.tailFramesLeft = TAIL_FRAMES;
     }
     this.talkerTimestamp = frame.timestamp;
     this.spokenMs = nowMs;
-    const marker = spliced || this.state === 'quiet';
+    const bytes = frame.end - frame.start;
+    const ticks = codec === OPUS ? opusTicks(frame) : bytes;
     const packet = this.transcoder.packetFor(frame, codec);
-    const { buffer, start, end } = frame;
-    const bytes = end - start;
-    const ticks = codec.name === 'opus' ? opusDurationMs(buffer, start, end) * ticksPerMs : bytes;
     this.emit(packet, RTP_HEADER_BYTES + bytes, ticks, timestamp, marker, nowMs);
-    this.state = 'speech';
-    this.tailFramesLeft = TAIL_FRAMES;
     this.timer.start(durationMs + SPEECH_GRACE_MS);
     return true;
   }
@@ -206,11 +204,28 @@ export class Playout {
 
   /** Drops the tones that give way to speech. True if none is left. */
   private interruptTones(): boolean {
+    if (this.toneFrames.length === 0) return true;
     this.toneFrames = this.toneFrames.filter(({ priority }) => priority !== 'under-speech');
     return this.toneFrames.length === 0;
   }
 
-  private fits(timestamp: number, nowMs: number, slipLimit: number): boolean {
+  private isOvertaken({ timestamp }: TalkerFrame, nowMs: number): boolean {
+    const advance = (timestamp - this.talkerTimestamp) | 0;
+    const isBehind = advance <= 0 && advance > -REORDER_LIMIT_MS * this.codec.ticksPerMs;
+    return isBehind && nowMs - this.spokenMs < SLIP_LIMIT_MS;
+  }
+
+  /** Follows this frame's timestamps from now on. Returns ours for it. */
+  private splice(frame: TalkerFrame, nowMs: number): number {
+    const timestamp = this.spliceAt(nowMs);
+    this.offset = (timestamp - frame.timestamp) | 0;
+    this.talker = frame.talker;
+    this.turn = frame.turn;
+    return timestamp;
+  }
+
+  private fits(timestamp: number, nowMs: number): boolean {
+    const slipLimit = SLIP_LIMIT_MS * this.codec.ticksPerMs;
     const slip = (timestamp - this.timestampAt(nowMs)) | 0;
     const overlaps = ((timestamp - this.nextTimestamp) | 0) < 0;
     return !overlaps && slip <= slipLimit && slip >= -slipLimit;

@@ -93,20 +93,23 @@ export class RtpSender {
   packetCount = 0;
   octetCount = 0;
 
+  private readonly header = new Uint8Array(RTP_HEADER_BYTES);
+  private readonly words = new DataView(this.header.buffer);
+
   constructor(
     readonly ssrc: number,
     private sequence: number,
-  ) {}
+  ) {
+    this.words.setInt32(8, ssrc);
+  }
 
   /** Fills in the first RTP_HEADER_BYTES of `packet[0, length)`. Hot. */
   stamp(packet: Uint8Array, length: number, timestamp: number, marker: boolean): void {
+    const second = marker ? MARKER | this.payloadType : this.payloadType;
     this.sequence = (this.sequence + 1) & 0xffff;
-    packet[0] = VERSION_2;
-    packet[1] = marker ? MARKER | this.payloadType : this.payloadType;
-    packet[2] = this.sequence >> 8;
-    packet[3] = this.sequence;
-    writeInt32(packet, 4, timestamp);
-    writeInt32(packet, 8, this.ssrc);
+    this.words.setInt32(0, (VERSION_2 << 24) | (second << 16) | this.sequence);
+    this.words.setInt32(4, timestamp);
+    packet.set(this.header);
     this.packetCount = (this.packetCount + 1) | 0;
     this.octetCount = (this.octetCount + length - RTP_HEADER_BYTES) | 0;
   }

@@ -1,8 +1,9 @@
 /**
- * Keeps transmissions for replay, in pages from one bounded pool. A page holds whole frames:
+ * Keeps transmissions for replay, in pages from one bounded pool. A page holds whole frames, each
+ * in 32-bit words:
  *
- *   0       1          3        5           9         13
- *   | codec | duration | length | timestamp | arrival | payload ...
+ *   0                                   1           2         3
+ *   | codec (8) duration (12) bytes (12) | timestamp | arrival | payload ...
  */
 import type { Host, Timer } from '../host/host.ts';
 import { emptyFrame, type VoiceFrame } from '../mesh/voice-frame.ts';
@@ -13,16 +14,18 @@ export const POOL_PAGES = 128;
 /** A minute of G.711. Of a longer transmission, the end is kept. */
 export const RECORDING_PAGES = 64;
 
-const DURATION_AT = 1;
-const LENGTH_AT = 3;
-const TIMESTAMP_AT = 5;
-const ARRIVAL_AT = 9;
-const PAYLOAD_AT = 13;
+const TIMESTAMP_AT = 1;
+const ARRIVAL_AT = 2;
+const PAYLOAD_AT = 3;
+const PAGE_WORDS = PAGE_BYTES / 4;
+const CODEC_SHIFT = 24;
+const DURATION_SHIFT = 12;
+const FIELD_MASK = 0xfff;
 
 interface Page {
   readonly bytes: Uint8Array;
-  readonly view: DataView;
-  usedBytes: number;
+  readonly words: Int32Array;
+  usedWords: number;
 }
 
 export class Recorder {
@@ -41,7 +44,7 @@ export class Recorder {
     if (this.freePages.length === 0 && this.pagesMade < POOL_PAGES) {
       this.pagesMade++;
       const bytes = new Uint8Array(PAGE_BYTES);
-      return { bytes, view: new DataView(bytes.buffer), usedBytes: 0 };
+      return { bytes, words: new Int32Array(bytes.buffer), usedWords: 0 };
     }
     if (this.freePages.length === 0) this.finished.values().next().value?.erase();
     return this.freePages.pop();
@@ -55,6 +58,7 @@ export class Recorder {
 export class Recording {
   /** Empty once erased. */
   pages: Page[] = [];
+  private lastPage: Page | undefined;
   private readonly startedMs: number;
 
   constructor(private readonly recorder: Recorder) {
@@ -64,17 +68,17 @@ export class Recording {
   /** Hot. */
   add(frame: Readonly<VoiceFrame>): void {
     const { host } = this.recorder;
-    const payloadBytes = frame.end - frame.start;
-    const page = this.pageWithRoom(PAYLOAD_AT + payloadBytes);
+    const { start, end } = frame;
+    const frameWords = PAYLOAD_AT + ((end - start + 3) >> 2);
+    let page = this.lastPage;
+    if (page === undefined || page.usedWords + frameWords > PAGE_WORDS) page = this.turnPage();
     if (page === undefined) return;
-    const { bytes, view, usedBytes: at } = page;
-    bytes[at] = frame.codec;
-    view.setUint16(at + DURATION_AT, frame.durationMs);
-    view.setUint16(at + LENGTH_AT, payloadBytes);
-    view.setInt32(at + TIMESTAMP_AT, frame.timestamp);
-    view.setInt32(at + ARRIVAL_AT, host.nowMs() - this.startedMs);
-    host.copyBytes(frame.buffer, frame.start, frame.end, bytes, at + PAYLOAD_AT);
-    page.usedBytes += PAYLOAD_AT + payloadBytes;
+    const { words, usedWords: at } = page;
+    words[at] = (frame.codec << CODEC_SHIFT) | (frame.durationMs << DURATION_SHIFT) | (end - start);
+    words[at + TIMESTAMP_AT] = frame.timestamp;
+    words[at + ARRIVAL_AT] = host.nowMs() - this.startedMs;
+    host.copyBytes(frame.buffer, start, end, page.bytes, 4 * (at + PAYLOAD_AT));
+    page.usedWords = at + frameWords;
   }
 
   /** False if nothing was recorded. */
@@ -87,18 +91,17 @@ export class Recording {
     this.recorder.finished.delete(this);
     this.recorder.returnPages(this.pages);
     this.pages = [];
+    this.lastPage = undefined;
   }
 
-  private pageWithRoom(neededBytes: number): Page | undefined {
+  private turnPage(): Page | undefined {
     const { pages } = this;
-    const last = pages[pages.length - 1];
-    if (last !== undefined && last.usedBytes + neededBytes <= PAGE_BYTES) return last;
     const fresh = pages.length < RECORDING_PAGES ? this.recorder.takePage() : undefined;
     const page = fresh ?? pages.shift();
     if (page === undefined) return undefined;
-    page.usedBytes = 0;
+    page.usedWords = 0;
     pages.push(page);
-    return page;
+    return (this.lastPage = page);
   }
 }
 
@@ -133,17 +136,19 @@ export class Playback {
     if (!page) return;
     const { frame, at } = this;
     const nowMs = this.host.nowMs();
-    this.originMs ??= nowMs - page.view.getInt32(at + ARRIVAL_AT);
-    frame.codec = page.bytes[at]!;
-    frame.durationMs = page.view.getUint16(at + DURATION_AT);
-    frame.timestamp = page.view.getInt32(at + TIMESTAMP_AT);
+    const { words } = page;
+    this.originMs ??= nowMs - words[at + ARRIVAL_AT]!;
+    frame.codec = words[at]! >>> CODEC_SHIFT;
+    frame.durationMs = (words[at]! >> DURATION_SHIFT) & FIELD_MASK;
+    frame.timestamp = words[at + TIMESTAMP_AT]!;
     frame.buffer = page.bytes;
-    frame.start = at + PAYLOAD_AT;
-    frame.end = frame.start + page.view.getUint16(at + LENGTH_AT);
+    frame.start = 4 * (at + PAYLOAD_AT);
+    frame.end = frame.start + (words[at]! & FIELD_MASK);
 
-    this.at = frame.end < page.usedBytes ? frame.end : 0;
+    const next = (frame.end + 3) >> 2;
+    this.at = next < page.usedWords ? next : 0;
     if (this.at === 0) this.pageIndex++;
-    const nextArrivalMs = this.recording.pages[this.pageIndex]?.view.getInt32(this.at + ARRIVAL_AT);
+    const nextArrivalMs = this.recording.pages[this.pageIndex]?.words[this.at + ARRIVAL_AT];
     if (nextArrivalMs !== undefined) {
       this.timer.start(Math.max(this.originMs + nextArrivalMs - nowMs, 0));
     }
