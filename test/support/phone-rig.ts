@@ -21,6 +21,7 @@ export class RecordingLobby {
   /** Whether a claim finds the state at hand. */
   hasCopies = true;
   reception;
+  emergencyGroup;
 
   admit(profile, terminal, role) {
     if (this.full) return undefined;
@@ -60,6 +61,10 @@ export class RecordingLobby {
 
   setReception(reception, role = 'call') {
     if (role === 'call') this.reception = reception;
+  }
+
+  statusOf(group) {
+    return group === this.emergencyGroup ? 'emergency' : 'normal';
   }
 
   online() {
@@ -238,6 +243,6 @@ export function makeCall() {
 
 export function voiceFrame(timestamp, fields = {}) {
   const buffer = new Uint8Array(160).fill(0x22);
-  const frame = { talker: 9, turn: 1, codec: 1, timestamp, durationMs: 20 };
+  const frame = { talker: 9, turn: 1, rank: 0, codec: 1, timestamp, durationMs: 20 };
   return { ...frame, buffer, start: 0, end: buffer.length, ...fields };
 }

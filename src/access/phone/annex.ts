@@ -23,14 +23,18 @@ export interface Annex {
   onRequest(incoming: IncomingRequest, allowedMethods: readonly string[]): void;
   /** A response that no transaction waits for. True if it was this annex's. */
   onStrayResponse?(response: SipResponse, flow: Flow): boolean;
-  /** Gets each packet on the media ports before the calls do. True if it was this annex's. Hot. */
-  onMedia?(packet: Uint8Array, length: number, from: Endpoint, ageMs: number): boolean;
   /** Whether it needs this TCP connection kept. */
   usesConnection?(remote: Endpoint): boolean;
   /** This address has answered a ping. */
   onEcho?(address: string): void;
   /** Without `hangUp`, its participants are left for a neighbour to carry on. */
   close(hangUp: boolean): void;
+}
+
+/** While an annex has a use for it, gets each packet on the media ports before the calls do. */
+export interface MediaTap {
+  /** True if the packet was the annex's. Hot. */
+  receive(packet: Uint8Array, length: number, from: Endpoint, ageMs: number): boolean;
 }
 
 /** Sends the final response, and counts it if it is a refusal. */

@@ -10,7 +10,7 @@ import { SRTP_SUITES, SrtpReceiver, SrtpSender, type SourcePosition } from '../.
 import type { ToneName } from '../../media/tones.ts';
 import { emptyFrame, VOICE_PAYLOAD_LIMIT_BYTES, type VoiceFrame } from '../../mesh/voice-frame.ts';
 import type { AudioPlan, SrtpKeys } from '../../sip/sdp.ts';
-import { fromMeshCodec, type Codecs } from './codecs.ts';
+import { fromMeshCodec, toMeshCodec, type Codecs } from './codecs.ts';
 import { HeldSpeech } from './held-speech.ts';
 import type { PortSet } from './ports.ts';
 
@@ -20,6 +20,13 @@ const converted = emptyFrame();
 const piece = emptyFrame();
 /** We ask for packets of this length, and our tones have it. */
 const SHORTEST_CUT_MS = 20;
+
+/** Longer G.711 is cut up for the phone. */
+function packetLimitBytes({ maxPacketMs }: AudioPlan, codec: AudioCodec): number {
+  if (!maxPacketMs || codec === OPUS) return VOICE_PAYLOAD_LIMIT_BYTES;
+  const limitMs = Math.max(maxPacketMs - (maxPacketMs % 10), SHORTEST_CUT_MS);
+  return Math.min(limitMs * SAMPLES_PER_MS, VOICE_PAYLOAD_LIMIT_BYTES);
+}
 
 export class CallMedia {
   /** Undefined until the other party has sent SDP. */
@@ -35,6 +42,8 @@ export class CallMedia {
   srtpReceiver: SrtpReceiver | undefined;
 
   private readonly playout: Playout;
+  /** The frames that can be played as they are: their codec, by both its names, and their most bytes. */
+  private plain!: { codec: AudioCodec; meshCodec: number; limitBytes: number };
   private readonly held: HeldSpeech;
   private readonly reportTimer: Timer;
   private reportedPackets = 0;
@@ -51,9 +60,7 @@ export class CallMedia {
     srtpPositions: readonly SourcePosition[],
   ) {
     const { host } = context;
-    this.playout = new Playout(host, codecs.transcoder(plan.codec)!, (packet, length) =>
-      this.sendRtp(packet, length),
-    );
+    this.playout = new Playout(host, codecs.transcoder(plan.codec)!, this.sendRtp.bind(this));
     this.held = new HeldSpeech(context, this.playout);
     this.setKeys(plan.srtp, undefined, srtpPositions);
     this.reportTimer = host.timer(() => this.report());
@@ -75,6 +82,12 @@ export class CallMedia {
     this.rtcpPeer = rtcpPeer;
     this.playout.setTranscoder(this.codecs.transcoder(plan.codec)!);
     this.playout.sender.payloadType = plan.payloadType;
+    const { codec } = this.playout;
+    this.plain = {
+      codec,
+      meshCodec: toMeshCodec(codec),
+      limitBytes: packetLimitBytes(plan, codec),
+    };
     if (!plan.receives) this.playout.stop();
   }
 
@@ -112,12 +125,17 @@ export class CallMedia {
   /** Hot. */
   playVoice(frame: Readonly<VoiceFrame>): void {
     if (!this.plan.receives) return;
-    const codec = fromMeshCodec(frame.codec);
+    const { plain } = this;
+    const { durationMs } = frame;
     const bytes = frame.end - frame.start;
+    if (frame.codec === plain.meshCodec && bytes > 0 && bytes <= plain.limitBytes) {
+      return this.playWhole(frame, plain.codec, durationMs, durationMs);
+    }
+    const codec = fromMeshCodec(frame.codec);
     if (!codec || bytes <= 0 || bytes > VOICE_PAYLOAD_LIMIT_BYTES) {
       this.context.counters.add('playout_unplayable');
     } else if ((codec === OPUS) === (this.playout.codec === OPUS)) {
-      this.play(frame, codec, frame.durationMs);
+      this.play(frame, codec, durationMs);
     } else {
       this.playConverted(frame, codec);
     }
@@ -144,9 +162,9 @@ export class CallMedia {
   }
 
   private play(frame: Readonly<VoiceFrame>, codec: AudioCodec, durationMs: number): void {
-    const { maxPacketMs } = this.plan;
-    if (!maxPacketMs || codec === OPUS) return this.playWhole(frame, codec, durationMs, durationMs);
-    const limitBytes = Math.max(maxPacketMs - (maxPacketMs % 10), SHORTEST_CUT_MS) * SAMPLES_PER_MS;
+    const { limitBytes } = this.plain;
+    if (frame.end - frame.start <= limitBytes)
+      return this.playWhole(frame, codec, durationMs, durationMs);
     piece.talker = frame.talker;
     piece.turn = frame.turn;
     piece.buffer = frame.buffer;

@@ -22,7 +22,7 @@ import type {
   Terminal,
 } from '../../talk/participant.ts';
 import { dialogAlias, mediaAlias } from './aliases.ts';
-import type { Annex } from './annex.ts';
+import type { Annex, MediaTap } from './annex.ts';
 import { CallMedia } from './call-media.ts';
 import { encodeCallState, SEQUENCE_STEP, type CallState } from './call-state.ts';
 import type { CallTable } from './call-table.ts';
@@ -38,6 +38,7 @@ import type { Pinger } from './pinger.ts';
 import type { PortPool, PortSet } from './ports.ts';
 import { Presence } from './presence.ts';
 import type { CallSettings } from './settings.ts';
+import type { Triage } from './triage.ts';
 
 /** What the calls of one switchboard share. */
 export interface Exchange {
@@ -49,7 +50,9 @@ export interface Exchange {
   readonly farewells: Farewells;
   readonly pinger: Pinger;
   readonly codecs: Codecs;
+  readonly triage: Triage;
   readonly annexes: Annex[];
+  mediaTap?: MediaTap;
   settings: CallSettings;
 }
 
@@ -148,9 +151,9 @@ export class PhoneCall implements Terminal {
   }
 
   begin(participant: Participant, how: 'called' | 'answered' | 'moved here'): void {
-    const { context, codecs } = this.exchange;
+    const { context } = this.exchange;
     this.participant = participant;
-    this.microphone = new Microphone(context, codecs, this.state, participant, {
+    this.microphone = new Microphone(this.exchange, this.state, participant, {
       onKey: (key) => {
         this.state.heldTone = key;
         this.pressKey(key, 'tone');
@@ -259,7 +262,9 @@ export class PhoneCall implements Terminal {
     this.media.peerProven = true;
     this.presence.onHeard();
     if (this.phase === 'answered') this.confirm();
-    if (this.state.audio.eventTypes.includes(packet.payloadType)) this.onKeyEvent(packet);
+    const { payloadType, eventTypes } = this.state.audio;
+    const isKey = packet.payloadType !== payloadType && eventTypes.includes(packet.payloadType);
+    if (isKey) this.onKeyEvent(packet);
     else this.microphone.hear(packet);
   }
 
@@ -274,7 +279,7 @@ export class PhoneCall implements Terminal {
   onVoice(frame: Readonly<VoiceFrame>): void {
     if (!this.state.confirmed) return;
     this.presence.onActivity();
-    this.media.playVoice(frame);
+    if (this.exchange.triage.plays(frame.rank, this.participant)) this.media.playVoice(frame);
   }
 
   onFloor(event: FloorEvent): void {

@@ -5,6 +5,7 @@ import type { AudioPlan } from '../../sip/sdp.ts';
 import type { IncomingRequest } from '../../sip/stack.ts';
 import type { PartyOptions } from '../../talk/invitation.ts';
 import type { Participant } from '../../talk/participant.ts';
+import type { CallStatus } from '../../talk/urgency.ts';
 import type { Identity } from '../accounts/authenticator.ts';
 import type { Replay, Vetting } from './arrivals.ts';
 import type { PhoneCall } from './call.ts';
@@ -25,6 +26,7 @@ export interface Entrance {
   /** Undefined if there is no room. */
   admit(call: PhoneCall): Participant | undefined;
   priorityOf(identity: Identity): number;
+  statusOf(group: number): CallStatus;
 
   /** Whether a request from `address` may act on a call that came from `source`. */
   speaksFor(address: string, source: Endpoint): boolean;

@@ -20,10 +20,7 @@ export class MediaService {
 
   /** Hot. */
   receive(packet: Uint8Array, length: number, from: Endpoint, ageMs: number): void {
-    const { annexes } = this.exchange;
-    for (let index = 0; index < annexes.length; index++) {
-      if (annexes[index]!.onMedia?.(packet, length, from, ageMs)) return;
-    }
+    if (this.exchange.mediaTap?.receive(packet, length, from, ageMs)) return;
     switch (classifyMedia(packet, length)) {
       case 'rtp':
         return this.receiveRtp(packet, length, from, ageMs);
@@ -39,18 +36,32 @@ export class MediaService {
   }
 
   private receiveRtp(packet: Uint8Array, length: number, from: Endpoint, ageMs: number): void {
-    const { rtp } = this;
-    const known = this.exchange.calls.withRtpPeer(from);
-    if (!known && rtpHeaderBytes(packet, length) === 0) return this.drop('rtp_malformed');
-    if (!known && this.claim('rtp', packet, length, from)) return;
-    const call = known ?? this.rtpBehindNat(from, packet[1]! & PAYLOAD_TYPE_MASK);
+    const call = this.exchange.calls.withRtpPeer(from);
+    if (!call) return this.receiveStrangeRtp(packet, length, from, ageMs);
+    if (this.open(call, packet, length)) this.deliver(call, ageMs);
+  }
+
+  private receiveStrangeRtp(
+    packet: Uint8Array,
+    length: number,
+    from: Endpoint,
+    ageMs: number,
+  ): void {
+    if (rtpHeaderBytes(packet, length) === 0) return this.drop('rtp_malformed');
+    if (this.claim('rtp', packet, length, from)) return;
+    const call = this.rtpBehindNat(from, packet[1]! & PAYLOAD_TYPE_MASK);
     if (!call) return this.dropStranger('rtp_unknown_source', from);
     if (!this.open(call, packet, length)) return;
-    if (!known) this.learn(call, { seenRtpPort: from.port });
-    if (ageMs > STALE_SPEECH_MS && !call.state.audio.eventTypes.includes(rtp.payloadType)) {
+    this.learn(call, { seenRtpPort: from.port });
+    this.deliver(call, ageMs);
+  }
+
+  /** Hot. */
+  private deliver(call: PhoneCall, ageMs: number): void {
+    if (ageMs > STALE_SPEECH_MS && !call.state.audio.eventTypes.includes(this.rtp.payloadType)) {
       return this.drop('roaming_packet_dropped');
     }
-    call.onRtp(rtp);
+    call.onRtp(this.rtp);
   }
 
   /** Decrypts a packet if need be, and reads it into `rtp`. False if it was dropped. Hot. */

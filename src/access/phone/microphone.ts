@@ -16,7 +16,9 @@ import type { RtpPacket } from '../../media/rtp.ts';
 import { emptyFrame, VOICE_PAYLOAD_LIMIT_BYTES, type Speech } from '../../mesh/voice-frame.ts';
 import type { Participant } from '../../talk/participant.ts';
 import type { CallState } from './call-state.ts';
+import type { Exchange } from './call.ts';
 import { fromMeshCodec, HELD_FRAME_LIMIT, toMeshCodec, type Codecs } from './codecs.ts';
+import { Lag, type Triage } from './triage.ts';
 
 /** RFC 3389. Some phones send it in pauses without asking. */
 const COMFORT_NOISE = 13;
@@ -30,6 +32,10 @@ export interface ToneEvents {
 }
 
 export class Microphone {
+  private readonly context: Context;
+  private readonly codecs: Codecs;
+  private readonly triage: Triage;
+  private readonly lag = new Lag();
   private readonly detector: ToneDetector;
   private readonly speech: Speech = emptyFrame();
   private readonly compressed: Speech = { ...emptyFrame(), codec: toMeshCodec(OPUS) };
@@ -38,12 +44,14 @@ export class Microphone {
   private isFirstPacket = true;
 
   constructor(
-    private readonly context: Context,
-    private readonly codecs: Codecs,
+    { context, codecs, triage }: Pick<Exchange, 'context' | 'codecs' | 'triage'>,
     private readonly state: Readonly<CallState>,
     private readonly talker: Participant,
     private readonly events: ToneEvents,
   ) {
+    this.context = context;
+    this.codecs = codecs;
+    this.triage = triage;
     // Once a phone has sent events, its tones are only their echo.
     this.detector = new ToneDetector(context.host, (key) => {
       if (!(state.keyMethods & KeyMethod.event)) events.onKey(key);
@@ -53,30 +61,52 @@ export class Microphone {
 
   /** Hot. */
   hear(packet: RtpPacket): void {
+    const speaks = this.talker.mayTalk && this.isTaken(packet);
+    if (speaks || this.mayHoldKey(packet)) this.listenTo(packet, speaks);
+  }
+
+  stop(): void {
+    this.holdTimer.stop();
+  }
+
+  /** Hot. */
+  private isTaken({ payloadType, timestamp }: RtpPacket): boolean {
+    const codec = this.codecOf(payloadType);
+    return !codec || this.triage.takes(this.talker, this.lag, timestamp, codec);
+  }
+
+  /** Phones send audio all the time, and for nearly all of it this is as far as it gets. Hot. */
+  private mayHoldKey(packet: RtpPacket): boolean {
+    if (!this.mayKeyByTone()) return false;
+    const law = this.codecOf(packet.payloadType);
+    if (law === undefined || law.name === 'opus' || this.state.heldTone !== '') return true;
+    return !this.detector.rulesOut(packet, law);
+  }
+
+  /** Hot. */
+  private listenTo(packet: RtpPacket, speaks: boolean): void {
     const { talker, speech, detector } = this;
-    const seeksKeys = this.mayKeyByTone();
-    if (!seeksKeys && !talker.mayTalk) return;
     const codec = this.read(packet);
     if (!codec) return;
 
     const law = codec.name === 'opus' ? PCMU : codec;
     let plain: Readonly<Audio> | undefined = speech;
     if (codec !== law) {
-      const canSpare = this.codecs.isStrained && !seeksKeys;
+      const canSpare = this.codecs.isStrained && !this.mayKeyByTone();
       plain = canSpare ? undefined : this.codecs.convert(talker.id, speech, codec)[0];
     }
-    if (!plain) return this.speak(speech, speech.end - speech.start > QUIET_OPUS_BYTES);
+    if (!plain) {
+      if (speaks) this.speak(speech, speech.end - speech.start > QUIET_OPUS_BYTES);
+      return;
+    }
     this.seekKeys(plain, law, packet);
-    if (!talker.mayTalk) return;
+    // A key may have released the floor.
+    if (!speaks || !talker.mayTalk) return;
 
     if (detector.heardKey) return this.removeKey(codec);
     if (detector.isUnsure && this.held.length < HELD_FRAME_LIMIT) return this.hold(codec);
     if (this.held.length > 0) this.releaseHeld();
     this.speak(speech, isAudible(this.context.host, law, plain.buffer, plain.start, plain.end));
-  }
-
-  stop(): void {
-    this.holdTimer.stop();
   }
 
   /** Hot. */
@@ -121,6 +151,7 @@ export class Microphone {
   /** Around a re-INVITE, and after an offer of ours, a phone may send any codec that we offer. */
   private codecOf(payloadType: number): AudioCodec | undefined {
     const { audio } = this.state;
+    if (payloadType === audio.payloadType && audio.codec === 'PCMU') return PCMU;
     if (payloadType === audio.payloadType) return this.codecs.transcoder(audio.codec)?.codec;
     if (payloadType === PCMU.payloadType) return PCMU;
     if (payloadType === PCMA.payloadType) return PCMA;

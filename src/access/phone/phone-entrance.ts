@@ -4,6 +4,7 @@ import type { Reply } from '../../sip/message.ts';
 import type { IncomingRequest } from '../../sip/stack.ts';
 import type { PartyOptions } from '../../talk/invitation.ts';
 import type { Lobby, Participant } from '../../talk/participant.ts';
+import type { CallStatus } from '../../talk/urgency.ts';
 import type { Authenticator, Identity } from '../accounts/authenticator.ts';
 import type { Arrivals, Replay, Vetting } from './arrivals.ts';
 import type { PhoneCall } from './call.ts';
@@ -53,6 +54,10 @@ export class PhoneEntrance implements Entrance {
 
   priorityOf(identity: Identity): number {
     return this.authenticator.priorityOf(identity);
+  }
+
+  statusOf(group: number): CallStatus {
+    return this.lobby.statusOf(group);
   }
 
   speaksFor(address: string, source: Endpoint): boolean {

@@ -13,13 +13,13 @@ import type { Pinger } from './pinger.ts';
 import type { PortPool, Receivers } from './ports.ts';
 import type { CallSettings } from './settings.ts';
 import { SipService } from './sip-service.ts';
+import { Triage } from './triage.ts';
 
 const FAULT_LOG_LIMIT = 10;
 
 export class Switchboard<Pool extends PortPool> {
   readonly ports: Pool;
   readonly exchange: Exchange;
-  private readonly media: MediaService;
   private readonly sip: SipService;
 
   /** Throws whatever `openPorts` throws. */
@@ -39,7 +39,13 @@ export class Switchboard<Pool extends PortPool> {
           this.onFault(error, flow.remote);
         }
       },
-      onMedia: (packet, length, from) => this.onMedia(packet, length, from),
+      onMedia: (packet, length, from) => {
+        try {
+          media.receive(packet, length, from, 0);
+        } catch (error) {
+          this.onFault(error, from);
+        }
+      },
       carriesCall: (remote) =>
         calls.at(remote.address).some((it) => it.state.source.key === remote.key) ||
         this.exchange.annexes.some((annex) => annex.usesConnection?.(remote)),
@@ -59,10 +65,11 @@ export class Switchboard<Pool extends PortPool> {
       farewells: new Farewells(),
       pinger,
       codecs: new Codecs(context, settings.meshCodec === 'opus'),
+      triage: new Triage(context, (group) => entrance.statusOf(group)),
       annexes: [],
       settings,
     };
-    this.media = new MediaService(this.exchange);
+    const media = new MediaService(this.exchange);
     this.sip = new SipService(this.exchange);
   }
 
@@ -82,16 +89,8 @@ export class Switchboard<Pool extends PortPool> {
     this.sip.close();
     stack.close();
     this.exchange.codecs.stop();
+    this.exchange.triage.stop();
     this.ports.close();
-  }
-
-  /** Hot. */
-  private onMedia(packet: Uint8Array, length: number, from: Endpoint): void {
-    try {
-      this.media.receive(packet, length, from, 0);
-    } catch (error) {
-      this.onFault(error, from);
-    }
   }
 
   /** A bug of ours that a packet ran into. The other calls go on. */

@@ -2,12 +2,13 @@
 import type { Endpoint } from '../../host/host.ts';
 import { classifyMedia, RtpPacket } from '../../media/rtp.ts';
 import { FORGED } from '../../media/srtp.ts';
+import type { MediaTap } from '../phone/annex.ts';
 import type { Exchange } from '../phone/call.ts';
 import { STALE_SPEECH_MS } from '../phone/media-service.ts';
 import type { SubscriptionTable } from './subscription-table.ts';
 import type { Subscription } from './subscription.ts';
 
-export class SubscriberMedia {
+export class SubscriberMedia implements MediaTap {
   private readonly rtp = new RtpPacket();
 
   constructor(
@@ -15,9 +16,8 @@ export class SubscriberMedia {
     private readonly table: SubscriptionTable,
   ) {}
 
-  /** True if the packet was a subscriber's. Hot. */
+  /** Hot. */
   receive(packet: Uint8Array, length: number, from: Endpoint, ageMs: number): boolean {
-    if (this.table.size === 0) return false;
     const kind = classifyMedia(packet, length);
     if (kind === 'rtp') return this.receiveRtp(packet, length, from, ageMs);
     if (kind !== 'rtcp' || this.exchange.calls.withRtcpPeer(from)) return false;

@@ -19,14 +19,16 @@ import { agreeTerms, newState, type Terms } from './terms.ts';
 export class Subscribers implements Annex {
   readonly methods = ['SUBSCRIBE'];
 
-  private readonly table = new SubscriptionTable();
-  private readonly media: SubscriberMedia;
+  private readonly table: SubscriptionTable;
   private readonly startedMs: number;
   private closed = false;
 
   constructor(private readonly premises: Premises) {
     const { exchange, lobby } = premises;
-    this.media = new SubscriberMedia(exchange, this.table);
+    this.table = new SubscriptionTable(
+      (size) => (exchange.mediaTap = size > 0 ? media : undefined),
+    );
+    const media: SubscriberMedia = new SubscriberMedia(exchange, this.table);
     this.startedMs = exchange.context.host.nowMs();
     exchange.annexes.push(this);
     const resume = this.resume.bind(this);
@@ -53,11 +55,6 @@ export class Subscribers implements Annex {
   /** The answer to a NOTIFY that a newer one has replaced. */
   onStrayResponse({ fromTag }: SipResponse): boolean {
     return this.table.withTag(fromTag) !== undefined;
-  }
-
-  /** Hot. */
-  onMedia(packet: Uint8Array, length: number, from: Endpoint, ageMs: number): boolean {
-    return this.media.receive(packet, length, from, ageMs);
   }
 
   usesConnection({ address, key }: Endpoint): boolean {

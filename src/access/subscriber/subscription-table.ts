@@ -7,9 +7,7 @@ export class SubscriptionTable {
   /** Newest first. Media is always at the address that the requests come from. */
   private readonly byAddress = new Map<string, readonly Subscription[]>();
 
-  get size(): number {
-    return this.byTag.size;
-  }
+  constructor(private readonly onResized: (size: number) => void) {}
 
   all(): Subscription[] {
     return [...this.byTag.values()];
@@ -40,6 +38,7 @@ export class SubscriptionTable {
     const all = rank === 'newest' ? [subscription, ...others] : [...others, subscription];
     this.byAddress.set(source.address, all);
     this.rebind(subscription);
+    this.onResized(this.byTag.size);
   }
 
   /**
@@ -61,5 +60,6 @@ export class SubscriptionTable {
     if (others.length === 0) this.byAddress.delete(source.address);
     else this.byAddress.set(source.address, others);
     this.rebind(subscription);
+    this.onResized(this.byTag.size);
   }
 }

@@ -92,10 +92,11 @@ export class Subscription implements Terminal {
   }
 
   begin(participant: Participant, how: 'subscribed' | 'moved here'): void {
-    const { context, codecs, ports, pinger } = this.premises.exchange;
+    const { exchange } = this.premises;
+    const { context, ports, pinger } = exchange;
     const noKeys = { onKey: () => {}, onKeyUp: () => {}, onKeyHeld: () => {} };
     this.participant = participant;
-    this.microphone = new Microphone(context, codecs, this.state.leg, participant, noKeys);
+    this.microphone = new Microphone(exchange, this.state.leg, participant, noKeys);
     ports.retain(this.ports);
     this.table.add(this, how === 'subscribed' ? 'newest' : 'oldest');
     this.log(how);
@@ -191,7 +192,8 @@ export class Subscription implements Terminal {
   /** Hot. */
   onVoice(frame: Readonly<VoiceFrame>): void {
     this.presence.onActivity();
-    this.listening.onVoice(frame);
+    if (this.premises.exchange.triage.plays(frame.rank, this.participant))
+      this.listening.onVoice(frame);
   }
 
   onSpeaker(speaker: Speaker | undefined): void {

@@ -7,6 +7,7 @@ import type { Header, Reply } from '../../sip/message.ts';
 import { isHoldAddress, type AudioPlan } from '../../sip/sdp.ts';
 import type { IncomingRequest } from '../../sip/stack.ts';
 import { USER_LIMIT_BYTES, type Lobby, type Participant } from '../../talk/participant.ts';
+import type { CallStatus } from '../../talk/urgency.ts';
 import type { PhoneCall } from '../phone/call.ts';
 import type { Admission, Entrance } from '../phone/entrance.ts';
 import { isOnSideOf, unicastEndpoint } from './addresses.ts';
@@ -106,6 +107,10 @@ export class TrunkEntrance implements Entrance {
 
   priorityOf(): number {
     return 0;
+  }
+
+  statusOf(group: number): CallStatus {
+    return this.world.lobby.statusOf(group);
   }
 
   /** Only the provider's SIP gets this far, and any of its servers may carry a call on. */

@@ -170,6 +170,21 @@ test('tones are keys even where events were offered, and listeners get none of t
   assert.ok(Buffer.from(spoken).indexOf(start) < Buffer.from(spoken).lastIndexOf(start));
 });
 
+test("a listener's shortest tones are keys, wherever they lie in packets of any length", () => {
+  for (const packetMs of [10, 20, 25, 30, 40, 60]) {
+    const { phone, seat } = makeCall();
+    let presses = 0;
+    seat.ask = () => presses++;
+    const noise = (durationMs) => quiet(durationMs).map((_, index) => 3000 * Math.sin(index / 4));
+    const pauses = Array.from({ length: 12 }, (_, index) => 200 + 7 * index);
+    const audio = toMuLaw(pauses.flatMap((pauseMs) => [...keyTone('5', 40), ...noise(pauseMs)]));
+    for (let at = 0, size = 8 * packetMs; at + size <= audio.length; at += size) {
+      phone.sendRtp(numbered(rtpPacket(0, at, audio.subarray(at, at + size)), at / size));
+    }
+    assert.is(presses, pauses.length, `${packetMs} ms`);
+  }
+});
+
 test('each kind of encryption that is not served gets 488 and the reason', () => {
   const { phone } = makeRig();
   const offers = [
