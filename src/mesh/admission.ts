@@ -8,10 +8,15 @@ const RETIRE_AFTER_MS = 1000;
 export const HOLE_MARGIN_MS = 30;
 /** What is left unused of an overloaded link drains its queue. */
 const USABLE_FRACTION = 0.8;
-const RECOVER_AFTER_MS = 2000;
+/** The pause before more streams are tried. Each try that fails doubles it. */
+const LEAST_PAUSE_MS = 2000;
+const LONGEST_PAUSE_MS = 16_000;
 
 /** A stream, as the links that carry it see it. */
 export interface Flow {
+  readonly group: number;
+  /** Its latest frame ended a turn. */
+  readonly isOver: boolean;
   /** When its next frame should come. */
   readonly dueMs: number;
   readonly rank: number;
@@ -28,10 +33,16 @@ export class Admission {
   quota = 0;
 
   private cutMs = 0;
+  private reportedMs = 0;
+  private pauseMs = LEAST_PAUSE_MS;
+  /** How often the quota has been raised since it was cut. */
+  private raises = 0;
 
+  /** A group's next talker takes the place of its last, so that an answer is heard as the question was. */
   enrol(flow: Flow): void {
     if (this.flows.includes(flow)) return;
-    this.flows.push(flow);
+    const place = this.flows.findIndex(({ group, isOver }) => isOver && group === flow.group);
+    this.flows[place < 0 ? this.flows.length : place] = flow;
     this.sort();
   }
 
@@ -57,11 +68,14 @@ export class Admission {
     return count;
   }
 
-  cut({ sinceMs, share }: OverloadReport, nowMs: number): void {
+  noteOverload({ sinceMs, share }: OverloadReport, nowMs: number): void {
     const predatesLastCut = this.quota > 0 && ((sinceMs - this.cutMs) | 0) <= 0;
-    if (predatesLastCut) return;
+    this.reportedMs = nowMs;
+    if (predatesLastCut || share >= FULL_SHARE) return;
     const passing = Math.min(this.quota || this.flows.length, this.flows.length);
-    const fitting = (passing * Math.min(share, FULL_SHARE)) / FULL_SHARE;
+    const fitting = (passing * share) / FULL_SHARE;
+    if (this.raises > 0) this.pauseMs = Math.min(this.pauseMs * 2, LONGEST_PAUSE_MS);
+    this.raises = 0;
     this.quota = Math.max(Math.floor(fitting * USABLE_FRACTION), 1);
     this.cutMs = nowMs;
     this.sort();
@@ -71,9 +85,19 @@ export class Admission {
   review(nowMs: number): void {
     const hasEnded = (flow: Flow): boolean => nowMs - flow.dueMs > RETIRE_AFTER_MS;
     if (this.flows.some(hasEnded)) this.flows = this.flows.filter((flow) => !hasEnded(flow));
-    if (this.quota === 0 || nowMs - this.cutMs < RECOVER_AFTER_MS) return;
-    this.quota = this.quota >= this.flows.length ? 0 : this.quota + 1 + (this.quota >> 3);
+    if (this.quota === 0) return;
+    if (this.flows.length === 0) return this.lift();
+    if (nowMs - this.reportedMs < this.pauseMs) return;
+    if (this.quota >= this.flows.length) return this.lift();
+    this.quota += 1 + (this.raises++ >> 1);
     this.sort();
+  }
+
+  /** Lets every stream pass again. */
+  lift(): void {
+    this.quota = 0;
+    this.raises = 0;
+    this.pauseMs = LEAST_PAUSE_MS;
   }
 
   private sort(): void {

@@ -6,7 +6,6 @@
  *                                                   index(8) counter(4)                    18
  */
 import { encodeUtf8 } from '../common/bytes.ts';
-import type { Context } from '../common/context.ts';
 import type { Aead, Host } from '../host/host.ts';
 import type { Identity } from './identity.ts';
 import { Lane, readFixed, writeFixed, writeLength } from './wire.ts';
@@ -38,6 +37,16 @@ export const DATAGRAM_LIMIT_BYTES = 1280 - 40 - 8;
 export const BODY_LIMIT_BYTES = DATAGRAM_LIMIT_BYTES - BODY_AT - TRAILER_BYTES;
 const LAST_COUNTER = 0x7fffffff;
 
+/** Each is the name of a counter. */
+export type Refusal =
+  | 'mesh_malformed'
+  | 'mesh_bad_version'
+  | 'mesh_bad_key'
+  | 'mesh_forged'
+  | 'mesh_unknown_type'
+  | 'mesh_own_datagram'
+  | 'mesh_wrong_receiver';
+
 interface SiteKey {
   readonly id: number;
   readonly aead: Aead;
@@ -53,8 +62,6 @@ export class Envelope {
   indexLow = 0;
   counter = 0;
   bodyEnd = 0;
-  /** The counter of the last datagram that would not open. */
-  lastDrop = '';
 
   /** The datagram last sealed. */
   readonly outbound = new Uint8Array(DATAGRAM_LIMIT_BYTES);
@@ -66,13 +73,11 @@ export class Envelope {
   /** By id. */
   private otherKeys = new Map<number, SiteKey>();
   private encrypt = true;
-  private readonly host: Host;
 
   constructor(
-    private readonly context: Context,
+    private readonly host: Host,
     private readonly identity: Identity,
   ) {
-    this.host = context.host;
     const bytes = this.outbound;
     bytes.set([VERSION_TAG, VERSION, 0x10, 0, 0x1d]);
     bytes[SENDER_AT - 1] = 0x25;
@@ -124,23 +129,26 @@ export class Envelope {
     return bodyEnd + TRAILER_BYTES;
   }
 
-  /** True if a holder of the key made this for us; whether it is fresh is the Session's job. */
-  open(bytes: Uint8Array, length: number): boolean {
+  /**
+   * Undefined if a holder of the key made this for us, or else why not. Whether it is fresh is the
+   * Session's job.
+   */
+  open(bytes: Uint8Array, length: number): Refusal | undefined {
     const bodyEnd = length - TRAILER_BYTES;
     if (bodyEnd < BODY_AT || length > DATAGRAM_LIMIT_BYTES || bytes[0] !== VERSION_TAG) {
-      return this.drop('mesh_malformed');
+      return 'mesh_malformed';
     }
-    if (bytes[VERSION_AT] !== VERSION) return this.drop('mesh_bad_version');
+    if (bytes[VERSION_AT] !== VERSION) return 'mesh_bad_version';
     if (bytes[bodyEnd] !== TRAILER_TAG || bytes[bodyEnd + 1] !== MAC_BYTES) {
-      return this.drop('mesh_malformed');
+      return 'mesh_malformed';
     }
 
     const keyId = readFixed(bytes, KEY_ID_AT);
     const key = keyId === this.sealingKey?.id ? this.sealingKey : this.otherKeys.get(keyId);
-    if (key === undefined) return this.drop('mesh_bad_key');
+    if (key === undefined) return 'mesh_bad_key';
     const clearEnd = bytes[BODY_TAG_AT] === CLEAR_TAG ? bodyEnd : BODY_AT;
     if (!key.aead.open(bytes, NONCE_AT, clearEnd, bodyEnd, bodyEnd + 2)) {
-      return this.drop('mesh_forged');
+      return 'mesh_forged';
     }
 
     this.inbound = bytes;
@@ -151,19 +159,13 @@ export class Envelope {
     this.counter = readFixed(bytes, COUNTER_AT);
     this.bodyEnd = bodyEnd;
 
-    if (this.lane < Lane.hello || this.lane > Lane.voice) return this.drop('mesh_unknown_type');
+    if (this.lane < Lane.hello || this.lane > Lane.voice) return 'mesh_unknown_type';
     if (this.indexHigh === this.ownIndexHigh && this.indexLow === this.ownIndexLow) {
-      return this.drop('mesh_own_datagram');
+      return 'mesh_own_datagram';
     }
     const receiver = readFixed(bytes, RECEIVER_AT) >>> 0;
-    if (receiver !== this.identity.id && receiver !== 0) return this.drop('mesh_wrong_receiver');
-    return true;
-  }
-
-  private drop(reason: string): false {
-    this.lastDrop = reason;
-    this.context.counters.add(reason);
-    return false;
+    if (receiver !== this.identity.id && receiver !== 0) return 'mesh_wrong_receiver';
+    return undefined;
   }
 }
 

@@ -1,5 +1,5 @@
 /**
- * The stamped voice that arrives on one link: asks again for what is missing, and passes it all on
+ * The postmarked voice that arrives on one link: asks again for what is missing, and passes it all on
  * in order, because a phone's stream has no place for a frame that has been overtaken.
  */
 import type { Context } from '../common/context.ts';
@@ -7,7 +7,7 @@ import type { Host, Timer } from '../host/host.ts';
 import { BodyRing, RING_SLOTS } from './body-ring.ts';
 import { QueueMeter } from './queue-meter.ts';
 import type { Forwarding } from './settings.ts';
-import { NUMBER_AT, SENT_AT, SENT_TAG, STAMP_BYTES } from './voice-stamp.ts';
+import { NUMBER_AT, SENT_AT, SENT_TAG, POSTMARK_BYTES } from './postmark.ts';
 import { readFixed, type OutgoingBody } from './wire.ts';
 
 /** The longest that voice waits behind a hole. */
@@ -15,8 +15,6 @@ const HOLD_LIMIT_MS = 60;
 const ASK_MARGIN_MS = 3;
 const LEAST_ASK_INTERVAL_MS = 10;
 const RECENT_MS = 100;
-/** Voice that has queued for this long on one hop is of no more use in a conversation. */
-const LATE_MS = 300;
 
 export interface InboxLink {
   readonly forwarding: Forwarding;
@@ -24,7 +22,6 @@ export interface InboxLink {
   tell(body: OutgoingBody): void;
   /** The voice fields are `bytes[at, end)`. Hot. */
   deliver(bytes: Uint8Array, at: number, end: number, isLate: boolean): void;
-  noteQueueing(): void;
 }
 
 export class Inbox {
@@ -35,7 +32,7 @@ export class Inbox {
   private readonly held: BodyRing;
   private readonly askTimer: Timer;
   private readonly meter: QueueMeter;
-  private stampedMs = -RECENT_MS;
+  private postmarkedMs = -RECENT_MS;
   private holeNoticeMs = -RECENT_MS;
   private readonly host: Host;
 
@@ -49,34 +46,37 @@ export class Inbox {
     this.meter = new QueueMeter((overload) => link.tell({ overload }));
   }
 
-  /** Stamped voice is arriving. */
+  /** Postmarked voice is arriving. */
   get isBusy(): boolean {
-    return this.host.nowMs() - this.stampedMs < RECENT_MS;
+    return this.host.nowMs() - this.postmarkedMs < RECENT_MS;
   }
 
-  /** Takes the body `bytes[at, end)`, which starts with a stamp's tag. Hot. */
+  get isOverloaded(): boolean {
+    return this.meter.isOverloaded && this.isBusy;
+  }
+
+  /** Takes the body `bytes[at, end)`, which starts with a postmark's tag. Hot. */
   receive(bytes: Uint8Array, at: number, end: number): void {
-    if (end - at < STAMP_BYTES || bytes[at + SENT_AT - 1] !== SENT_TAG) {
+    if (end - at < POSTMARK_BYTES || bytes[at + SENT_AT - 1] !== SENT_TAG) {
       return this.context.counters.add('voice_malformed');
     }
     const number = readFixed(bytes, at + NUMBER_AT);
-    this.stampedMs = this.host.nowMs();
+    this.postmarkedMs = this.host.nowMs();
     const behind = (this.heldEnd - number) | 0;
-    // What is sent again keeps its first stamp, and says nothing of a queue.
+    // What is sent again keeps its first postmark, and says nothing of a queue.
     if (behind <= 0 || behind >= RING_SLOTS) {
-      this.meter.note(number, readFixed(bytes, at + SENT_AT), this.stampedMs);
-      if (this.meter.isQueueing) this.link.noteQueueing();
+      this.meter.note(number, readFixed(bytes, at + SENT_AT), this.postmarkedMs);
     }
 
-    if (number !== this.next) return this.receiveOutOfTurn(number, bytes, at + STAMP_BYTES, end);
+    if (number !== this.next) return this.receiveOutOfTurn(number, bytes, at + POSTMARK_BYTES, end);
     const wasHolding = behind !== 0;
     this.next = (number + 1) | 0;
     if (!wasHolding) this.heldEnd = this.next;
-    this.deliver(bytes, at + STAMP_BYTES, end);
+    this.deliver(bytes, at + POSTMARK_BYTES, end);
     if (wasHolding) this.release(this.next);
   }
 
-  /** A stream on this link has skipped a frame. Only stamps can show whether the link lost it. */
+  /** A stream on this link has skipped a frame. Only postmarks can show whether the link lost it. */
   noteHole(): void {
     const nowMs = this.host.nowMs();
     if (this.isBusy || nowMs - this.holeNoticeMs < RECENT_MS || !this.canRepair()) return;
@@ -105,7 +105,7 @@ export class Inbox {
   /** On an overloaded link a resend only lengthens the queue, and on a long one it comes too late. */
   private canRepair(): boolean {
     const { forwarding, roundTripMs } = this.link;
-    return forwarding.repair && roundTripMs < HOLD_LIMIT_MS && !this.meter.isQueueing;
+    return forwarding.repair && roundTripMs < HOLD_LIMIT_MS && !this.meter.hasLongQueue;
   }
 
   private hold(number: number, bytes: Uint8Array, at: number, end: number): void {
@@ -159,6 +159,6 @@ export class Inbox {
   }
 
   private deliver(bytes: Uint8Array, at: number, end: number): void {
-    this.link.deliver(bytes, at, end, this.meter.delayMs > LATE_MS);
+    this.link.deliver(bytes, at, end, this.meter.isLate);
   }
 }

@@ -39,8 +39,8 @@ export interface LinkEvents {
   onDown(link: Link): void;
   onCostChanged(link: Link): void;
   onRoom(link: Link): void;
-  /** Whether voice queues on any link, as it does on all when our own CPU is behind. */
-  isAnyQueueing(): boolean;
+  /** Whether voice comes in overloaded on any link, as it does when our own CPU is behind. */
+  isAnyOverloaded(): boolean;
 }
 
 /** One run of one neighbour at one address. It is up while probes are answered, so both ways. */
@@ -59,7 +59,6 @@ export class Link {
   private readonly damper = new Damper();
   /** The run of probes whose silence took the link down. */
   private fatalRun: number | undefined;
-  private queueingUntilMs = 0;
   /** When a run of probes first went unanswered, of those since the last answer. */
   private unansweredMs: number | undefined;
 
@@ -127,22 +126,11 @@ export class Link {
     this.events.onVoice(this, bytes, at, end, isLate);
   }
 
-  get isQueueing(): boolean {
-    return this.context.host.nowMs() < this.queueingUntilMs;
-  }
-
-  noteQueueing(): void {
-    this.queueingUntilMs = this.context.host.nowMs() + OVERLOAD_PATIENCE_MS;
-  }
-
   /** What the neighbour says of the voice that we send it. */
   receiveFeedback({ voiceHole, resend, overload }: IncomingBody): void {
     if (voiceHole) this.outbox.noteHole();
     if (resend.length > 0) this.outbox.resend(resend);
-    if (overload) {
-      this.noteQueueing();
-      this.outbox.admission.cut(overload, this.context.host.nowMs());
-    }
+    if (overload) this.outbox.admission.noteOverload(overload, this.context.host.nowMs());
   }
 
   /** Finds out quickly whether the link works, and brings it up or down to match. */
@@ -201,8 +189,8 @@ export class Link {
   private isExcused(): boolean {
     const nowMs = this.context.host.nowMs();
     this.unansweredMs ??= nowMs;
-    if (this.isQueueing) return true;
-    const mayBeBehind = this.inbox.isBusy || this.events.isAnyQueueing();
+    const isShedding = this.outbox.admission.quota > 0;
+    const mayBeBehind = isShedding || this.inbox.isBusy || this.events.isAnyOverloaded();
     return mayBeBehind && nowMs - this.unansweredMs < OVERLOAD_PATIENCE_MS;
   }
 

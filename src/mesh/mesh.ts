@@ -213,7 +213,7 @@ export class Mesh {
       },
       onCostChanged: () => this.advertiseLinks(),
       onRoom: (link) => this.flooding.flush(link),
-      isAnyQueueing: () => this.neighbourhood.upLinks().some((link) => link.isQueueing),
+      isAnyOverloaded: () => this.neighbourhood.upLinks().some(({ inbox }) => inbox.isOverloaded),
       onVoice: this.voice.receive.bind(this.voice),
       onParcel: (link, parcel) => {
         this.flooding.receive(link, parcel);

@@ -13,7 +13,7 @@ import { DEFAULT_FORWARDING, type MeshSettings } from './settings.ts';
 import { Sightings } from './sightings.ts';
 import { Sockets } from './sockets.ts';
 import { VOICE_TAG } from './voice-layout.ts';
-import { STAMP_TAG } from './voice-stamp.ts';
+import { POSTMARK_TAG } from './postmark.ts';
 import {
   Body,
   Lane,
@@ -60,8 +60,6 @@ export class Neighbourhood {
   private readonly handshakes: Handshakes;
   private readonly helloTimer: Timer;
   private helloSequence = 0;
-  /** The interfaces on which a neighbour has said hello since we last did. */
-  private readonly greetedOn = new Set<string | undefined>();
   private settings: MeshSettings | undefined;
   private forwarding = DEFAULT_FORWARDING;
 
@@ -70,7 +68,7 @@ export class Neighbourhood {
     private readonly identity: Identity,
     private readonly events: NeighbourhoodEvents,
   ) {
-    this.envelope = new Envelope(context, identity);
+    this.envelope = new Envelope(context.host, identity);
     this.handshakes = new Handshakes(context.host);
     this.otherKeys = new Sightings(context.host);
     this.unanswering = new Sightings(context.host);
@@ -132,9 +130,10 @@ export class Neighbourhood {
   /** Hot. */
   private receive(packet: Uint8Array, length: number, from: Endpoint): void {
     const datagram = this.envelope;
-    if (!datagram.open(packet, length)) {
-      if (datagram.lastDrop === 'mesh_bad_key') this.otherKeys.note(from);
-      return;
+    const refusal = datagram.open(packet, length);
+    if (refusal !== undefined) {
+      if (refusal === 'mesh_bad_key') this.otherKeys.note(from);
+      return this.context.counters.add(refusal);
     }
     const link = this.lastLink?.endpoint === from ? this.lastLink : this.links.get(from.key);
     this.lastLink = link;
@@ -145,7 +144,7 @@ export class Neighbourhood {
     if (firstTag === VOICE_TAG) {
       return this.events.onVoice(link, packet, BODY_AT, datagram.bodyEnd, false);
     }
-    if (firstTag === STAMP_TAG) return link.inbox.receive(packet, BODY_AT, datagram.bodyEnd);
+    if (firstTag === POSTMARK_TAG) return link.inbox.receive(packet, BODY_AT, datagram.bodyEnd);
     const body = this.decodeBody();
     if (!body) return this.context.counters.add('mesh_malformed');
     link.noteHeard(from);
@@ -160,7 +159,7 @@ export class Neighbourhood {
     link.receiveFeedback(body);
     for (const id of body.acks) link.courier.noteAck(id);
     if (body.hello) {
-      this.greetedOn.add(scopeOf(link.endpoint.address));
+      this.sockets.noteHello(link.endpoint);
       this.gate.noteHello(link.endpoint, body.hello.radios);
       if (link.up) this.unanswering.forget(link.endpoint);
       else this.unanswering.note(link.endpoint, link.node);
@@ -257,10 +256,9 @@ export class Neighbourhood {
     this.helloSequence++;
     const audiences = new Map<string, Audience>();
     for (const name of interfaces) {
-      const to = this.sockets.helloEndpoint(name, port, this.greetedOn.has(name));
+      const to = this.sockets.helloEndpoint(name, port);
       if (to) audiences.set(name, { to, receptions: [] });
     }
-    this.greetedOn.clear();
     for (const to of this.sockets.peerEndpoints()) audiences.set(to.key, { to, receptions: [] });
 
     for (const { endpoint, up, node, cost } of this.links.values()) {

@@ -6,7 +6,7 @@ import { Admission, type Flow } from './admission.ts';
 import { BodyRing, RING_SLOTS } from './body-ring.ts';
 import { BODY_LIMIT_BYTES } from './envelope.ts';
 import type { Forwarding } from './settings.ts';
-import { STAMP_BYTES, writeStamp } from './voice-stamp.ts';
+import { POSTMARK_BYTES, writePostmark } from './postmark.ts';
 import { Lane } from './wire.ts';
 
 /** Older voice would miss its turn in the phone's jitter buffer. */
@@ -14,6 +14,9 @@ const RESEND_AGE_LIMIT_MS = 150;
 /** A hole may have been made further up the tree, so it earns only a trial. */
 const KEEP_AFTER_HOLE_MS = 10_000;
 const KEEP_AFTER_LOSS_MS = 600_000;
+/** Resends stay within half of the traffic, or they would feed the overload that caused the loss. */
+const DATAGRAMS_PER_RESEND = 2;
+const MOST_CREDIT = 8 * DATAGRAMS_PER_RESEND;
 
 export interface OutboxLink {
   readonly forwarding: Forwarding;
@@ -25,7 +28,7 @@ export class Outbox {
 
   /** The body being filled is `batch[0, batchEnd)`. Until a link is shared or lossy, it has none. */
   private batch: Uint8Array | undefined;
-  private batchEnd = STAMP_BYTES;
+  private batchEnd = POSTMARK_BYTES;
   /** How many more frames the batch waits for. */
   private awaited = 0;
   private readonly waitTimer: Timer;
@@ -33,6 +36,8 @@ export class Outbox {
   private nextNumber: number;
   private isKeeping = false;
   private keepUntilMs = 0;
+  /** Datagrams sent, less what resends have used up. */
+  private credit = MOST_CREDIT;
   private readonly kept: BodyRing;
   private readonly host: Host;
 
@@ -49,7 +54,7 @@ export class Outbox {
   /** Sends the voice field `bytes[at, end)`, at once if it `mustHurry`. Hot. */
   send(flow: Flow, bytes: Uint8Array, at: number, end: number, mustHurry: boolean): void {
     const { admission } = this;
-    if (admission.flows.length < 2 && !this.isKeeping && this.batchEnd === STAMP_BYTES) {
+    if (admission.flows.length < 2 && !this.isKeeping && this.batchEnd === POSTMARK_BYTES) {
       return this.link.sendBytes(Lane.voice, bytes, at, end);
     }
     if (admission.quota > 0 && !mustHurry && !admission.admits(flow)) {
@@ -57,8 +62,13 @@ export class Outbox {
     }
 
     const length = end - at;
-    if (this.batchEnd + length > BODY_LIMIT_BYTES) this.flush();
-    if (this.batchEnd === STAMP_BYTES) this.openBatch(flow);
+    if (this.batchEnd + length > BODY_LIMIT_BYTES) {
+      if (this.batchEnd > POSTMARK_BYTES) this.flush();
+      // Only a newer release makes a frame that leaves no room for a postmark.
+      const isTooLong = POSTMARK_BYTES + length > BODY_LIMIT_BYTES;
+      if (isTooLong) return this.link.sendBytes(Lane.voice, bytes, at, end);
+    }
+    if (this.batchEnd === POSTMARK_BYTES) this.openBatch(flow);
     else this.awaited--;
     this.host.copyBytes(bytes, at, end, this.batch!, this.batchEnd);
     this.batchEnd += length;
@@ -76,24 +86,24 @@ export class Outbox {
     const nowMs = this.host.nowMs();
     for (const number of numbers.slice(0, RING_SLOTS)) {
       const kept = this.kept.get(number | 0);
-      if (kept && nowMs - kept.keptMs <= RESEND_AGE_LIMIT_MS) {
+      if (kept && nowMs - kept.keptMs <= RESEND_AGE_LIMIT_MS && this.credit > 0) {
+        this.credit -= DATAGRAMS_PER_RESEND;
         this.context.counters.add('voice_resent');
         this.link.sendBytes(Lane.voice, kept.bytes, 0, kept.length);
       } else {
-        // A stamp with no frames tells the neighbour to stop waiting.
-        const stamp = new Uint8Array(STAMP_BYTES);
-        writeStamp(stamp, number, nowMs);
-        this.link.sendBytes(Lane.voice, stamp, 0, STAMP_BYTES);
+        // A postmark with no frames tells the neighbour to stop waiting.
+        const postmark = new Uint8Array(POSTMARK_BYTES);
+        writePostmark(postmark, number, nowMs);
+        this.link.sendBytes(Lane.voice, postmark, 0, POSTMARK_BYTES);
       }
     }
   }
 
   /** About once a second. */
   review(): void {
-    if (this.admission.flows.length === 0 && !this.isKeeping) return;
     const nowMs = this.host.nowMs();
     this.admission.review(nowMs);
-    if (nowMs < this.keepUntilMs) return;
+    if (!this.isKeeping || nowMs < this.keepUntilMs) return;
     this.isKeeping = false;
     this.kept.clear();
   }
@@ -101,8 +111,9 @@ export class Outbox {
   /** Drops what is waiting. */
   clear(): void {
     this.waitTimer.stop();
-    this.batchEnd = STAMP_BYTES;
+    this.batchEnd = POSTMARK_BYTES;
     this.kept.clear();
+    this.admission.lift();
   }
 
   /** Voice is periodic, so a batch waits only for frames that are known to be on their way. */
@@ -117,10 +128,11 @@ export class Outbox {
     const batch = this.batch!;
     const number = this.nextNumber;
     this.nextNumber = (number + 1) | 0;
-    writeStamp(batch, number, this.host.nowMs());
+    writePostmark(batch, number, this.host.nowMs());
     if (this.isKeeping) this.kept.put(number, batch, 0, this.batchEnd);
+    if (this.credit < MOST_CREDIT) this.credit++;
     this.link.sendBytes(Lane.voice, batch, 0, this.batchEnd);
-    this.batchEnd = STAMP_BYTES;
+    this.batchEnd = POSTMARK_BYTES;
     this.waitTimer.stop();
   }
 

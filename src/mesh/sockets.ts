@@ -12,6 +12,8 @@ export class Sockets {
   private ipv6: UdpSocket | undefined;
   private settings: MeshSettings | undefined;
   private readonly helloEndpoints = new Map<string, Endpoint>();
+  /** The interfaces on which a neighbour has said hello since we last did. */
+  private readonly greetedOn = new Set<string | undefined>();
 
   constructor(
     private readonly context: Context,
@@ -43,12 +45,17 @@ export class Sockets {
     return isIpv6(to.address) ? this.ipv6 : this.ipv4;
   }
 
+  noteHello(from: Endpoint): void {
+    this.greetedOn.add(scopeOf(from.address));
+  }
+
   /**
-   * Where hellos go on an interface. Interfaces come and go, so the group is joined afresh unless
-   * hellos are `arriving` there.
+   * Where the next hello goes on an interface. Interfaces come and go, so the group is joined afresh
+   * unless hellos are arriving there.
    */
-  helloEndpoint(interfaceName: string, port: number, arriving: boolean): Endpoint | undefined {
-    const known = arriving ? this.helloEndpoints.get(interfaceName) : undefined;
+  helloEndpoint(interfaceName: string, port: number): Endpoint | undefined {
+    const isGreeted = this.greetedOn.delete(interfaceName);
+    const known = isGreeted ? this.helloEndpoints.get(interfaceName) : undefined;
     if (known) return known;
     try {
       if (!this.ipv6) throw new HostError('EAFNOSUPPORT', 'no IPv6');

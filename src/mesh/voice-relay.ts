@@ -36,7 +36,7 @@ export type VoiceListener = (group: number, frame: Readonly<VoiceFrame>) => void
 /** The voice from one router to one group. */
 interface Stream extends Flow {
   readonly source: number;
-  readonly group: number;
+  isOver: boolean;
   dueMs: number;
   rank: number;
   /** Used when we are the source. */
@@ -147,13 +147,15 @@ export class VoiceRelay {
     stream.holeTimer.start(durationMs + HOLE_MARGIN_MS);
 
     stream.dueMs = this.context.host.nowMs() + durationMs;
+    const isNew = afterPause || stream.isOver;
+    stream.isOver = bytes[at + LAST_AT] !== 0;
     // The copies of a turn's last frame guard against loss only in datagrams of their own.
-    const mustHurry = stream.rank >= URGENT_RANK || bytes[at + LAST_AT] !== 0;
+    const mustHurry = stream.rank >= URGENT_RANK || stream.isOver;
 
     const branches = stream.branches;
     for (let index = 0; index < branches.length; index++) {
       const branch = branches[index]!;
-      if (afterPause) branch.outbox.admission.enrol(stream);
+      if (isNew && !stream.isOver) branch.outbox.admission.enrol(stream);
       branch.outbox.send(stream, bytes, at, end, mustHurry);
       if (afterPause) branch.verify();
     }
@@ -187,6 +189,7 @@ export class VoiceRelay {
     const stream: Stream = {
       source,
       group,
+      isOver: false,
       dueMs: 0,
       rank: 0,
       nextSequence: randomId(this.context.host),

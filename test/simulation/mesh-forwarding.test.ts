@@ -2,10 +2,12 @@
 import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { BODY_AT, DATAGRAM_LIMIT_BYTES } from '../../src/mesh/envelope.ts';
+import { Admission } from '../../src/mesh/admission.ts';
+import { BODY_AT, BODY_LIMIT_BYTES, DATAGRAM_LIMIT_BYTES } from '../../src/mesh/envelope.ts';
 import { DEFAULT_FORWARDING } from '../../src/mesh/settings.ts';
 import { Codec, emptyFrame, URGENT_RANK } from '../../src/mesh/voice-frame.ts';
-import { Body } from '../../src/mesh/wire.ts';
+import { SEQUENCE_AT } from '../../src/mesh/voice-layout.ts';
+import { Body, Lane, writeFixed, writeLength } from '../../src/mesh/wire.ts';
 import { BROADCAST_RANK, EMERGENCY_URGENCY } from '../../src/talk/urgency.ts';
 import { line, SimMesh } from '../support/sim-mesh.ts';
 
@@ -57,15 +59,22 @@ class Line {
     this.sim.run(1000);
   }
 
-  /** Makes the first hop a queue that drains at this rate, and holds two seconds. */
-  throttle(bytesPerMs) {
+  /** Makes the first hop a queue that drains at this rate, and drops what would wait too long. */
+  throttle(bytesPerMs, queueMs = 2000) {
     const { clock } = this.sim;
     let freeMs = 0;
     this.sim.path(1, 2).extraDelayMs = ({ bytes }) => {
-      if (freeMs - clock.nowMs > 2000) return NEVER_MS;
+      if (freeMs - clock.nowMs > queueMs) return NEVER_MS;
       freeMs = Math.max(freeMs, clock.nowMs) + bytes.length / bytesPerMs;
       return Math.ceil(freeMs - clock.nowMs);
     };
+  }
+
+  /** Holds the first hop up, and then lets all that has waited through at once. */
+  stall(durationMs) {
+    const { clock } = this.sim;
+    const endMs = clock.nowMs + durationMs;
+    this.sim.path(1, 2).extraDelayMs = () => Math.max(endMs - clock.nowMs, 0);
   }
 
   total(counter) {
@@ -187,8 +196,8 @@ test('a hole that cannot be filled holds voice up for a bounded time, and is cou
   rig.sim.run(500);
   rig.sim.path(1, 2).extraDelayMs = (datagram) => {
     const { voice, voiceNumber } = bodyOf(datagram);
-    const isStampAlone = voiceNumber !== 0 && voice.length === 0;
-    return isStampAlone || voice.some(({ timestamp }) => timestamp === 40) ? NEVER_MS : 0;
+    const isPostmarkAlone = voiceNumber !== 0 && voice.length === 0;
+    return isPostmarkAlone || voice.some(({ timestamp }) => timestamp === 40) ? NEVER_MS : 0;
   };
   rig.sim.run(1000);
   rig.finish();
@@ -218,8 +227,8 @@ test('a clean link goes back to plain frames after a hole further up', () => {
   rig.sim.path(1, 2).loss = 0;
   const captured = rig.sim.capture();
   rig.sim.run(12_000);
-  const isStamped = withVoice(captured, 2).map((entry) => bodyOf(entry).voiceNumber !== 0);
-  assert.equal([isStamped[5], isStamped.at(-1)], [true, false]);
+  const isPostmarked = withVoice(captured, 2).map((entry) => bodyOf(entry).voiceNumber !== 0);
+  assert.equal([isPostmarked[5], isPostmarked.at(-1)], [true, false]);
 });
 
 // 18 streams need about 200 bytes a millisecond.
@@ -229,7 +238,8 @@ for (const bytesPerMs of [170, 100, 50]) {
     rig.throttle(bytesPerMs);
     const others = rig.talkInAll(17);
     const emergency = rig.talk(3, URGENT_RANK);
-    const settledMs = rig.sim.run(2000).clock.nowMs;
+    // The queue of the first moments takes a while to drain.
+    const settledMs = rig.sim.run(4000).clock.nowMs;
     rig.sim.run(15_000);
     rig.finish();
 
@@ -237,12 +247,72 @@ for (const bytesPerMs of [170, 100, 50]) {
     const worstMs = worstDelayMs(heardSince(emergency, settledMs));
     assert.ok(worstMs <= 200, `${worstMs} ms`);
     const whole = others.filter((stream) => shareSince(stream, settledMs) === 1).length;
-    assert.ok(whole >= Math.floor(bytesPerMs / 25) - 1, `${whole} whole`);
+    assert.ok(whole >= Math.floor(bytesPerMs / 20) - 1, `${whole} whole`);
     assert.ok(others.every(({ heard }) => worstDelayMs(heard) <= 320));
     assert.ok(rig.sim.at(1).count('voice_shed') > 0);
     assert.is(rig.total('mesh_link_failures'), 0);
   });
 }
+
+for (const bytesPerMs of [170, 100]) {
+  test(`a link of ${bytesPerMs} kB/s whose queue is short sheds too`, () => {
+    const rig = new Line(1);
+    rig.throttle(bytesPerMs, 40);
+    const others = rig.talkInAll(17);
+    const emergency = rig.talk(3, URGENT_RANK);
+    const settledMs = rig.sim.run(2000).clock.nowMs;
+    rig.sim.run(15_000);
+    rig.finish();
+    assert.ok(shareSince(emergency, settledMs) >= 0.99);
+    const clear = others.filter((stream) => shareSince(stream, settledMs) >= 0.98).length;
+    assert.ok(clear >= Math.floor(bytesPerMs / 20) - 1, `${clear} clear`);
+  });
+}
+
+test('an overload is forgotten once the link has been quiet', () => {
+  const rig = new Line(1);
+  rig.throttle(50);
+  const streams = rig.talkInAll(8);
+  rig.sim.run(1500);
+  assert.ok(rig.total('voice_shed') > 0);
+  rig.finish();
+  rig.throttle(1000);
+  rig.sim.run(2000);
+  const later = rig.talkInAll(10);
+  rig.sim.run(1000);
+  rig.finish();
+  assert.equal([streams.every(isWhole), later.every(isWhole)], [false, true]);
+});
+
+test("a group's next talker takes its place on an overloaded link", () => {
+  const admission = new Admission();
+  const flows = [1, 2, 3].map((group) => ({ group, isOver: false, dueMs: 0, rank: 0 }));
+  for (const flow of flows) admission.enrol(flow);
+  admission.noteOverload({ sinceMs: 0, share: 128 }, 0);
+  const answer = { ...flows[0] };
+  flows[0].isOver = true;
+  admission.enrol(answer);
+  assert.equal([answer, flows[1]].map(admission.admits, admission), [true, false]);
+});
+
+test('a frame from a newer release, too long to share a datagram, is passed on', () => {
+  const rig = new Line(2);
+  rig.talkInAll(2);
+  rig.sim.run(100);
+  const { voice } = rig.sim.at(1).mesh;
+  const long = new Uint8Array(BODY_LIMIT_BYTES);
+  long.set(voice.writer.bytes.subarray(0, 52 + 160));
+  writeLength(long, 1, long.length - 3);
+  writeFixed(long, SEQUENCE_AT, 1);
+  const captured = rig.sim.capture();
+  rig.sim.at(1).mesh.routes.nextHop(2).sendBytes(Lane.voice, long, 0, long.length);
+  rig.sim.run(100);
+  const longest = captured.filter(({ bytes }) => bytes.length === DATAGRAM_LIMIT_BYTES);
+  assert.equal(
+    longest.map(({ from }) => from),
+    [1, 2],
+  );
+});
 
 test('a relay whose CPU is behind is sent less, and keeps its links', () => {
   const rig = new Line(2);
@@ -260,7 +330,10 @@ test('a relay whose CPU is behind is sent less, and keeps its links', () => {
 test('a shared link that is cut is found as quickly as any other', () => {
   const rig = new Line(1);
   rig.talkInAll(18);
-  rig.sim.run(1000).setLoss(1, 2, 1);
+  rig.sim.run(1000);
+  // A radio that fades is slow before it is silent.
+  rig.stall(80);
+  rig.sim.run(100).setLoss(1, 2, 1);
   rig.sim.until(() => rig.last.neighbourIds().length === 0, 250);
 });
 
@@ -276,11 +349,16 @@ test('all streams come back when the overload is over', () => {
   assert.ok(streams.every((stream) => shareSince(stream, sinceMs) === 1));
 });
 
-test('one stall of a link sheds nothing, and neither does a longer path', () => {
+test('stalls of a link shed nothing, and neither does a longer path', () => {
   const rig = new Line(1);
   const streams = rig.talkInAll(18);
-  const endMs = rig.sim.run(1000).clock.nowMs + 150;
-  rig.sim.path(1, 2).extraDelayMs = () => Math.max(endMs - rig.sim.clock.nowMs, 0);
+  rig.sim.run(1000);
+  rig.stall(150);
+  // A few datagrams get through between two stalls.
+  const startMs = rig.sim.run(1000).clock.nowMs;
+  let sent = 0;
+  rig.sim.path(1, 2).extraDelayMs = () =>
+    Math.max(startMs + (sent++ < 6 ? 100 : 210) - rig.sim.clock.nowMs, 0);
   rig.sim.run(1000);
   rig.sim.path(1, 2).delayMs = 120;
   rig.sim.run(3000);

@@ -1,0 +1,3 @@
+# What lossy.bench.ts runs.
+
+BENCH_PACKAGES += vde-switch vde-wirefilter
