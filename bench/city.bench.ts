@@ -4,10 +4,12 @@ import { once } from 'node:events';
 import { percentilePlot } from './plot.ts';
 
 const WORKER = new URL('city-worker.ts', import.meta.url);
+/** With 250 routers in one heap, V8 would otherwise spend much of the run collecting. */
+const LARGE_NURSERY = '--max-semi-space-size=128';
 
 /** In a process of its own: collecting its gigabyte of garbage would stall the next benchmark. */
 async function simulate() {
-  const worker = fork(WORKER);
+  const worker = fork(WORKER, { execArgv: [...process.execArgv, LARGE_NURSERY] });
   const stop = () => worker.kill();
   let outcome;
   process.on('exit', stop);

@@ -32,9 +32,9 @@ const OVERTAKE_TABLE_LIMIT = 1024;
 
 /**
  * A change leaves at once. But in a storm of them, as when a large site is switched on, only this
- * many do, and the rest share a parcel every `PACE_MS`.
+ * many do, and the rest share a parcel every `PACE_MS`. Recovery from a fault needs fewer.
  */
-const UNPACED_FLUSHES = 8;
+const UNPACED_FLUSHES = 32;
 const PACE_MS = 40;
 
 const WITHDRAWN = new Uint8Array(0);

@@ -41,9 +41,9 @@ test('a lone change leaves at once, and a storm of them shares parcels', () => {
   }
   sim.until(() => isKnown(500), 50);
   const sent = captured.filter(({ from }) => from === 1).length;
-  assert.ok(sent < 50, `${sent} datagrams`);
+  assert.ok(sent < 80, `${sent} datagrams`);
 
-  sim.run(1000).at(1).mesh.join(501);
+  sim.run(100).at(1).mesh.join(501);
   sim.until(() => isKnown(501), 1);
 });
 
