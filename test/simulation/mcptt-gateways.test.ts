@@ -1,6 +1,7 @@
 // Two MCPTT gateways, at the ends of a chain of three routers.
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
+import { Random } from '../../src/sim/random.ts';
 import { makeMcpttSite } from '../support/mcptt-site.ts';
 
 /** Both have the same section, as where one config is copied to every router. */
@@ -128,6 +129,75 @@ test('two that miss each other’s beacons both bridge, and still make no echo',
   takeTurns(site);
   site.east.press('99').press('5').press('66').press('00');
   assertAllClear(site);
+});
+
+/** With 36, a gateway comes back to the link in the middle of a device's broadcast. */
+const SEEDS = [1, 2, 36];
+
+function actAtRandom(site, random, people) {
+  const { network, routers, plugs, west, east, cut } = site;
+  const person = random.pick(people);
+  const { device } = person;
+  const actions = [
+    () =>
+      random
+        .pick([west, east])
+        .phone.press(random.pick(['5', '5', '5', '99', '88', '77', '66', '00'])),
+    () => random.pick([west, east]).phone.press('5'),
+    () => device.callGroup()?.floor.request(person.claim({ priority: random.between(0, 200) })),
+    () => device.groupCall?.floor.release(),
+    () => device.groupCall?.setType(random.pick(['normal', 'imminent-peril', 'emergency'])),
+    () =>
+      device.broadcast?.outgoing ? device.broadcast.leave() : device.startBroadcast(person.claim()),
+    () => (random.chance(0.5) ? device.raiseAlert() : device.cancelAlert()),
+    () => (random.chance(0.5) ? cut(1, 2) : network.link(routers[1], routers[2])),
+    () => (random.pick(plugs).up = random.chance(0.7)),
+  ];
+  random.pick(actions)();
+}
+
+test('after random keys, splits and loss, nobody has heard an echo and everything clears', () => {
+  for (const seed of SEEDS) {
+    const site = setUp();
+    const { clock, link, network, routers, plugs, ann, west, east } = site;
+    const people = [ann, site.addDevice('bob')];
+    const random = new Random(seed);
+    ann.press();
+    Object.assign(link.lan.path, { loss: 0.05, jitterMs: 5 });
+    for (let step = 0; step < 60; step++) {
+      actAtRandom(site, random, people);
+      clock.run(random.pick([10, 100, 500, 3000]));
+    }
+    for (const { frames, speaker } of [...people, west, east]) {
+      assert.not(
+        frames.some((frame) => frame.speaker === speaker),
+        `an echo, seed ${seed}`,
+      );
+    }
+
+    link.lan.path.loss = link.lan.path.jitterMs = 0;
+    network.link(routers[1], routers[2]);
+    for (const plug of plugs) plug.up = true;
+    clock.run(15_000);
+    for (const { device } of people) {
+      device.groupCall.floor.release();
+      device.cancelAlert();
+      if (device.broadcast?.outgoing) device.broadcast.leave();
+    }
+    for (const phone of [west, east]) phone.press('#0#').press('#12#').press('00');
+    // By the standard, whoever missed the end of an emergency announces it again.
+    for (let round = 0; round < 2; round++) {
+      for (const person of people) person.setType('normal');
+      clock.run(16_000);
+    }
+    try {
+      assertAllClear(site);
+      takeTurns(site);
+    } catch (error) {
+      error.message += ` (seed ${seed})`;
+      throw error;
+    }
+  }
 });
 
 test.run();

@@ -228,6 +228,18 @@ test('the firewall opens on the mesh and access devices, and never on the WAN', 
     assert.equal(rules, [mesh, ...access('br-lan'), ...access('ptt0')]);
     assert.is(router.read('tmp/syslog').match(/wan is on the WAN/g).length, 1);
     assert.match(await router.betweenReloads('cat /tmp/procd/agent'), /^respawn \d+ \d+ 0$/m);
+
+    const gateway = (group, device) => `config mcptt\n option group ${group}
+      option group_uri sip:g${group}@example.org\n option user_uri sip:gw@example.org
+      option interface ${device}\n option address 239.1.1.${group}\n`;
+    await router.sh(`echo '${gateway(11, 'wan')}${gateway(12, 'lan3')}' >>/etc/config/meshptt
+      /etc/init.d/meshptt reload`);
+    assert.equal(router.read('tmp/procd/firewall').trim().split('\n').slice(rules.length), [
+      rule('lan3', 'proto=udp;dest_ip=239.1.1.12;'),
+      rule('lan3', 'proto=udp;dest_port=8809;'),
+      rule('lan3', 'proto=udp;dest_port=8850-8889;'),
+      rule('lan3', 'proto=igmp;'),
+    ]);
   }));
 
 /** Commands that fail as they do without a module. */

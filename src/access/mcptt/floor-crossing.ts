@@ -25,6 +25,7 @@ export interface FloorOwner {
   readonly allowance: Allowance;
   /** What a call that we start begins as. */
   meshStatus(): CallStatus;
+  cameFromLink(talker: { readonly user: string; readonly node: number }): boolean;
   reviewSoon(): void;
 }
 
@@ -41,7 +42,7 @@ export class FloorCrossing {
   /** During a broadcast, takes the group call's floor from a device, and says nothing. */
   private readonly hush: Relay;
   private guests: Guest[] = [];
-  /** Whoever the mesh hears, unless it is one of our guests. */
+  /** Whoever the mesh hears, unless it is a device on this link. */
   private speaker: Speaker | undefined;
   private speakerChangedMs = 0;
   private linkHeardMs = 0;
@@ -90,16 +91,18 @@ export class FloorCrossing {
   /** From what is known here: a device that has no answer in 120 ms takes the floor. */
   judge(call: Call, request: Talker): FloorVerdict {
     const { speaker } = this;
-    if (!speaker || call.kind === 'broadcast' || this.isSpeaker(request)) return 'standard';
+    if (!speaker || call.kind === 'broadcast' || this.isSpeaker(call, request)) return 'standard';
     if (outranksSpeaker(request, speaker)) return 'grant';
     return speaker.broadcast ? 'deny' : 'queue';
   }
 
   review(): void {
     // A talker's voice may overtake their listing.
-    if (this.speaker?.user === '') {
-      const user = this.surroundings.talk.directory.get(this.speaker.id)?.listing.user ?? '';
-      this.speaker = { ...this.speaker, user };
+    const entry = this.speaker && this.surroundings.talk.directory.get(this.speaker.id);
+    if (entry) {
+      const { user } = entry.listing;
+      const isFromLink = this.owner.cameFromLink({ user, node: entry.node });
+      this.speaker = isFromLink ? undefined : { ...this.speaker!, user };
     }
     this.reviewGuests();
     const awaitsName =
@@ -125,7 +128,7 @@ export class FloorCrossing {
     for (const call of [groupCall, broadcast]) {
       if (call?.phase !== 'active') continue;
       for (const talker of [foreignHolder(call), ...call.floor.queue]) {
-        const guest = talker && !this.isSpeaker(talker) && this.guestFor(call, talker);
+        const guest = talker && !this.isSpeaker(call, talker) && this.guestFor(call, talker);
         if (guest) staying.push(guest);
       }
     }
@@ -134,9 +137,15 @@ export class FloorCrossing {
     for (const { standIn } of leaving) standIn.participant.close();
   }
 
-  private guestFor(call: Call, { ssrc, user, priority, type }: Talker): Guest | undefined {
-    const { userUri, emergencies } = this.owner.settings;
-    const profile = { user: meshName(user || userUri), address: '', aliases: [], priority };
+  private guestFor(call: Call, talker: Talker): Guest | undefined {
+    const { ssrc, priority, type } = talker;
+    const { emergencies } = this.owner.settings;
+    const profile = {
+      user: meshName(this.uriOf(call, talker)),
+      address: '',
+      aliases: [],
+      priority,
+    };
     const known = this.guests.find((guest) => guest.call === call && guest.ssrc === ssrc);
     const guest = known ?? this.admit(call, ssrc, profile);
     if (!guest) return undefined;
@@ -191,8 +200,11 @@ export class FloorCrossing {
   private givesWay(speaker: Speaker): boolean {
     const { groupCall, broadcast } = this.owner.device;
     const holder = foreignHolder(groupCall);
-    const holders = [holder, foreignHolder(broadcast)];
-    if (holders.some((each) => each && this.isSpeaker(each))) {
+    const isHeldBySpeaker = (call: Call | undefined): boolean => {
+      const talker = foreignHolder(call);
+      return talker !== undefined && this.isSpeaker(call!, talker);
+    };
+    if (isHeldBySpeaker(groupCall) || isHeldBySpeaker(broadcast)) {
       return isDeviceName(speaker.user) || this.nowMs - this.linkHeardMs < RIVAL_QUIET_MS;
     }
     // The mesh is about to say so too, unless its limit on a turn has been reached.
@@ -208,9 +220,15 @@ export class FloorCrossing {
   }
 
   /** One person on both sides at once: another gateway is carrying them across. */
-  private isSpeaker({ user }: Talker): boolean {
+  private isSpeaker(call: Call, talker: Talker): boolean {
     const { speaker } = this;
-    return speaker !== undefined && isSamePerson(user, speaker.user, this.owner.settings.userUri);
+    const { userUri } = this.owner.settings;
+    return speaker !== undefined && isSamePerson(this.uriOf(call, talker), speaker.user, userUri);
+  }
+
+  /** A talker whose voice is all that we have heard goes by the gateway's name. */
+  private uriOf({ kind, originator }: Call, { user }: Talker): string {
+    return user || (kind === 'broadcast' ? originator : this.owner.settings.userUri);
   }
 
   private claimOf({ user, priority, status }: Speaker): Claim {

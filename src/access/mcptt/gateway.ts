@@ -182,11 +182,15 @@ export class Gateway {
 
   private review(): void {
     const { device, floors, statuses, alerts } = this;
-    const isBusy = floors.isBusy || this.privateCalls.size > 0;
+    const { context, mesh } = this.surroundings;
+    const isUp = device.address !== undefined;
+    if (this.state === 'down') this.upSinceMs = context.host.nowMs();
+    this.bridgedBy = isUp ? this.peers.review(this.upSinceMs) : undefined;
+    const isUndecided = isUp && this.bridgedBy === undefined;
+    const isBusy = isUndecided || floors.isBusy || this.privateCalls.size > 0;
     this.timer.start(isBusy ? BUSY_REVIEW_MS : IDLE_REVIEW_MS);
-    this.bridgedBy = device.address === undefined ? undefined : this.peers.review();
-    if (this.bridgedBy === undefined) this.enter('down');
-    else this.enter(this.bridgedBy === this.surroundings.mesh.id ? 'active' : 'standby');
+    if (isUp) this.enter(this.bridgedBy === mesh.id ? 'active' : 'standby');
+    else this.enter('down');
 
     for (const privateCall of [...this.privateCalls.values()]) privateCall.review();
     if (this.state === 'active') {
@@ -202,7 +206,7 @@ export class Gateway {
   private enter(state: McpttStatus['state']): void {
     const from = this.state;
     if (state === from) return;
-    const { host, log, trace } = this.surroundings.context;
+    const { log, trace } = this.surroundings.context;
     const { group, groupUri, interfaceName, userUri } = this.settings;
     this.state = state;
     log.info(`group ${group}: the MCPTT gateway to ${groupUri} on ${interfaceName} is ${state}`);
@@ -211,10 +215,8 @@ export class Gateway {
       this.floors.stop();
       this.alerts.stop();
     }
-    if (from !== 'down') return;
-    this.upSinceMs = host.nowMs();
     // A call that is under way would not be announced again for some seconds.
-    this.device.probe();
+    if (from === 'down') this.device.probe();
   }
 
   /** For a private call that was sent to the whole group, and may be for a device. */

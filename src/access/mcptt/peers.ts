@@ -15,6 +15,8 @@ import type { Surroundings } from './surroundings.ts';
 const BEACON_INTERVAL_MS = 1000;
 /** Wi-Fi does not repeat multicast, so two beacons in a row may well be lost. */
 const SILENCE_LIMIT_MS = 3500;
+/** For a peer to answer our first beacon. */
+const ANSWER_MS = 200;
 const REMEMBERED_LIMIT = 64;
 
 export function aliasOf(host: Host, { group, groupUri, address }: McpttSettings): string {
@@ -42,8 +44,11 @@ export class Peers {
     private readonly probe: (group: string) => void,
   ) {}
 
-  /** Call it when the mesh changes, and at least once a second. Gives the node that bridges. */
-  review(): number {
+  /**
+   * Call it when the mesh changes, and at least once a second. Gives the node that bridges, unless
+   * we have been on the link for too short a time to know.
+   */
+  review(upSinceMs: number): number | undefined {
     const { context, mesh } = this.surroundings;
     const nowMs = context.host.nowMs();
     const candidates = this.candidates();
@@ -53,6 +58,7 @@ export class Peers {
     if (hasNewcomer || (ids.length > 0 && nowMs >= this.beaconDueMs)) this.sendBeacon();
 
     this.nodes.add(mesh.id);
+    if (ids.length > 0 && nowMs - upSinceMs < ANSWER_MS) return undefined;
     const present = candidates.filter(({ listing }) => this.isPresent(listing.participant));
     return Math.min(mesh.id, ...present.map(({ node }) => node));
   }
