@@ -2,7 +2,13 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { OFFERS } from '../../src/access/mcptt/formats.ts';
+import { decodeCallMessage, encodeCallMessage } from '../../src/mcptt/call-message.ts';
+import { readDescription } from '../../src/mcptt/description.ts';
+import { RTP_HEADER_BYTES, RtpSender } from '../../src/media/rtp.ts';
+import { Codec } from '../../src/mesh/voice-frame.ts';
 import { statusText } from '../../src/ops/status-text.ts';
+import { Radio } from '../../src/sim/mcptt-lan.ts';
+import { readMark, writeMark } from '../../src/sim/scripted-phone-marks.ts';
 import { makeMcpttSite, SECTION } from '../support/mcptt-site.ts';
 
 function setUp(section = {}, deviceSettings = {}, phoneSettings = {}) {
@@ -13,7 +19,7 @@ function setUp(section = {}, deviceSettings = {}, phoneSettings = {}) {
 }
 
 const counters = (frames) => frames.map(({ counter }) => counter);
-const upTo = (count, first = 0) => Array.from({ length: count }, (_, index) => first + index);
+const upTo = (count) => [...new Array(count).keys()];
 const findings = (agent) => agent.status().findings.map(({ code }) => code);
 
 for (const codec of ['pcmu', 'pcma', 'opus']) {
@@ -58,6 +64,31 @@ test('the gateway joins a call while its mesh group is empty, even one that bega
   addGateway(0);
   assert.is(gatewayAt(0).call.kind, 'group');
   assert.equal(joinPhone('unit2', 2).hears(), [ann.speaker]);
+});
+
+test('with mesh_codec, a device’s G.711 crosses the mesh as Opus', () => {
+  const { ann, phone, agents } = setUp({}, {}, { meshCodec: 'opus' });
+  const codecs = new Set();
+  const terminal = { onVoice: ({ codec }) => codecs.add(codec) };
+  agents[1].talk.admit({ user: 'ear', address: '', aliases: [] }, terminal).join(SECTION.group);
+  ann.press();
+  assert.equal([phone.hears(), [...codecs]], [[ann.speaker], [Codec.opus]]);
+});
+
+test('the mesh’s limit on a turn holds for devices, and the link’s does not cut a phone off', () => {
+  const { ann, phone, agents, groupAt, clock } = setUp();
+  phone.press('5');
+  clock.run(35_000);
+  assert.equal(ann.hears(), [phone.speaker]);
+  phone.press('5');
+
+  const { talk } = agents[0].settings;
+  agents[0].talk.reconfigure({ ...talk, defaultRules: { maxTalkMs: 3000, queueLimit: 8 } });
+  ann.press();
+  clock.run(3000);
+  assert.equal([phone.hears(), groupAt(2).talker], [[], null]);
+  phone.press('5');
+  assert.equal([ann.notices.at(-1), ann.hears()], ['pre-empted', [phone.speaker]]);
 });
 
 test('a device is answered in time though the mesh is slow, and the two sides share one queue', () => {
@@ -254,6 +285,42 @@ test('a device calls a user privately, by number; they take turns, and either ha
   assert.is(callee.ends.length, 2);
 });
 
+test('in a private call that offers no floor control, both talk at once', () => {
+  const { addPhone, link, plug, network, clock } = setUp();
+  const callee = addPhone('unit3', 2).register();
+  const radio = new Radio(network);
+  const host = radio.boot();
+  const { address } = link.plugIn(radio);
+  const heard = [];
+  let answer;
+  const control = host.openUdp({ address, port: 8809 }, (packet, length) => {
+    answer = readDescription(decodeCallMessage(packet.slice(0, length)).sdp);
+  });
+  const audio = host.openUdp({ address, port: 9000 }, (packet, length) => {
+    heard.push(readMark(packet.subarray(RTP_HEADER_BYTES, length))?.speaker);
+  });
+  const send = (socket, bytes, port) => {
+    socket.send(bytes, bytes.length, host.endpoint(plug.address, port));
+    clock.run(20);
+  };
+  const parties = { id: 7, caller: 'sip:eve@example.org', callee: 'sip:unit3@example.org' };
+  const sdp = `v=0\r\nc=IN IP4 ${address}\r\nm=audio 9000 RTP/AVP 0\r\n`;
+  const setup = { ...parties, mode: 'automatic', privateType: 'normal', sdp };
+  send(control, encodeCallMessage({ kind: 'private-setup', ...setup }), 8809);
+  send(control, encodeCallMessage({ kind: 'private-accept-ack', ...parties }), 8809);
+  clock.run(1000);
+  callee.answer();
+
+  const sender = new RtpSender(7, 0);
+  for (let counter = 0; counter < 10; counter++) {
+    const packet = new Uint8Array(RTP_HEADER_BYTES + 160);
+    writeMark(packet.subarray(RTP_HEADER_BYTES), 77, counter);
+    sender.stamp(packet, packet.length, 160 * counter, false);
+    send(audio, packet, answer.audioPort);
+  }
+  assert.equal([counters(callee.frames), heard.at(-1)], [upTo(10), callee.speaker]);
+});
+
 test('a private call is rejected for a user who declines or is not there, and left to a device', () => {
   const { ann, bob, addPhone, plug, clock } = setUp();
   const callee = addPhone('unit3', 2).register();
@@ -330,6 +397,14 @@ test('the interface may come late and go; a reload keeps the call, and removal l
   ann.press();
   clock.run(15_000);
   assert.equal(phone.hears(), []);
+});
+
+test('an agent that stops in mid-turn frees the link’s floor, and leaves nothing running', () => {
+  const { ann, phone, agents, routers, clock } = setUp();
+  phone.press('5');
+  agents[0].stop(() => {});
+  clock.run(1000);
+  assert.equal([ann.device.groupCall.floor.state, routers[0].host.busy], ['silence', false]);
 });
 
 test('damaged messages are counted, a flood of alerts is slowed, and the talk goes on', () => {

@@ -62,6 +62,7 @@ test('on two links that look alike, both bridge, and devices reach each other', 
   const far = site.addLink();
   site.addGateway(0);
   site.addGateway(2, {}, far);
+  site.clock.run(4000);
   const [ann, bob] = [site.addDevice('ann'), site.addDevice('bob', {}, far)];
   ann.press();
   assertHeardOnce(site.clock, ann, [bob]);
@@ -131,8 +132,8 @@ test('two that miss each other’s beacons both bridge, and still make no echo',
   assertAllClear(site);
 });
 
-/** With 36, a gateway comes back to the link in the middle of a device's broadcast. */
-const SEEDS = [1, 2, 36];
+/** With the last two, a gateway comes back to the link in mid-turn; with 84 it misses a beacon. */
+const SEEDS = [1, 36, 84];
 
 function actAtRandom(site, random, people) {
   const { network, routers, plugs, west, east, cut } = site;

@@ -234,7 +234,8 @@ test('the firewall opens on the mesh and access devices, and never on the WAN', 
       option interface ${device}\n option address 239.1.1.${group}\n`;
     await router.sh(`echo '${gateway(11, 'wan')}${gateway(12, 'lan3')}' >>/etc/config/meshptt
       /etc/init.d/meshptt reload`);
-    assert.equal(router.read('tmp/procd/firewall').trim().split('\n').slice(rules.length), [
+    const withGateways = await router.betweenReloads('cat /tmp/procd/firewall');
+    assert.equal(withGateways.trim().split('\n').slice(rules.length), [
       rule('lan3', 'proto=udp;dest_ip=239.1.1.12;'),
       rule('lan3', 'proto=udp;dest_port=8809;'),
       rule('lan3', 'proto=udp;dest_port=8850-8889;'),

@@ -186,8 +186,7 @@ export class Gateway {
     const isUp = device.address !== undefined;
     if (this.state === 'down') this.upSinceMs = context.host.nowMs();
     this.bridgedBy = isUp ? this.peers.review(this.upSinceMs) : undefined;
-    const isUndecided = isUp && this.bridgedBy === undefined;
-    const isBusy = isUndecided || floors.isBusy || this.privateCalls.size > 0;
+    const isBusy = floors.isBusy || this.privateCalls.size > 0;
     this.timer.start(isBusy ? BUSY_REVIEW_MS : IDLE_REVIEW_MS);
     if (isUp) this.enter(this.bridgedBy === mesh.id ? 'active' : 'standby');
     else this.enter('down');

@@ -15,8 +15,6 @@ import type { Surroundings } from './surroundings.ts';
 const BEACON_INTERVAL_MS = 1000;
 /** Wi-Fi does not repeat multicast, so two beacons in a row may well be lost. */
 const SILENCE_LIMIT_MS = 3500;
-/** For a peer to answer our first beacon. */
-const ANSWER_MS = 200;
 const REMEMBERED_LIMIT = 64;
 
 export function aliasOf(host: Host, { group, groupUri, address }: McpttSettings): string {
@@ -58,8 +56,8 @@ export class Peers {
     if (hasNewcomer || (ids.length > 0 && nowMs >= this.beaconDueMs)) this.sendBeacon();
 
     this.nodes.add(mesh.id);
-    if (ids.length > 0 && nowMs - upSinceMs < ANSWER_MS) return undefined;
     const present = candidates.filter(({ listing }) => this.isPresent(listing.participant));
+    if (present.length < ids.length && nowMs - upSinceMs < SILENCE_LIMIT_MS) return undefined;
     return Math.min(mesh.id, ...present.map(({ node }) => node));
   }
 

@@ -13,11 +13,12 @@ function add(section, kind, key, value) {
 	rows++
 	owner[rows] = section; kinds[rows] = kind; keys[rows] = key; values[rows] = value
 }
-function resolve(name,    section, type) {
+function resolve(name,    section, type, skip) {
 	type = name
-	if (!sub(/^@/, "", type) || !sub(/\[0\]$/, "", type)) type = ""
+	skip = substr(name, index(name, "[") + 1) + 0
+	if (!sub(/^@/, "", type) || !sub(/\[[0-9]+\]$/, "", type)) type = ""
 	for (section = 1; section <= sections; section++)
-		if (types[section] != "" && (names[section] == name || types[section] == type)) return section
+		if (types[section] != "" && (names[section] == name || (types[section] == type && !skip--))) return section
 	return 0
 }
 # Returns the values of an option; with `remove`, deletes them, or those that equal `only`.
