@@ -83,9 +83,10 @@ export class ToneDetector {
     private readonly onKey: (key: string) => void,
   ) {}
 
-  /** The last packet ended in what may be the start of a key. */
-  get isUnsure(): boolean {
-    return this.run > 0 && this.run <= PRESS_BLOCKS + 1;
+  /** How many of the last samples may be the start of a key. */
+  get unsureSamples(): number {
+    const isUnsure = this.run > 0 && this.run <= PRESS_BLOCKS + 1;
+    return isUnsure ? this.run * BLOCK_SAMPLES + this.filled : 0;
   }
 
   get isPressed(): boolean {

@@ -56,7 +56,7 @@ export class Microphone {
     this.detector = new ToneDetector(context.host, (key) => {
       if (!(state.keyMethods & KeyMethod.event)) events.onKey(key);
     });
-    this.holdTimer = context.host.timer(() => this.releaseHeld());
+    this.holdTimer = context.host.timer(() => this.releaseHeld(0));
   }
 
   /** Hot. */
@@ -104,8 +104,11 @@ export class Microphone {
     if (!speaks || !talker.mayTalk) return;
 
     if (detector.heardKey) return this.removeKey(codec);
-    if (detector.isUnsure && this.held.length < HELD_FRAME_LIMIT) return this.hold(codec);
-    if (this.held.length > 0) this.releaseHeld();
+    const { unsureSamples } = detector;
+    // Speech may suggest one key after another, and only the last is still in doubt.
+    if (this.held.length > 0) this.releaseHeld(unsureSamples - (plain.end - plain.start));
+    if (unsureSamples > 0 && this.held.length < HELD_FRAME_LIMIT) return this.hold(codec);
+    if (this.held.length > 0) this.releaseHeld(0);
     this.speak(speech, isAudible(this.context.host, law, plain.buffer, plain.start, plain.end));
   }
 
@@ -181,8 +184,14 @@ export class Microphone {
     this.holdTimer.start(HOLD_LIMIT_MS);
   }
 
-  private releaseHeld(): void {
-    for (const speech of this.held.splice(0)) this.speak(speech, true);
+  /** Keeps back only the frames that hold some of the last `keptSamples`. */
+  private releaseHeld(keptSamples: number): void {
+    const { held } = this;
+    let count = held.length;
+    for (let left = keptSamples; left > 0 && count > 0; count--) {
+      left -= held[count - 1]!.durationMs * SAMPLES_PER_MS;
+    }
+    for (const speech of held.splice(0, count)) this.speak(speech, true);
   }
 
   private speak(speech: Readonly<Speech>, audible: boolean): void {

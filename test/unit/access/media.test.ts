@@ -170,6 +170,16 @@ test('tones are keys even where events were offered, and listeners get none of t
   assert.ok(Buffer.from(spoken).indexOf(start) < Buffer.from(spoken).lastIndexOf(start));
 });
 
+test('speech that suggests one key after another is held back for 40 ms at most', () => {
+  const { phone, seat } = makeCall();
+  seat.floor = 'talking';
+  const audio = toMuLaw([...'19191919191919'].flatMap((key) => keyTone(key, 20)));
+  for (let sent = 1, at = 0; at < audio.length; sent++, at += 160) {
+    phone.sendRtp(numbered(rtpPacket(0, at, audio.subarray(at, at + 160)), sent));
+    assert.ok(sent - seat.spoken.length <= 2, `${seat.spoken.length} of ${sent}`);
+  }
+});
+
 test("a listener's shortest tones are keys, wherever they lie in packets of any length", () => {
   for (const packetMs of [10, 20, 25, 30, 40, 60]) {
     const { phone, seat } = makeCall();
