@@ -11,6 +11,8 @@ const CROWDS = [42, 420];
 /** The groups grow with the phones, so that no talker's cost is spread more thinly. */
 const PHONES_IN_GROUP = 14;
 const CROWD_ROUNDS = 3;
+/** One process plays all the phones, and after any pause of its own sends more than a socket holds. */
+const CROWD_LOSS = 0.02;
 const STARTS = 7;
 const KNOCK_INTERVAL_MS = 5;
 
@@ -31,7 +33,11 @@ function measureCrowd(count) {
     await takeFloors(phones.slice(0, groups));
     await openMicrophones(listeners);
     const subject = { router, listeners, meter: () => cpuNs(pid) };
-    const [{ spent }] = await measureSteadily(subject, { windows: 1, windowMs: 2000 });
+    const [{ spent }] = await measureSteadily(subject, {
+      windows: 1,
+      windowMs: 2000,
+      lossAllowed: CROWD_LOSS,
+    });
     return { memoryKib, cpuUs: spent / 1000 / count, residentKib: statusField(pid, 'VmRSS') };
   });
 }

@@ -7,7 +7,7 @@ import { FRAMES_PER_SECOND } from './crowd.ts';
 const SETTLING_MS = 700;
 /** A window's ends fall between frames, and a frame may be on its way at either. */
 const SLACK_FRAMES = 3;
-const SPARE_WINDOWS = 5;
+const SPARE_WINDOWS = 8;
 
 /** The kernel's counts of UDP in a router's namespace, over IPv4 and IPv6 together. */
 function udpCounts({ namespace }) {
@@ -24,24 +24,26 @@ function udpCounts({ namespace }) {
 
 async function snapshot({ router, listeners, meter }) {
   const spent = await meter();
-  const heard = listeners.map(({ heardFrames, breaks }) => ({ heardFrames, breaks }));
-  return { spent, heard, atMs: performance.now(), ...udpCounts(router) };
+  const heard = listeners.map(({ heardFrames }) => heardFrames);
+  const breaks = listeners.reduce((sum, listener) => sum + listener.breaks, 0);
+  return { spent, heard, breaks, atMs: performance.now(), ...udpCounts(router) };
 }
 
-function carriedAll(start, end, seconds) {
-  const isWhole = ({ heardFrames, breaks }, at) =>
-    breaks === start.heard[at].breaks &&
-    Math.abs(heardFrames - start.heard[at].heardFrames - seconds * FRAMES_PER_SECOND) <=
-      SLACK_FRAMES;
-  return end.dropped === start.dropped && end.heard.every(isWhole);
+function carriedEnough(start, end, seconds, lossAllowed) {
+  const rise = (field) => end[field] - start[field];
+  const dueFrames = seconds * FRAMES_PER_SECOND;
+  const offBy = end.heard.map((frames, at) => Math.abs(frames - start.heard[at] - dueFrames));
+  if (rise('dropped') > lossAllowed * rise('datagrams')) return false;
+  if (offBy.some((frames) => frames > SLACK_FRAMES + lossAllowed * dueFrames)) return false;
+  return lossAllowed > 0 || rise('breaks') === 0;
 }
 
 /**
  * Gives `{ spent, datagrams }` for each of `windows` windows: the rise of `meter()`, and the
  * datagrams in and out, both for one second. A window is taken again if the router's kernel dropped
- * a datagram, or if any of `listeners` missed a frame or fell behind.
+ * a datagram, or if any of `listeners` missed a frame or fell behind; `lossAllowed` is a share.
  */
-export async function measureSteadily(subject, { windows, windowMs }) {
+export async function measureSteadily(subject, { windows, windowMs, lossAllowed = 0 }) {
   await sleep(SETTLING_MS);
   const rates = [];
   let start = await snapshot(subject);
@@ -50,7 +52,7 @@ export async function measureSteadily(subject, { windows, windowMs }) {
     const end = await snapshot(subject);
     const seconds = (end.atMs - start.atMs) / 1000;
     const rate = (field) => (end[field] - start[field]) / seconds;
-    if (carriedAll(start, end, seconds)) {
+    if (carriedEnough(start, end, seconds, lossAllowed)) {
       rates.push({ spent: rate('spent'), datagrams: rate('datagrams') });
     } else if (++spoilt > SPARE_WINDOWS) {
       throw new Error(`router ${subject.router.name} did not carry every frame`);
