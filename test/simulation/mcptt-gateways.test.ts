@@ -132,8 +132,8 @@ test('two that miss each other’s beacons both bridge, and still make no echo',
   assertAllClear(site);
 });
 
-/** With the last two, a gateway comes back to the link in mid-turn; with 84 it misses a beacon. */
-const SEEDS = [1, 36, 84];
+/** In mid-turn, a gateway comes back to the link (36), and misses a beacon (84); a split heals (145). */
+const SEEDS = [36, 84, 145];
 
 function actAtRandom(site, random, people) {
   const { network, routers, plugs, west, east, cut } = site;

@@ -111,11 +111,16 @@ test('the settings page refuses what the agent would, and saves the rest', () =>
     assert.is(readFileSync(agent.configFile, 'utf8'), before);
 
     await field('group', 'number').fill('14');
+    await page.getByRole('button', { name: 'Add MCPTT group' }).click();
+    const uris = { group_uri: 'sip:fire@example.org', user_uri: 'sip:gateway@example.org' };
+    const gateway = { group: '14', ...uris, interface: 'lan0', address: '239.1.1.14' };
+    for (const [name, value] of Object.entries(gateway)) await field('mcptt', name).fill(value);
     await page.getByText('Make a key').click();
     await apply('Applied');
     assert.match(await agent.reload(), /^reloaded/);
     assert.is((await agent.status()).join.uri, `sip:ptt@${SERVICE_ADDRESS}:5070`);
     assert.match((await agent.run('check')).stdout, /, encrypted\n[^]*group 14/);
+    assert.is((await agent.status()).mcptt[0].interface, 'lan0');
     assert.match(readFileSync(agent.configFile, 'utf8'), "option mdns '0'");
     assert.equal(mishaps, []);
     await page.close();

@@ -2,9 +2,11 @@
 import type { Call, Claim, Device, FloorNotice } from '../../mcptt/device-api.ts';
 import type { FloorVerdict, Talker } from '../../mcptt/device-api.ts';
 import type { RtpPacket } from '../../media/rtp.ts';
+import type { VoiceFrame } from '../../mesh/voice-frame.ts';
 import type { Profile, Speaker } from '../../talk/participant.ts';
 import type { CallStatus } from '../../talk/urgency.ts';
 import type { Allowance } from './allowance.ts';
+import { Backlog } from './backlog.ts';
 import { isDeviceName, isSamePerson, linkUri, meshName } from './names.ts';
 import { foreignHolder, outranksSpeaker, Relay } from './relay.ts';
 import type { McpttSettings } from './settings.ts';
@@ -38,9 +40,10 @@ interface Guest {
 }
 
 export class FloorCrossing {
-  readonly relay: Relay;
+  private readonly relay: Relay;
   /** During a broadcast, takes the group call's floor from a device, and says nothing. */
   private readonly hush: Relay;
+  private readonly unnamed: Backlog<VoiceFrame>;
   private guests: Guest[] = [];
   /** Whoever the mesh hears, unless it is a device on this link. */
   private speaker: Speaker | undefined;
@@ -53,6 +56,7 @@ export class FloorCrossing {
   ) {
     this.relay = new Relay(surroundings);
     this.hush = new Relay(surroundings);
+    this.unnamed = new Backlog(surroundings.context);
   }
 
   /** Whether something may change with no event to say so. */
@@ -60,15 +64,18 @@ export class FloorCrossing {
     return this.speaker !== undefined || this.guests.length > 0;
   }
 
-  /** Hot. */
-  get hasSpeaker(): boolean {
-    return this.speaker !== undefined;
-  }
-
   onSpeaker(speaker: Speaker | undefined): void {
     if (this.speaker || speaker) this.speakerChangedMs = this.nowMs;
     const isGuest = this.guests.some(({ standIn }) => standIn.participant.id === speaker?.id);
     this.speaker = isGuest ? undefined : speaker;
+    this.identifySpeaker();
+  }
+
+  /** Hot. */
+  onVoice(frame: Readonly<VoiceFrame>): void {
+    if (frame.talker !== this.speaker?.id) return;
+    if (this.awaitsName) this.unnamed.add(frame);
+    else this.relay.speak(frame);
   }
 
   onFloor(call: Call, notice: FloorNotice | undefined): void {
@@ -97,17 +104,11 @@ export class FloorCrossing {
   }
 
   review(): void {
-    // A talker's voice may overtake their listing.
-    const entry = this.speaker && this.surroundings.talk.directory.get(this.speaker.id);
-    if (entry) {
-      const { user } = entry.listing;
-      const isFromLink = this.owner.cameFromLink({ user, node: entry.node });
-      this.speaker = isFromLink ? undefined : { ...this.speaker!, user };
-    }
+    this.identifySpeaker();
     this.reviewGuests();
-    const awaitsName =
-      this.speaker?.user === '' && this.nowMs - this.speakerChangedMs < NAME_WAIT_MS;
-    if (!awaitsName) this.reviewRelay();
+    if (this.awaitsName) return;
+    this.reviewRelay();
+    for (const frame of this.unnamed.take()) this.onVoice(frame);
   }
 
   /** Lets go of both floors. */
@@ -117,8 +118,23 @@ export class FloorCrossing {
     this.endBroadcast();
   }
 
+  /** Hot. */
+  private get awaitsName(): boolean {
+    return this.speaker?.user === '' && this.nowMs - this.speakerChangedMs < NAME_WAIT_MS;
+  }
+
   private get nowMs(): number {
     return this.surroundings.context.host.nowMs();
+  }
+
+  /** At each review too, since a talker's voice may overtake their listing. */
+  private identifySpeaker(): void {
+    const entry = this.speaker && this.surroundings.talk.directory.get(this.speaker.id);
+    if (entry) {
+      const { user } = entry.listing;
+      const isFromLink = this.owner.cameFromLink({ user, node: entry.node });
+      this.speaker = isFromLink ? undefined : { ...this.speaker!, user };
+    }
   }
 
   /** Each device takes its place in the mesh's queue too, so that a busy mesh cannot starve it. */

@@ -117,7 +117,7 @@ export class Gateway {
         this.reviewSoon();
       },
       onVoice: (frame) => {
-        if (this.state === 'active' && this.floors.hasSpeaker) this.floors.relay.speak(frame);
+        if (this.state === 'active') this.floors.onVoice(frame);
       },
       hears: () => (this.state === 'active' && !this.device.unsupported ? 'yes' : 'no'),
     };
