@@ -1,4 +1,5 @@
 /* The Host's per-byte loops, which an interpreter is too slow for. */
+#include <endian.h>
 #include <string.h>
 
 #include "arguments.h"
@@ -31,6 +32,25 @@ NATIVE_FUNCTION(map_bytes) {
     return JS_UNDEFINED;
 }
 
+NATIVE_FUNCTION(gather_words) {
+    struct bytes offsets, source, words;
+    int at;
+    if (!to_bytes(js, argv[0], &offsets) || !to_bytes(js, argv[1], &source) ||
+        !to_int(js, argv[2], 0, source.length, &at) ||
+        !to_sized_bytes(js, argv[3], offsets.length * sizeof(uint32_t), &words))
+        return JS_EXCEPTION;
+    for (size_t i = 0; i < offsets.length; i++) {
+        size_t from = (size_t)at + offsets.data[i];
+        uint32_t word;
+        if (from + sizeof word > source.length)
+            return JS_ThrowRangeError(js, "argument out of range");
+        memcpy(&word, source.data + from, sizeof word);
+        word = le32toh(word);
+        memcpy(words.data + i * sizeof word, &word, sizeof word);
+    }
+    return JS_UNDEFINED;
+}
+
 NATIVE_FUNCTION(sum_weights) {
     struct bytes table, source;
     if (!to_sized_bytes(js, argv[0], TABLE_ENTRIES * sizeof(uint16_t), &table) ||
@@ -49,6 +69,7 @@ NATIVE_FUNCTION(sum_weights) {
 static const JSCFunctionListEntry FUNCTIONS[] = {
     JS_CFUNC_DEF("copyBytes", 5, copy_bytes),
     JS_CFUNC_DEF("mapBytes", 6, map_bytes),
+    JS_CFUNC_DEF("gatherWords", 4, gather_words),
     JS_CFUNC_DEF("sumWeights", 4, sum_weights),
 };
 

@@ -69,6 +69,9 @@ export interface Host extends AudioHost {
     at: number,
   ): void;
 
+  /** Puts in each of `words` the little-endian int32 at `source[at + offset]`, for its offset. Hot. */
+  gatherWords(offsets: Uint8Array, source: Uint8Array, at: number, words: Int32Array): void;
+
   /** The sum of `weights[byte]` over `source[start, end)`; `weights` has 256 entries. Hot. */
   sumWeights(weights: Uint16Array, source: Uint8Array, start: number, end: number): number;
 }

@@ -62,8 +62,8 @@ export class Admission {
     const toMs = nowMs + waitMs;
     let count = 0;
     for (let index = 0; index < passing; index++) {
-      const flow = flows[index]!;
-      if (flow.dueMs < toMs && flow.dueMs > fromMs && flow !== own) count++;
+      const dueMs = flows[index]!.dueMs;
+      if (dueMs < toMs && dueMs > fromMs && flows[index] !== own) count++;
     }
     return count;
   }

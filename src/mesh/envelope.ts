@@ -32,6 +32,16 @@ const NONCE_BYTES = 12;
 const MAC_BYTES = 16;
 const TRAILER_BYTES = 2 + MAC_BYTES;
 
+const Word = { keyId: 0, sender: 1, receiver: 2, indexHigh: 3, indexLow: 4, counter: 5 } as const;
+const WORD_OFFSETS = Uint8Array.of(
+  KEY_ID_AT,
+  SENDER_AT,
+  RECEIVER_AT,
+  NONCE_AT,
+  NONCE_AT + 4,
+  COUNTER_AT,
+);
+
 /** The IPv6 minimum MTU, less the IPv6 and UDP headers: never fragmented on any path. */
 export const DATAGRAM_LIMIT_BYTES = 1280 - 40 - 8;
 export const BODY_LIMIT_BYTES = DATAGRAM_LIMIT_BYTES - BODY_AT - TRAILER_BYTES;
@@ -73,6 +83,11 @@ export class Envelope {
   /** By id. */
   private otherKeys = new Map<number, SiteKey>();
   private encrypt = true;
+  /** As `outbound` has them. */
+  private sealedSender = 0;
+  private sealedReceiver = 0;
+  /** The header being opened, by Word. */
+  private readonly words = new Int32Array(WORD_OFFSETS.length);
 
   constructor(
     private readonly host: Host,
@@ -116,8 +131,10 @@ export class Envelope {
     const bodyEnd = BODY_AT + end - start;
 
     bytes[LANE_AT] = lane;
-    writeFixed(bytes, SENDER_AT, this.identity.id);
-    writeFixed(bytes, RECEIVER_AT, receiver);
+    if (receiver !== this.sealedReceiver || this.identity.id !== this.sealedSender) {
+      writeFixed(bytes, SENDER_AT, (this.sealedSender = this.identity.id));
+      writeFixed(bytes, RECEIVER_AT, (this.sealedReceiver = receiver));
+    }
     writeFixed(bytes, COUNTER_AT, ++this.ownCounter);
     writeLength(bytes, BODY_TAG_AT + 1, end - start);
     this.host.copyBytes(body, start, end, bytes, BODY_AT);
@@ -143,7 +160,9 @@ export class Envelope {
       return 'mesh_malformed';
     }
 
-    const keyId = readFixed(bytes, KEY_ID_AT);
+    const { words } = this;
+    this.host.gatherWords(WORD_OFFSETS, bytes, 0, words);
+    const keyId = words[Word.keyId]!;
     const key = keyId === this.sealingKey?.id ? this.sealingKey : this.otherKeys.get(keyId);
     if (key === undefined) return 'mesh_bad_key';
     const clearEnd = bytes[BODY_TAG_AT] === CLEAR_TAG ? bodyEnd : BODY_AT;
@@ -153,17 +172,17 @@ export class Envelope {
 
     this.inbound = bytes;
     this.lane = bytes[LANE_AT]!;
-    this.sender = readFixed(bytes, SENDER_AT) >>> 0;
-    this.indexHigh = readFixed(bytes, NONCE_AT);
-    this.indexLow = readFixed(bytes, NONCE_AT + 4);
-    this.counter = readFixed(bytes, COUNTER_AT);
+    this.sender = words[Word.sender]! >>> 0;
+    this.indexHigh = words[Word.indexHigh]!;
+    this.indexLow = words[Word.indexLow]!;
+    this.counter = words[Word.counter]!;
     this.bodyEnd = bodyEnd;
 
     if (this.lane < Lane.hello || this.lane > Lane.voice) return 'mesh_unknown_type';
     if (this.indexHigh === this.ownIndexHigh && this.indexLow === this.ownIndexLow) {
       return 'mesh_own_datagram';
     }
-    const receiver = readFixed(bytes, RECEIVER_AT) >>> 0;
+    const receiver = words[Word.receiver]! >>> 0;
     if (receiver !== this.identity.id && receiver !== 0) return 'mesh_wrong_receiver';
     return undefined;
   }

@@ -1,5 +1,5 @@
 /**
- * The postmarked voice that arrives on one link: asks again for what is missing, and passes it all on
+ * The numbered voice that arrives on one link: asks again for what is missing, and passes it all on
  * in order, because a phone's stream has no place for a frame that has been overtaken.
  */
 import type { Context } from '../common/context.ts';
@@ -7,7 +7,7 @@ import type { Host, Timer } from '../host/host.ts';
 import { BodyRing, RING_SLOTS } from './body-ring.ts';
 import { QueueMeter } from './queue-meter.ts';
 import type { Forwarding } from './settings.ts';
-import { NUMBER_AT, SENT_AT, SENT_TAG, POSTMARK_BYTES } from './postmark.ts';
+import { NUMBER_AT, SENT_AT, SENT_TAG, HEADER_BYTES } from './link-header.ts';
 import { readFixed, type OutgoingBody } from './wire.ts';
 
 /** The longest that voice waits behind a hole. */
@@ -32,7 +32,7 @@ export class Inbox {
   private readonly held: BodyRing;
   private readonly askTimer: Timer;
   private readonly meter: QueueMeter;
-  private postmarkedMs = -RECENT_MS;
+  private numberedMs = -RECENT_MS;
   private holeNoticeMs = -RECENT_MS;
   private readonly host: Host;
 
@@ -46,37 +46,37 @@ export class Inbox {
     this.meter = new QueueMeter((overload) => link.tell({ overload }));
   }
 
-  /** Postmarked voice is arriving. */
+  /** Numbered voice is arriving. */
   get isBusy(): boolean {
-    return this.host.nowMs() - this.postmarkedMs < RECENT_MS;
+    return this.host.nowMs() - this.numberedMs < RECENT_MS;
   }
 
   get isOverloaded(): boolean {
     return this.meter.isOverloaded && this.isBusy;
   }
 
-  /** Takes the body `bytes[at, end)`, which starts with a postmark's tag. Hot. */
+  /** Takes the body `bytes[at, end)`, which starts with a link header's tag. Hot. */
   receive(bytes: Uint8Array, at: number, end: number): void {
-    if (end - at < POSTMARK_BYTES || bytes[at + SENT_AT - 1] !== SENT_TAG) {
+    if (end - at < HEADER_BYTES || bytes[at + SENT_AT - 1] !== SENT_TAG) {
       return this.context.counters.add('voice_malformed');
     }
     const number = readFixed(bytes, at + NUMBER_AT);
-    this.postmarkedMs = this.host.nowMs();
+    this.numberedMs = this.host.nowMs();
     const behind = (this.heldEnd - number) | 0;
-    // What is sent again keeps its first postmark, and says nothing of a queue.
+    // What is sent again keeps its first link header, and says nothing of a queue.
     if (behind <= 0 || behind >= RING_SLOTS) {
-      this.meter.note(number, readFixed(bytes, at + SENT_AT), this.postmarkedMs);
+      this.meter.note(number, readFixed(bytes, at + SENT_AT), this.numberedMs);
     }
 
-    if (number !== this.next) return this.receiveOutOfTurn(number, bytes, at + POSTMARK_BYTES, end);
+    if (number !== this.next) return this.receiveOutOfTurn(number, bytes, at + HEADER_BYTES, end);
     const wasHolding = behind !== 0;
     this.next = (number + 1) | 0;
     if (!wasHolding) this.heldEnd = this.next;
-    this.deliver(bytes, at + POSTMARK_BYTES, end);
+    this.deliver(bytes, at + HEADER_BYTES, end);
     if (wasHolding) this.release(this.next);
   }
 
-  /** A stream on this link has skipped a frame. Only postmarks can show whether the link lost it. */
+  /** A stream on this link has skipped a frame. Only link headers can show whether the link lost it. */
   noteHole(): void {
     const nowMs = this.host.nowMs();
     if (this.isBusy || nowMs - this.holeNoticeMs < RECENT_MS || !this.canRepair()) return;

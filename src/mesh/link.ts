@@ -11,6 +11,7 @@ import type { Session } from './sessions.ts';
 import type { Forwarding } from './settings.ts';
 import {
   Body,
+  FULL_SHARE,
   Lane,
   type Hello,
   type IncomingBody,
@@ -128,7 +129,7 @@ export class Link {
 
   /** What the neighbour says of the voice that we send it. */
   receiveFeedback({ voiceHole, resend, overload }: IncomingBody): void {
-    if (voiceHole) this.outbox.noteHole();
+    if (voiceHole) this.outbox.suspectLoss();
     if (resend.length > 0) this.outbox.resend(resend);
     if (overload) this.outbox.admission.noteOverload(overload, this.context.host.nowMs());
   }
@@ -143,6 +144,7 @@ export class Link {
   receiveHello(hello: Hello, share: number | undefined): void {
     if (this.cost.noteHello(hello.sequence, share) && this.up) this.events.onCostChanged(this);
     if (!this.up || share === undefined) this.verify();
+    else if (share < FULL_SHARE) this.outbox.suspectLoss();
   }
 
   receiveProbe(probe: Probe): void {

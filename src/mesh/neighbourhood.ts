@@ -13,7 +13,7 @@ import { DEFAULT_FORWARDING, type MeshSettings } from './settings.ts';
 import { Sightings } from './sightings.ts';
 import { Sockets } from './sockets.ts';
 import { VOICE_TAG } from './voice-layout.ts';
-import { POSTMARK_TAG } from './postmark.ts';
+import { HEADER_TAG } from './link-header.ts';
 import {
   Body,
   Lane,
@@ -144,7 +144,7 @@ export class Neighbourhood {
     if (firstTag === VOICE_TAG) {
       return this.events.onVoice(link, packet, BODY_AT, datagram.bodyEnd, false);
     }
-    if (firstTag === POSTMARK_TAG) return link.inbox.receive(packet, BODY_AT, datagram.bodyEnd);
+    if (firstTag === HEADER_TAG) return link.inbox.receive(packet, BODY_AT, datagram.bodyEnd);
     const body = this.decodeBody();
     if (!body) return this.context.counters.add('mesh_malformed');
     link.noteHeard(from);

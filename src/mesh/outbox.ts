@@ -6,13 +6,13 @@ import { Admission, type Flow } from './admission.ts';
 import { BodyRing, RING_SLOTS } from './body-ring.ts';
 import { BODY_LIMIT_BYTES } from './envelope.ts';
 import type { Forwarding } from './settings.ts';
-import { POSTMARK_BYTES, writePostmark } from './postmark.ts';
+import { HEADER_BYTES, writeHeader } from './link-header.ts';
 import { Lane } from './wire.ts';
 
 /** Older voice would miss its turn in the phone's jitter buffer. */
 const RESEND_AGE_LIMIT_MS = 150;
-/** A hole may have been made further up the tree, so it earns only a trial. */
-const KEEP_AFTER_HOLE_MS = 10_000;
+/** A hole may have been made further up the tree, and a hello is easier lost than voice. */
+const KEEP_ON_SUSPICION_MS = 10_000;
 const KEEP_AFTER_LOSS_MS = 600_000;
 /** Resends stay within half of the traffic, or they would feed the overload that caused the loss. */
 const DATAGRAMS_PER_RESEND = 2;
@@ -28,9 +28,10 @@ export class Outbox {
 
   /** The body being filled is `batch[0, batchEnd)`. Until a link is shared or lossy, it has none. */
   private batch: Uint8Array | undefined;
-  private batchEnd = POSTMARK_BYTES;
+  private batchEnd = HEADER_BYTES;
   /** How many more frames the batch waits for. */
   private awaited = 0;
+  private isShared = false;
   private readonly waitTimer: Timer;
 
   private nextNumber: number;
@@ -54,7 +55,7 @@ export class Outbox {
   /** Sends the voice field `bytes[at, end)`, at once if it `mustHurry`. Hot. */
   send(flow: Flow, bytes: Uint8Array, at: number, end: number, mustHurry: boolean): void {
     const { admission } = this;
-    if (admission.flows.length < 2 && !this.isKeeping && this.batchEnd === POSTMARK_BYTES) {
+    if (admission.flows.length < 2 && !this.isKeeping && this.batchEnd === HEADER_BYTES) {
       return this.link.sendBytes(Lane.voice, bytes, at, end);
     }
     if (admission.quota > 0 && !mustHurry && !admission.admits(flow)) {
@@ -63,22 +64,24 @@ export class Outbox {
 
     const length = end - at;
     if (this.batchEnd + length > BODY_LIMIT_BYTES) {
-      if (this.batchEnd > POSTMARK_BYTES) this.flush();
-      // Only a newer release makes a frame that leaves no room for a postmark.
-      const isTooLong = POSTMARK_BYTES + length > BODY_LIMIT_BYTES;
+      if (this.batchEnd > HEADER_BYTES) this.flush();
+      // Only a newer release makes a frame that leaves no room for a link header.
+      const isTooLong = HEADER_BYTES + length > BODY_LIMIT_BYTES;
       if (isTooLong) return this.link.sendBytes(Lane.voice, bytes, at, end);
     }
-    if (this.batchEnd === POSTMARK_BYTES) this.openBatch(flow);
+    if (this.batchEnd === HEADER_BYTES) this.openBatch(flow);
     else this.awaited--;
     this.host.copyBytes(bytes, at, end, this.batch!, this.batchEnd);
     this.batchEnd += length;
     const isFull = this.batchEnd + length > BODY_LIMIT_BYTES;
-    if (mustHurry || isFull || this.awaited <= 0) this.flush();
+    if (mustHurry || isFull || !this.isShared) this.flush();
+    // Frames that arrived together, on time or not, still leave together.
+    else if (this.awaited === 0) this.waitTimer.start(0);
   }
 
-  /** The neighbour saw a hole in voice that had no numbers. */
-  noteHole(): void {
-    this.keepFor(KEEP_AFTER_HOLE_MS);
+  /** The neighbour has missed a hello, or seen a hole in voice that had no numbers. */
+  suspectLoss(): void {
+    this.keepFor(KEEP_ON_SUSPICION_MS);
   }
 
   resend(numbers: readonly number[]): void {
@@ -91,10 +94,10 @@ export class Outbox {
         this.context.counters.add('voice_resent');
         this.link.sendBytes(Lane.voice, kept.bytes, 0, kept.length);
       } else {
-        // A postmark with no frames tells the neighbour to stop waiting.
-        const postmark = new Uint8Array(POSTMARK_BYTES);
-        writePostmark(postmark, number, nowMs);
-        this.link.sendBytes(Lane.voice, postmark, 0, POSTMARK_BYTES);
+        // A link header with no frames tells the neighbour to stop waiting.
+        const header = new Uint8Array(HEADER_BYTES);
+        writeHeader(header, number, nowMs);
+        this.link.sendBytes(Lane.voice, header, 0, HEADER_BYTES);
       }
     }
   }
@@ -111,7 +114,7 @@ export class Outbox {
   /** Drops what is waiting. */
   clear(): void {
     this.waitTimer.stop();
-    this.batchEnd = POSTMARK_BYTES;
+    this.batchEnd = HEADER_BYTES;
     this.kept.clear();
     this.admission.lift();
   }
@@ -120,7 +123,9 @@ export class Outbox {
   private openBatch(first: Flow): void {
     this.batch ??= new Uint8Array(BODY_LIMIT_BYTES);
     const waitMs = this.link.forwarding.aggregationWaitMs;
-    this.awaited = waitMs === 0 ? 0 : this.admission.countDue(first, this.host.nowMs(), waitMs);
+    this.isShared = waitMs > 0 && this.admission.flows.length > 1;
+    if (!this.isShared) return;
+    this.awaited = this.admission.countDue(first, this.host.nowMs(), waitMs);
     if (this.awaited > 0) this.waitTimer.start(waitMs);
   }
 
@@ -128,11 +133,11 @@ export class Outbox {
     const batch = this.batch!;
     const number = this.nextNumber;
     this.nextNumber = (number + 1) | 0;
-    writePostmark(batch, number, this.host.nowMs());
+    writeHeader(batch, number, this.host.nowMs());
     if (this.isKeeping) this.kept.put(number, batch, 0, this.batchEnd);
     if (this.credit < MOST_CREDIT) this.credit++;
     this.link.sendBytes(Lane.voice, batch, 0, this.batchEnd);
-    this.batchEnd = POSTMARK_BYTES;
+    this.batchEnd = HEADER_BYTES;
     this.waitTimer.stop();
   }
 

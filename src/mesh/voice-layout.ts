@@ -8,21 +8,21 @@
  */
 import type { Host } from '../host/host.ts';
 import { VOICE_PAYLOAD_LIMIT_BYTES, type VoiceFrame } from './voice-frame.ts';
-import { HOP_LIMIT, readFixed, readLength, writeFixed, writeLength } from './wire.ts';
+import { HOP_LIMIT, readLength, writeFixed, writeLength } from './wire.ts';
 
 export const VOICE_TAG = 0x0a;
 
 const FIELDS_AT = 3;
-export const SOURCE_AT = 4;
-export const GROUP_AT = 9;
+const SOURCE_AT = 4;
+const GROUP_AT = 9;
 export const SEQUENCE_AT = 14;
 export const HOPS_AT = 19;
 const CODEC_AT = 21;
 const TALKER_AT = 23;
 const TURN_AT = 28;
 const TIMESTAMP_AT = 33;
-export const DURATION_AT = 38;
-export const RANK_AT = 43;
+const DURATION_AT = 38;
+const RANK_AT = 43;
 export const LAST_AT = 48;
 const PAYLOAD_LENGTH_AT = 50;
 const PAYLOAD_AT = 52;
@@ -45,27 +45,62 @@ const TAGS = [
 
 export const LONGEST_FRAME_MS = 1000;
 
-/** Where the voice field at `at` ends, or -1 if it is not one that fits before `limit`. */
-export function voiceEnd(bytes: Uint8Array, at: number, limit: number): number {
-  if (at + PAYLOAD_AT > limit || bytes[at] !== VOICE_TAG) return -1;
-  const end = at + FIELDS_AT + readLength(bytes, at + 1);
-  const payloadBytes = readLength(bytes, at + PAYLOAD_LENGTH_AT);
-  if (payloadBytes > VOICE_PAYLOAD_LIMIT_BYTES) return -1;
-  return end <= limit && at + PAYLOAD_AT + payloadBytes <= end ? end : -1;
-}
+/** Where VoiceReader puts each fixed32 field. */
+export const Word = {
+  source: 0,
+  group: 1,
+  sequence: 2,
+  talker: 3,
+  turn: 4,
+  timestamp: 5,
+  durationMs: 6,
+  rank: 7,
+} as const;
 
-/** Points `frame` at a voice field that `voiceEnd` has accepted. */
-export function readVoice(bytes: Uint8Array, at: number, frame: VoiceFrame): void {
-  frame.codec = bytes[at + CODEC_AT]!;
-  frame.talker = readFixed(bytes, at + TALKER_AT) >>> 0;
-  frame.turn = readFixed(bytes, at + TURN_AT) >>> 0;
-  frame.timestamp = readFixed(bytes, at + TIMESTAMP_AT);
-  frame.durationMs = readFixed(bytes, at + DURATION_AT);
-  frame.rank = readFixed(bytes, at + RANK_AT);
-  frame.last = bytes[at + LAST_AT] !== 0;
-  frame.buffer = bytes;
-  frame.start = at + PAYLOAD_AT;
-  frame.end = frame.start + readLength(bytes, at + PAYLOAD_LENGTH_AT);
+const WORD_OFFSETS = Uint8Array.of(
+  SOURCE_AT,
+  GROUP_AT,
+  SEQUENCE_AT,
+  TALKER_AT,
+  TURN_AT,
+  TIMESTAMP_AT,
+  DURATION_AT,
+  RANK_AT,
+);
+
+/** Reads voice fields where they lie. All of it is hot. */
+export class VoiceReader {
+  /** Of the field last read, by Word. */
+  readonly words = new Int32Array(WORD_OFFSETS.length);
+  private payloadBytes = 0;
+
+  constructor(private readonly host: Pick<Host, 'gatherWords'>) {}
+
+  /** Returns where the voice field at `at` ends, or -1 if it is not one that fits before `limit`. */
+  read(bytes: Uint8Array, at: number, limit: number): number {
+    if (at + PAYLOAD_AT > limit || bytes[at] !== VOICE_TAG) return -1;
+    this.host.gatherWords(WORD_OFFSETS, bytes, at, this.words);
+    const end = at + FIELDS_AT + readLength(bytes, at + 1);
+    const payloadBytes = readLength(bytes, at + PAYLOAD_LENGTH_AT);
+    this.payloadBytes = payloadBytes;
+    if (payloadBytes > VOICE_PAYLOAD_LIMIT_BYTES) return -1;
+    return end <= limit && at + PAYLOAD_AT + payloadBytes <= end ? end : -1;
+  }
+
+  /** Points `frame` at the field last read. */
+  fill(frame: VoiceFrame, bytes: Uint8Array, at: number): void {
+    const { words } = this;
+    frame.codec = bytes[at + CODEC_AT]!;
+    frame.talker = words[Word.talker]! >>> 0;
+    frame.turn = words[Word.turn]! >>> 0;
+    frame.timestamp = words[Word.timestamp]!;
+    frame.durationMs = words[Word.durationMs]!;
+    frame.rank = words[Word.rank]!;
+    frame.last = bytes[at + LAST_AT] !== 0;
+    frame.buffer = bytes;
+    frame.start = at + PAYLOAD_AT;
+    frame.end = at + PAYLOAD_AT + this.payloadBytes;
+  }
 }
 
 /** Builds voice fields in one reused buffer. */

@@ -19,7 +19,7 @@ import type {
   UdpSocket,
 } from '../host/host.ts';
 import { aead, aesCtr, digest, hmacSha1, hmacSha256 } from '../host/node/crypto.ts';
-import { copyBytes, mapBytes, sumWeights } from '../host/node/kernels.ts';
+import { copyBytes, gatherWords, mapBytes, sumWeights } from '../host/node/kernels.ts';
 import { compressSamples, expandBytes, goertzel } from '../host/node/sample-kernels.ts';
 import type { Clock } from './clock.ts';
 import { plainOpus } from './plain-opus.ts';
@@ -76,6 +76,7 @@ export class SimHost implements Host {
   readonly digest = digest;
   readonly copyBytes = copyBytes;
   readonly mapBytes = mapBytes;
+  readonly gatherWords = gatherWords;
   readonly sumWeights = sumWeights;
   readonly expandBytes = expandBytes;
   readonly compressSamples = compressSamples;

@@ -4,10 +4,11 @@ import { Agent } from '../agent.ts';
 import { Counters } from '../common/counters.ts';
 import { Trace, type StateEvent } from '../common/trace.ts';
 import type { Aead } from '../host/host.ts';
+import { gatherWords } from '../host/node/kernels.ts';
 import { BODY_AT } from '../mesh/envelope.ts';
 import { emptyFrame } from '../mesh/voice-frame.ts';
-import { readVoice, SOURCE_AT, VOICE_TAG, voiceEnd } from '../mesh/voice-layout.ts';
-import { readFixed } from '../mesh/wire.ts';
+import { HEADER_BYTES, HEADER_TAG } from '../mesh/link-header.ts';
+import { VOICE_TAG, VoiceReader, Word } from '../mesh/voice-layout.ts';
 import { DEFAULT_MESH_PORT, SCHEMA } from '../ops/config/schema.ts';
 import type { Settings } from '../ops/settings.ts';
 import { HIGHEST_GROUP } from '../talk/settings.ts';
@@ -52,6 +53,7 @@ export class Station {
   /** Likewise for calls by invitation, by `user/group/machine/state`. */
   private readonly partyStates = new Map<string, number>();
   private readonly random: Random;
+  private readonly reader = new VoiceReader({ gatherWords });
   private readonly frame = emptyFrame();
 
   constructor(
@@ -211,21 +213,22 @@ export class Station {
     return {
       open: (...packetAndOffsets) => cipher.open(...packetAndOffsets),
       seal: (packet, nonceAt, clearEnd, end, tagAt) => {
-        const isVoice = end > BODY_AT && packet[BODY_AT] === VOICE_TAG;
+        const voiceAt = packet[BODY_AT] === HEADER_TAG ? BODY_AT + HEADER_BYTES : BODY_AT;
+        const isVoice = end > voiceAt && packet[voiceAt] === VOICE_TAG;
         for (const observer of this.world.observers) {
           observer.onDatagram?.(this, packet, tagAt + TAG_BYTES, isVoice);
         }
-        if (isVoice) this.showOwnVoice(packet, end);
+        if (isVoice) this.showOwnVoice(packet, voiceAt, end);
         cipher.seal(packet, nonceAt, clearEnd, end, tagAt);
       },
     };
   }
 
-  private showOwnVoice(packet: Uint8Array, bodyEnd: number): void {
-    const { frame, world } = this;
-    for (let at = BODY_AT, end; (end = voiceEnd(packet, at, bodyEnd)) > 0; at = end) {
-      if (readFixed(packet, at + SOURCE_AT) >>> 0 !== this.id) continue;
-      readVoice(packet, at, frame);
+  private showOwnVoice(packet: Uint8Array, voiceAt: number, bodyEnd: number): void {
+    const { frame, reader, world } = this;
+    for (let at = voiceAt, end; (end = reader.read(packet, at, bodyEnd)) > 0; at = end) {
+      if (reader.words[Word.source]! >>> 0 !== this.id) continue;
+      reader.fill(frame, packet, at);
       const utterance = world.utteranceOf(readMark(packet.subarray(frame.start, frame.end)));
       if (!utterance) continue;
       for (const observer of world.observers) observer.onVoiceSent?.(this, utterance);

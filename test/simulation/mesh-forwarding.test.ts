@@ -148,6 +148,17 @@ test('18 streams take a third of the datagrams at any phases, within the wait', 
   fc.assert(property, { seed: 8, numRuns: 5 });
 });
 
+test('frames that come in bursts still share datagrams', () => {
+  const rig = new Line(2);
+  const { clock } = rig.sim;
+  rig.sim.path(1, 2).extraDelayMs = () => 45 - (clock.nowMs % 45);
+  const captured = rig.sim.capture();
+  const streams = rig.talkInAll(18);
+  rig.sim.run(1000);
+  const frames = streams.flatMap(({ sentMs }) => sentMs).length;
+  assert.ok(withVoice(captured, 2).length <= frames / 3);
+});
+
 test('with no wait, each frame has its own datagram', () => {
   const rig = new Line(1, { forwarding: { aggregationWaitMs: 0 } });
   const captured = rig.sim.capture();
@@ -170,13 +181,13 @@ function overLossyHops(count, forwarding) {
   const rig = new Line(5, { path: { delayMs: 5 }, forwarding });
   for (let id = 1; id <= 5; id++) rig.sim.setLoss(id, id + 1, 0.1);
   const streams = rig.talkInAll(count);
-  rig.sim.run(30_000 / count);
+  rig.sim.run(count === 1 ? 60_000 : 10_000);
   rig.finish();
   const inTime = streams.flatMap(notOvertaken).filter(({ delayMs }) => delayMs <= 150);
   return { rig, share: inTime.length / streams.flatMap(({ sentMs }) => sentMs).length };
 }
 
-for (const count of [1, 6]) {
+for (const count of [1, 18]) {
   test(`five hops that each lose 10% deliver 99% of ${count} streams in time and in order`, () => {
     const { rig, share } = overLossyHops(count);
     assert.ok(share >= 0.99, String(share));
@@ -185,7 +196,7 @@ for (const count of [1, 6]) {
 }
 
 test('with repair off, what is lost stays lost', () => {
-  const { rig, share } = overLossyHops(6, { repair: false });
+  const { rig, share } = overLossyHops(1, { repair: false });
   assert.ok(share < 0.65, String(share));
   assert.is(rig.total('voice_resent'), 0);
 });
@@ -196,8 +207,8 @@ test('a hole that cannot be filled holds voice up for a bounded time, and is cou
   rig.sim.run(500);
   rig.sim.path(1, 2).extraDelayMs = (datagram) => {
     const { voice, voiceNumber } = bodyOf(datagram);
-    const isPostmarkAlone = voiceNumber !== 0 && voice.length === 0;
-    return isPostmarkAlone || voice.some(({ timestamp }) => timestamp === 40) ? NEVER_MS : 0;
+    const isHeaderAlone = voiceNumber !== 0 && voice.length === 0;
+    return isHeaderAlone || voice.some(({ timestamp }) => timestamp === 40) ? NEVER_MS : 0;
   };
   rig.sim.run(1000);
   rig.finish();
@@ -227,8 +238,8 @@ test('a clean link goes back to plain frames after a hole further up', () => {
   rig.sim.path(1, 2).loss = 0;
   const captured = rig.sim.capture();
   rig.sim.run(12_000);
-  const isPostmarked = withVoice(captured, 2).map((entry) => bodyOf(entry).voiceNumber !== 0);
-  assert.equal([isPostmarked[5], isPostmarked.at(-1)], [true, false]);
+  const isNumbered = withVoice(captured, 2).map((entry) => bodyOf(entry).voiceNumber !== 0);
+  assert.equal([isNumbered[5], isNumbered.at(-1)], [true, false]);
 });
 
 // 18 streams need about 200 bytes a millisecond.

@@ -19,6 +19,17 @@ export const mapBytes: Host['mapBytes'] = (table, source, start, end, target, at
   }
 };
 
+export const gatherWords: Host['gatherWords'] = (offsets, source, at, words) => {
+  checkLength(words, offsets.length);
+  checkRange(source, at, at);
+  for (let index = 0; index < offsets.length; index++) {
+    const from = at + offsets[index]!;
+    checkRange(source, from, from + 4);
+    const low = source[from]! | (source[from + 1]! << 8);
+    words[index] = low | (source[from + 2]! << 16) | (source[from + 3]! << 24);
+  }
+};
+
 export const sumWeights: Host['sumWeights'] = (weights, source, start, end) => {
   checkLength(weights, TABLE_ENTRIES);
   checkRange(source, start, end);

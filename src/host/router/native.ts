@@ -31,6 +31,7 @@ type HostCalls =
   | 'goertzel'
   | 'copyBytes'
   | 'mapBytes'
+  | 'gatherWords'
   | 'sumWeights';
 
 interface Native extends Pick<Host, HostCalls> {

@@ -28,6 +28,7 @@ export function createRouterHost(): Host {
     digest: native.digest,
     copyBytes: native.copyBytes,
     mapBytes: native.mapBytes,
+    gatherWords: native.gatherWords,
     sumWeights: native.sumWeights,
     opus: () => ({ encoder: native.opusEncoder, decoder: native.opusDecoder }),
     amrWb,

@@ -38,6 +38,7 @@ function makeCalls(random, timers) {
     (n) => [native.hmacSha1(bytes(20)), 'sign', bytes(n), 0, n, bytes(20), 0],
     (n) => [native, 'copyBytes', bytes(n), 0, n, bytes(n), 0],
     (n) => [native, 'mapBytes', bytes(256), bytes(n), 0, n, bytes(n), 0],
+    (n) => [native, 'gatherWords', bytes(4), bytes(n + 260), n, new Int32Array(4)],
     (n) => [native, 'sumWeights', new Uint16Array(samples(256)), bytes(n), 0, n],
     (n) => [native, 'expandBytes', samples(256), bytes(n), 0, n, samples(n), 0],
     (n) => [native, 'compressSamples', codes, samples(n), n, bytes(n)],

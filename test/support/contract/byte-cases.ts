@@ -129,6 +129,17 @@ export const byteCases = {
     same(host.sumWeights(weights, filled(70_000, 255), 0, 70_000), 70_000 * 65535);
   },
 
+  'gatherWords reads little-endian words at any alignment, and no further'({ host }) {
+    const source = Uint8Array.of(9, 1, 2, 3, 4, 0xff, 0xff, 0xff);
+    const [offsets, words] = [Uint8Array.of(3, 0), new Int32Array(2)];
+    host.gatherWords(offsets, source, 1, words);
+    same([...words], [-252, 0x04030201]);
+    for (const at of [2, ...BAD_OFFSETS]) {
+      throws('RangeError', () => host.gatherWords(offsets, source, at, words));
+    }
+    throws('RangeError', () => host.gatherWords(offsets, source, 0, words.subarray(1)));
+  },
+
   'the kernels check every offset'({ host }) {
     const [bytes, table, weights] = [filled(64, 0), counting(256), new Uint16Array(256)];
     const badRanges = [

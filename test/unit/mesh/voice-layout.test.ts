@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { copyBytes } from '../../../src/host/node/kernels.ts';
+import { copyBytes, gatherWords } from '../../../src/host/node/kernels.ts';
 import { emptyFrame } from '../../../src/mesh/voice-frame.ts';
-import { readVoice, voiceEnd, VoiceWriter } from '../../../src/mesh/voice-layout.ts';
+import { VoiceReader, VoiceWriter, Word } from '../../../src/mesh/voice-layout.ts';
 import { Body, writeLength } from '../../../src/mesh/wire.ts';
 
 const uint32 = fc.integer({ min: 1, max: 0xffffffff });
@@ -27,11 +27,16 @@ function write({ source, group, sequence, payload, ...rest }) {
   return writer.bytes.slice(0, writer.write(source, group, sequence, frame));
 }
 
+const reader = new VoiceReader({ gatherWords });
+
 function read(bytes) {
   const frame = emptyFrame();
-  readVoice(bytes, 0, frame);
+  reader.read(bytes, 0, bytes.length);
+  reader.fill(frame, bytes, 0);
+  const word = (name) => reader.words[Word[name]] >>> 0;
   const { buffer, start, end, ...rest } = frame;
-  return { ...rest, payload: buffer.slice(start, end) };
+  const route = { source: word('source'), group: word('group'), sequence: word('sequence') };
+  return { ...rest, ...route, payload: buffer.slice(start, end) };
 }
 
 test('what is written in place is protobuf, and reads back the same either way', () => {
@@ -52,8 +57,8 @@ test('what is written in place is protobuf, and reads back the same either way',
       for (const [name, value] of Object.entries(read(bytes))) {
         assert.equal(value, fields[name], name);
       }
-      assert.is(voiceEnd(bytes, 0, bytes.length), bytes.length);
-      assert.is(voiceEnd(bytes, 0, bytes.length - 1), -1);
+      assert.is(reader.read(bytes, 0, bytes.length), bytes.length);
+      assert.is(reader.read(bytes, 0, bytes.length - 1), -1);
     }),
     { seed: 1 },
   );
@@ -63,7 +68,7 @@ test('a newer field after the payload is part of the frame, but not of the audio
   const [fields] = fc.sample(voice, { seed: 1, numRuns: 1 });
   const bytes = Uint8Array.from([...write(fields), 0x78, 1]);
   writeLength(bytes, 1, bytes.length - 3);
-  assert.is(voiceEnd(bytes, 0, bytes.length), bytes.length);
+  assert.is(reader.read(bytes, 0, bytes.length), bytes.length);
   assert.equal(read(bytes).payload, fields.payload);
 });
 

@@ -7,14 +7,14 @@
  */
 import { writeFixed } from './wire.ts';
 
-export const POSTMARK_TAG = 0x55;
+export const HEADER_TAG = 0x55;
 export const SENT_TAG = 0x5d;
 export const NUMBER_AT = 1;
 export const SENT_AT = 6;
-export const POSTMARK_BYTES = 10;
+export const HEADER_BYTES = 10;
 
-export function writePostmark(body: Uint8Array, number: number, nowMs: number): void {
-  body[NUMBER_AT - 1] = POSTMARK_TAG;
+export function writeHeader(body: Uint8Array, number: number, nowMs: number): void {
+  body[NUMBER_AT - 1] = HEADER_TAG;
   writeFixed(body, NUMBER_AT, number);
   body[SENT_AT - 1] = SENT_TAG;
   writeFixed(body, SENT_AT, nowMs | 0);
