@@ -1,6 +1,6 @@
 // The router executable's user-space instructions: for a busy router, and for each kind of work.
 import { writeFileSync } from 'node:fs';
-import { ARM, MIPS, X86 } from './costs/counters.ts';
+import { ARM, callgrind, MIPS, X86 } from './costs/counters.ts';
 import { sizingTable } from './costs/sizing.ts';
 import { busyRouter, GROUPS, PHONES, unitCosts } from './costs/unit-costs.ts';
 
@@ -19,10 +19,10 @@ const UNITS = {
 
 async function instructions() {
   // Each window holds a round of RTCP, which has the longest period of any regular work.
-  const rates = await busyRouter(X86, { windows: 3, windowMs: 5000 });
+  const rates = await busyRouter(callgrind(), { windows: 3, windowMs: 5000 });
   return [
     {
-      name: `Instructions to relay ${GROUPS} groups and serve ${PHONES} phones, ${X86.name}`,
+      name: `Instructions to relay ${GROUPS} groups and serve ${PHONES} phones, callgrind`,
       unit: 'million a second',
       samples: rates.map(({ spent }) => spent / 1e6),
       decimals: 1,

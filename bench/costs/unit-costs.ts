@@ -24,7 +24,7 @@ function withCountedRouter(cpu, action) {
     await lab.startMesh((name) => ({ options: OPTIONS, ...(name === 'b' && { command }) }));
     const router = lab.routers.b;
     const listeners = [];
-    const meter = () => cpu.read(lab.directory, router.agent.pid);
+    const meter = () => cpu.read(lab.directory);
     const dial = {};
     for (const name of Object.keys(lab.routers)) dial[name] = await openCell(lab, name);
     const measure = (timing = STEP) => measureSteadily({ router, listeners, meter }, timing);
@@ -120,7 +120,7 @@ async function treeCost(cpu, routers, width) {
   const directory = mkdtempSync(join(tmpdir(), 'meshptt-trees-'));
   const count = async (rebuilds) => {
     await output([...cpu.command(directory, 'trees'), ...[routers, width, rebuilds].map(String)]);
-    return cpu.readLast(directory);
+    return cpu.read(directory);
   };
   try {
     return { instructions: [((await count(TREE_REBUILDS)) - (await count(0))) / TREE_REBUILDS] };
