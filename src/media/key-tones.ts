@@ -6,7 +6,7 @@
  * keys, a look at every third block is enough to rule that out.
  */
 import type { Host } from '../host/host.ts';
-import { isAudible, SAMPLES_PER_MS, type G711 } from './g711.ts';
+import { SAMPLES_PER_MS, type G711 } from './g711.ts';
 import type { Audio } from './opus-converters.ts';
 
 const FREQUENCIES_HZ = [697, 770, 852, 941, 1209, 1336, 1477, 1633];
@@ -29,6 +29,8 @@ const REORDER_LIMIT_SAMPLES = 1000 * SAMPLES_PER_MS;
 /** Two tones of -32 dBm0 each. */
 const LEAST_MEAN_SQUARE = 300_000;
 const BLOCK_PAIR_PERCENT = 62;
+/** Summed over a block. With less, the stronger tone cannot have half of that share of that power. */
+const LEAST_BLOCK_MAGNITUDE = 200 * BLOCK_SAMPLES;
 const BLOCK_TONE_PERCENT = 4;
 const PAIR_PERCENT = 85;
 /** Keys 2, 6 and C are close to an octave, and so to the first two harmonics of any buzz. */
@@ -105,20 +107,15 @@ export class ToneDetector {
    * Whether no key is under way, and none can lie in this audio or start at its end. Such audio
    * need not be given to `hear`. Hot.
    */
-  rulesOut({ buffer, start, end }: Readonly<Omit<Audio, 'timestamp'>>, law: G711): boolean {
+  rulesOut(audio: Readonly<Omit<Audio, 'timestamp'>>, law: G711): boolean {
+    const { host } = this;
+    const { buffer, start, end } = audio;
     const isAtRest = this.run === 0 && this.pressed === NO_KEY && this.filled === 0;
     if (!isAtRest || (end - start) % BLOCK_SAMPLES !== 0) return false;
     for (let at = end - BLOCK_SAMPLES; at >= start; at -= WINDOW_SAMPLES) {
-      // No block that is this quiet passes the limits below.
-      if (!isAudible(this.host, law, buffer, at, at + BLOCK_SAMPLES)) continue;
-      this.host.expandBytes(
-        law.levels,
-        buffer,
-        at,
-        at + BLOCK_SAMPLES,
-        this.window,
-        NEWEST_BLOCK_AT,
-      );
+      if (host.sumWeights(law.magnitudes, buffer, at, at + BLOCK_SAMPLES) < LEAST_BLOCK_MAGNITUDE)
+        continue;
+      host.expandBytes(law.levels, buffer, at, at + BLOCK_SAMPLES, this.window, NEWEST_BLOCK_AT);
       if (this.suggestKey() !== NO_KEY) return false;
     }
     return true;
@@ -189,8 +186,9 @@ export class ToneDetector {
       WINDOW_SAMPLES,
       columns,
     );
+    if (meanSquare < LEAST_MEAN_SQUARE) return NO_KEY;
     const column = Math.max(columns[0]!, columns[1]!, columns[2]!, columns[3]!);
-    if (meanSquare < LEAST_MEAN_SQUARE || column < BLOCK_TONE_PERCENT) return NO_KEY;
+    if (column < BLOCK_TONE_PERCENT) return NO_KEY;
     host.goertzel(ROW_TONES, window, NEWEST_BLOCK_AT, WINDOW_SAMPLES, rows);
     const row = Math.max(rows[0]!, rows[1]!, rows[2]!, rows[3]!);
     if (row < BLOCK_TONE_PERCENT || row + column < BLOCK_PAIR_PERCENT) return NO_KEY;

@@ -60,8 +60,10 @@ export class RtpPacket {
 
   /** False if the packet is malformed. Hot. */
   read(packet: Uint8Array, length: number): boolean {
-    const start = rtpHeaderBytes(packet, length);
-    const end = packet[0]! & PADDING ? length - packet[length - 1]! : length;
+    const first = packet[0]!;
+    // Nearly every packet has the fixed header and nothing more.
+    const start = first === VERSION_2 ? RTP_HEADER_BYTES : rtpHeaderBytes(packet, length);
+    const end = first & PADDING ? length - packet[length - 1]! : length;
     if (start === 0 || start > end) return false;
     this.buffer = packet;
     this.payloadType = packet[1]! & ~MARKER;
@@ -93,23 +95,27 @@ export class RtpSender {
   packetCount = 0;
   octetCount = 0;
 
-  private readonly header = new Uint8Array(RTP_HEADER_BYTES);
-  private readonly words = new DataView(this.header.buffer);
-
   constructor(
     readonly ssrc: number,
     private sequence: number,
-  ) {
-    this.words.setInt32(8, ssrc);
-  }
+  ) {}
 
   /** Fills in the first RTP_HEADER_BYTES of `packet[0, length)`. Hot. */
   stamp(packet: Uint8Array, length: number, timestamp: number, marker: boolean): void {
-    const second = marker ? MARKER | this.payloadType : this.payloadType;
-    this.sequence = (this.sequence + 1) & 0xffff;
-    this.words.setInt32(0, (VERSION_2 << 24) | (second << 16) | this.sequence);
-    this.words.setInt32(4, timestamp);
-    packet.set(this.header);
+    const { ssrc } = this;
+    const sequence = (this.sequence = (this.sequence + 1) & 0xffff);
+    packet[0] = VERSION_2;
+    packet[1] = marker ? MARKER | this.payloadType : this.payloadType;
+    packet[2] = sequence >> 8;
+    packet[3] = sequence;
+    packet[4] = timestamp >> 24;
+    packet[5] = timestamp >> 16;
+    packet[6] = timestamp >> 8;
+    packet[7] = timestamp;
+    packet[8] = ssrc >> 24;
+    packet[9] = ssrc >> 16;
+    packet[10] = ssrc >> 8;
+    packet[11] = ssrc;
     this.packetCount = (this.packetCount + 1) | 0;
     this.octetCount = (this.octetCount + length - RTP_HEADER_BYTES) | 0;
   }

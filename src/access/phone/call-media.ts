@@ -126,25 +126,29 @@ export class CallMedia {
   playVoice(frame: Readonly<VoiceFrame>): void {
     if (!this.plan.receives) return;
     const { plain } = this;
-    const { durationMs } = frame;
     const bytes = frame.end - frame.start;
-    if (frame.codec === plain.meshCodec && bytes > 0 && bytes <= plain.limitBytes) {
-      return this.playWhole(frame, plain.codec, durationMs, durationMs);
-    }
-    const codec = fromMeshCodec(frame.codec);
-    if (!codec || bytes <= 0 || bytes > VOICE_PAYLOAD_LIMIT_BYTES) {
-      this.context.counters.add('playout_unplayable');
-    } else if ((codec === OPUS) === (this.playout.codec === OPUS)) {
-      this.play(frame, codec, durationMs);
-    } else {
-      this.playConverted(frame, codec);
-    }
+    const isPlain = frame.codec === plain.meshCodec && bytes > 0 && bytes <= plain.limitBytes;
+    if (!isPlain || this.held.isHolding) return this.adapt(frame);
+    if (!this.playout.speak(frame, plain.codec, frame.durationMs))
+      this.context.counters.add('playout_late');
   }
 
   stop(): void {
     this.playout.stop();
     this.held.clear();
     this.reportTimer.stop();
+  }
+
+  private adapt(frame: Readonly<VoiceFrame>): void {
+    const codec = fromMeshCodec(frame.codec);
+    const bytes = frame.end - frame.start;
+    if (!codec || bytes <= 0 || bytes > VOICE_PAYLOAD_LIMIT_BYTES) {
+      this.context.counters.add('playout_unplayable');
+    } else if ((codec === OPUS) === (this.playout.codec === OPUS)) {
+      this.play(frame, codec, frame.durationMs);
+    } else {
+      this.playConverted(frame, codec);
+    }
   }
 
   private playConverted(frame: Readonly<VoiceFrame>, codec: AudioCodec): void {
@@ -163,8 +167,9 @@ export class CallMedia {
 
   private play(frame: Readonly<VoiceFrame>, codec: AudioCodec, durationMs: number): void {
     const { limitBytes } = this.plain;
-    if (frame.end - frame.start <= limitBytes)
+    if (frame.end - frame.start <= limitBytes) {
       return this.playWhole(frame, codec, durationMs, durationMs);
+    }
     piece.talker = frame.talker;
     piece.turn = frame.turn;
     piece.buffer = frame.buffer;

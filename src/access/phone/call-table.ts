@@ -10,7 +10,7 @@ class Index {
   private readonly keys = new Map<PhoneCall, string>();
 
   /** `onChange` gets the calls that have a key, whenever they change. */
-  constructor(private readonly onChange?: (calls: readonly PhoneCall[]) => void) {}
+  constructor(private readonly onChange?: (key: string, calls: readonly PhoneCall[]) => void) {}
 
   get(key: string): readonly PhoneCall[] | undefined {
     return this.calls.get(key);
@@ -36,7 +36,7 @@ class Index {
   private store(key: string, calls: PhoneCall[]): void {
     if (calls.length === 0) this.calls.delete(key);
     else this.calls.set(key, calls);
-    this.onChange?.(calls);
+    this.onChange?.(key, calls);
   }
 }
 
@@ -45,9 +45,12 @@ export class CallTable {
   private readonly byAddress = new Index();
   private readonly byRtcp = new Index();
   /** A phone that restarts calls again from the same ports, before its old call is cleared. */
-  private readonly byRtp = new Index((calls) =>
-    calls.forEach((call, place) => (call.media.superseded = place > 0)),
-  );
+  private readonly byRtp = new Index((key, calls) => {
+    calls.forEach((call, place) => (call.media.superseded = place > 0));
+    if (calls[0]) this.newestByRtp.set(key, calls[0]);
+    else this.newestByRtp.delete(key);
+  });
+  private readonly newestByRtp = new Map<string, PhoneCall>();
 
   all(): PhoneCall[] {
     return [...this.byTag.values()];
@@ -63,7 +66,7 @@ export class CallTable {
 
   /** Hot. */
   withRtpPeer(peer: Endpoint): PhoneCall | undefined {
-    return this.byRtp.get(peer.key)?.[0];
+    return this.newestByRtp.get(peer.key);
   }
 
   withRtcpPeer(peer: Endpoint): PhoneCall | undefined {

@@ -1,7 +1,7 @@
 /** Sorts what arrives on the media ports, and gives each packet to the call that signalled it. */
 import type { Endpoint } from '../../host/host.ts';
 import { isValidRtcp, mayBeSrtcp } from '../../media/rtcp.ts';
-import { classifyMedia, rtpHeaderBytes, RtpPacket } from '../../media/rtp.ts';
+import { classifyMedia, rtpHeaderBytes, RtpPacket, type MediaKind } from '../../media/rtp.ts';
 import { FORGED, SRTP_SUITES, SrtpReceiver } from '../../media/srtp.ts';
 import type { AudioPlan } from '../../sip/sdp.ts';
 import { mediaAlias } from './aliases.ts';
@@ -21,9 +21,22 @@ export class MediaService {
   /** Hot. */
   receive(packet: Uint8Array, length: number, from: Endpoint, ageMs: number): void {
     if (this.exchange.mediaTap?.receive(packet, length, from, ageMs)) return;
-    switch (classifyMedia(packet, length)) {
+    const kind = classifyMedia(packet, length);
+    const call = kind === 'rtp' ? this.exchange.calls.withRtpPeer(from) : undefined;
+    if (call === undefined) return this.receiveOther(kind, packet, length, from, ageMs);
+    if (this.open(call, packet, length)) this.deliver(call, ageMs);
+  }
+
+  private receiveOther(
+    kind: MediaKind,
+    packet: Uint8Array,
+    length: number,
+    from: Endpoint,
+    ageMs: number,
+  ): void {
+    switch (kind) {
       case 'rtp':
-        return this.receiveRtp(packet, length, from, ageMs);
+        return this.receiveStrangeRtp(packet, length, from, ageMs);
       case 'rtcp':
         return this.receiveRtcp(packet, length, from);
       case 'keep-alive':
@@ -33,12 +46,6 @@ export class MediaService {
       case 'unknown':
         return this.drop('rtp_malformed');
     }
-  }
-
-  private receiveRtp(packet: Uint8Array, length: number, from: Endpoint, ageMs: number): void {
-    const call = this.exchange.calls.withRtpPeer(from);
-    if (!call) return this.receiveStrangeRtp(packet, length, from, ageMs);
-    if (this.open(call, packet, length)) this.deliver(call, ageMs);
   }
 
   private receiveStrangeRtp(
@@ -67,16 +74,19 @@ export class MediaService {
   /** Decrypts a packet if need be, and reads it into `rtp`. False if it was dropped. Hot. */
   private open(call: PhoneCall, packet: Uint8Array, length: number): boolean {
     const srtp = call.media.srtpReceiver;
-    const plainLength = srtp ? srtp.unprotectRtp(packet, length) : length;
-    if (plainLength < 0) {
-      this.dropUnprotected(plainLength);
-      return false;
+    if (srtp) {
+      length = srtp.unprotectRtp(packet, length);
+      if (length < 0) {
+        this.dropUnprotected(length);
+        return false;
+      }
+      packet = srtp.packet;
+      if (srtp.hasMoved) {
+        srtp.hasMoved = false;
+        call.share();
+      }
     }
-    if (srtp?.hasMoved) {
-      srtp.hasMoved = false;
-      call.share();
-    }
-    const readable = this.rtp.read(srtp ? srtp.packet : packet, plainLength);
+    const readable = this.rtp.read(packet, length);
     if (!readable) this.drop('rtp_malformed');
     return readable;
   }

@@ -25,6 +25,8 @@ const COMFORT_NOISE = 13;
 /** What may be the start of a key is held back until we know, or for this long. */
 const HOLD_LIMIT_MS = 100;
 
+const LAWS: Readonly<Record<string, G711 | undefined>> = { PCMU, PCMA };
+
 export interface ToneEvents {
   onKey(key: string): void;
   onKeyHeld(): void;
@@ -77,10 +79,11 @@ export class Microphone {
 
   /** Phones send audio all the time, and for nearly all of it this is as far as it gets. Hot. */
   private mayHoldKey(packet: RtpPacket): boolean {
-    if (!this.mayKeyByTone()) return false;
-    const law = this.codecOf(packet.payloadType);
-    if (law === undefined || law.name === 'opus' || this.state.heldTone !== '') return true;
-    return !this.detector.rulesOut(packet, law);
+    const { audio, keyMethods, heldTone } = this.state;
+    const law = LAWS[audio.codec];
+    const isUsual = law !== undefined && packet.payloadType === audio.payloadType && !heldTone;
+    if (!isUsual) return this.mayKeyByTone();
+    return !(keyMethods & KeyMethod.event) && !this.detector.rulesOut(packet, law);
   }
 
   /** Hot. */
@@ -154,7 +157,6 @@ export class Microphone {
   /** Around a re-INVITE, and after an offer of ours, a phone may send any codec that we offer. */
   private codecOf(payloadType: number): AudioCodec | undefined {
     const { audio } = this.state;
-    if (payloadType === audio.payloadType && audio.codec === 'PCMU') return PCMU;
     if (payloadType === audio.payloadType) return this.codecs.transcoder(audio.codec)?.codec;
     if (payloadType === PCMU.payloadType) return PCMU;
     if (payloadType === PCMA.payloadType) return PCMA;
