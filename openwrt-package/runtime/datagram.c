@@ -33,10 +33,12 @@ static bool configure_ipv6(int descriptor, int ttl, int traffic_class) {
 }
 
 NATIVE_FUNCTION(open_udp) {
-    int ttl, dscp;
-    if (!to_int(js, argv[2], 0, UINT8_MAX, &ttl) || !to_int(js, argv[3], 0, HIGHEST_DSCP, &dscp))
+    int ttl, dscp, interface_index;
+    if (!to_int(js, argv[2], 0, UINT8_MAX, &ttl) || !to_int(js, argv[3], 0, HIGHEST_DSCP, &dscp) ||
+        !to_int(js, argv[4], 0, INT32_MAX, &interface_index))
         return JS_EXCEPTION;
-    int descriptor = open_bound(js, argv[0], SOCK_DGRAM, IPPROTO_UDP, JS_ToBool(js, argv[1]));
+    bool reuse = JS_ToBool(js, argv[1]);
+    int descriptor = open_bound(js, argv[0], SOCK_DGRAM, IPPROTO_UDP, reuse, interface_index);
     if (descriptor < 0)
         return JS_EXCEPTION;
     bool ipv6 = endpoint_of(argv[0])->address.any.sa_family == AF_INET6;
@@ -46,7 +48,7 @@ NATIVE_FUNCTION(open_udp) {
 }
 
 NATIVE_FUNCTION(open_icmp) {
-    int descriptor = open_bound(js, argv[0], SOCK_RAW, IPPROTO_ICMP, false);
+    int descriptor = open_bound(js, argv[0], SOCK_RAW, IPPROTO_ICMP, false, 0);
     return descriptor < 0 ? JS_EXCEPTION : JS_NewInt32(js, descriptor);
 }
 
@@ -93,8 +95,17 @@ NATIVE_FUNCTION(set_multicast_interface) {
     return JS_UNDEFINED;
 }
 
+NATIVE_FUNCTION(confine_udp) {
+    int descriptor, interface_index;
+    if (!to_descriptor(js, argv[0], &descriptor) ||
+        !to_int(js, argv[1], 1, INT32_MAX, &interface_index))
+        return JS_EXCEPTION;
+    return confine(descriptor, interface_index) < 0 ? throw_host_error(js, errno) : JS_UNDEFINED;
+}
+
 static const JSCFunctionListEntry FUNCTIONS[] = {
-    JS_CFUNC_DEF("openUdp", 4, open_udp),
+    JS_CFUNC_DEF("openUdp", 5, open_udp),
+    JS_CFUNC_DEF("confineUdp", 2, confine_udp),
     JS_CFUNC_DEF("openIcmp", 1, open_icmp),
     JS_CFUNC_DEF("setMembership", 4, set_membership),
     JS_CFUNC_DEF("setMulticastInterface", 2, set_multicast_interface),

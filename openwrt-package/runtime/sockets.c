@@ -3,6 +3,7 @@
 
 #include <errno.h>
 #include <netinet/tcp.h>
+#include <string.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
@@ -30,7 +31,18 @@ int set_option(int descriptor, int level, int name, int value) {
     return setsockopt(descriptor, level, name, &value, sizeof value);
 }
 
-int open_bound(JSContext *js, JSValueConst at, int type, int protocol, bool reuse_address) {
+/* By name, since qemu-user and kernels before 5.0 lack SO_BINDTOIFINDEX. */
+int confine(int descriptor, int interface_index) {
+    char name[IF_NAMESIZE];
+    if (!if_indextoname(interface_index, name)) {
+        errno = ENODEV;
+        return -1;
+    }
+    return setsockopt(descriptor, SOL_SOCKET, SO_BINDTODEVICE, name, strlen(name) + 1);
+}
+
+int open_bound(JSContext *js, JSValueConst at, int type, int protocol, bool reuse_address,
+               int interface_index) {
     const struct endpoint *local = to_endpoint(js, at);
     if (!local)
         return -1;
@@ -42,6 +54,7 @@ int open_bound(JSContext *js, JSValueConst at, int type, int protocol, bool reus
     }
     if ((family == AF_INET6 && set_option(descriptor, IPPROTO_IPV6, IPV6_V6ONLY, 1) < 0) ||
         (reuse_address && set_option(descriptor, SOL_SOCKET, SO_REUSEADDR, 1) < 0) ||
+        (interface_index != 0 && confine(descriptor, interface_index) < 0) ||
         bind(descriptor, &local->address.any, address_size(&local->address)) < 0) {
         throw_and_close(js, descriptor);
         return -1;
@@ -105,7 +118,7 @@ NATIVE_FUNCTION(listen_tcp) {
     int idle_seconds;
     if (!to_int(js, argv[1], 0, INT16_MAX, &idle_seconds))
         return JS_EXCEPTION;
-    int descriptor = open_bound(js, argv[0], SOCK_STREAM, IPPROTO_TCP, true);
+    int descriptor = open_bound(js, argv[0], SOCK_STREAM, IPPROTO_TCP, true, 0);
     if (descriptor < 0)
         return JS_EXCEPTION;
     if (set_option(descriptor, IPPROTO_TCP, TCP_NODELAY, 1) < 0 ||

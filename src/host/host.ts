@@ -103,6 +103,12 @@ export interface UdpOptions {
   readonly ttl?: number;
   /** The mark on what we send: 0 to 63. Node cannot set one. */
   readonly dscp?: number;
+  /**
+   * Hears and sends on this interface alone. Naming it to `joinMulticast` or `setMulticastInterface`
+   * follows it after it has been made anew. That needs CAP_NET_RAW, as does opening before Linux 5.7.
+   * Node cannot confine a socket, and only checks that the interface exists.
+   */
+  readonly interfaceName?: string;
 }
 
 /** Marks (RFC 4594), and the Wi-Fi queues that Linux sorts them into. */

@@ -68,6 +68,7 @@ function membershipInterface(group: string, name: string): string {
 
 export function openUdp(options: UdpOptions, receive: UdpReceiver): UdpSocket {
   const wanted = endpoint(options.address, options.port);
+  if (options.interfaceName !== undefined) requireInterface(options.interfaceName);
   const socket = bindNow(wanted, options.reuseAddress);
   if (options.ttl) {
     socket.setTTL(options.ttl);

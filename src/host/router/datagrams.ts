@@ -43,11 +43,22 @@ export function localAddressFor({ address, port }: Endpoint): string | undefined
 
 export function openUdp(options: UdpOptions, receive: UdpReceiver): UdpSocket {
   const { address, port, reuseAddress = false, ttl = 0, dscp = 0 } = options;
-  const descriptor = native.openUdp(endpoint(address, port), reuseAddress, ttl, dscp);
+  let confinedTo = options.interfaceName === undefined ? 0 : interfaceIndex(options.interfaceName);
+  const descriptor = native.openUdp(endpoint(address, port), reuseAddress, ttl, dscp, confinedTo);
   native.receiveDatagrams(descriptor, receive);
   let open = true;
   /** The interface index that each `group%interface` was joined on. */
   const memberships = new Map<string, number>();
+
+  /** The interface's index of the moment. If we are confined to it, that moves along. */
+  const follow = (interfaceName: string): number => {
+    const index = interfaceIndex(interfaceName);
+    if (interfaceName === options.interfaceName && index !== confinedTo) {
+      native.confineUdp(descriptor, index);
+      confinedTo = index;
+    }
+    return index;
+  };
 
   const leaveMulticast = (group: string, interfaceName: string): void => {
     const key = `${group}%${interfaceName}`;
@@ -67,7 +78,7 @@ export function openUdp(options: UdpOptions, receive: UdpReceiver): UdpSocket {
     joinMulticast(group, interfaceName) {
       if (!open) throw new HostError('EINVAL', 'the socket is closed');
       const key = `${group}%${interfaceName}`;
-      const index = interfaceIndex(interfaceName);
+      const index = follow(interfaceName);
       // The kernel charges a socket for memberships on deleted interfaces until it refuses more.
       if (memberships.get(key) !== index) leaveMulticast(group, interfaceName);
       setMembership(descriptor, group, index, true);
@@ -78,7 +89,7 @@ export function openUdp(options: UdpOptions, receive: UdpReceiver): UdpSocket {
 
     setMulticastInterface(interfaceName) {
       if (!open) throw new HostError('EINVAL', 'the socket is closed');
-      native.setMulticastInterface(descriptor, interfaceIndex(interfaceName));
+      native.setMulticastInterface(descriptor, follow(interfaceName));
     },
 
     close() {

@@ -59,8 +59,15 @@ interface Native extends Pick<Host, HostCalls> {
   openGenericNetlink(): number;
 
   // datagram.c
-  /** A `ttl` of 0 leaves the system's own. */
-  openUdp(local: Endpoint, reuseAddress: boolean, ttl: number, dscp: number): number;
+  /** A `ttl` of 0 leaves the system's own, and an `interfaceIndex` of 0 hears every interface. */
+  openUdp(
+    local: Endpoint,
+    reuseAddress: boolean,
+    ttl: number,
+    dscp: number,
+    interfaceIndex: number,
+  ): number;
+  confineUdp(descriptor: number, interfaceIndex: number): void;
   openIcmp(local: Endpoint): number;
   setMembership(descriptor: number, group: Endpoint, interfaceIndex: number, join: boolean): void;
   setMulticastInterface(descriptor: number, interfaceIndex: number): void;

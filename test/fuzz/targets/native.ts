@@ -11,7 +11,7 @@ const ODD_VALUES = [-1, 0, 1, 0.5, NaN, Infinity, 2 ** 31 - 1, 2 ** 31, 2 ** 32,
 
 const system = createRouterSystem();
 const loopback = native.endpoint('127.0.0.1', 0, 0);
-const socket = native.openUdp(loopback, false, 0, 0);
+const socket = native.openUdp(loopback, false, 0, 0, native.interfaceIndex('lo'));
 const ownAddress = native.localEndpoint(socket);
 native.receiveDatagrams(socket, (packet, length) => native.decodeUtf8(packet.subarray(0, length)));
 

@@ -45,9 +45,9 @@ export function inbox() {
 }
 
 /** A UDP socket whose datagrams land in an inbox. */
-export function udpInbox(host, address, port = 0) {
+export function udpInbox(host, address, port = 0, interfaceName = undefined) {
   const box = inbox();
-  const socket = host.openUdp({ address, port }, (packet, length, from) =>
+  const socket = host.openUdp({ address, port, interfaceName }, (packet, length, from) =>
     box.put({ bytes: packet.slice(0, length), from }),
   );
   const send = (bytes, to) => socket.send(Uint8Array.from(bytes), bytes.length, to);

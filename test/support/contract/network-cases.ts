@@ -24,6 +24,13 @@ export const MAKE_LINK = `
 /** The line that asks suite.ts to delete the link and make it again. It answers with SIGHUP. */
 export const REMAKE_LINK = 'remake the link';
 
+function remakeLink(system) {
+  return new Promise((done) => {
+    system.onSignal('SIGHUP', done);
+    system.print(`${REMAKE_LINK}\n`);
+  });
+}
+
 export const networkCases = {
   'interfaces have their hardware and IP addresses'({ host }) {
     const interfaces = host.interfaces();
@@ -128,16 +135,38 @@ export const networkCases = {
     box.send([1], group);
     const { from } = await box.next();
 
-    await new Promise((done) => {
-      system.onSignal('SIGHUP', done);
-      system.print(`${REMAKE_LINK}\n`);
-    });
+    await remakeLink(system);
     box.socket.joinMulticast(GROUP, 'far');
     box.send([2], group);
     same(await box.next(), { bytes: '02', from });
     box.send([3], from);
     same(await box.next(), { bytes: '03', from: host.endpoint('fe80::b%near', from.port) });
     box.close();
+  },
+
+  async 'a confined socket hears one interface, even one made anew; on Node, all'({
+    host,
+    system,
+  }) {
+    const boxes = [udpInbox(host, '::', 0, 'far'), udpInbox(host, '0.0.0.0', 0, 'far')];
+    const [six, four] = boxes;
+    const senders = [udpInbox(host, '::'), udpInbox(host, '0.0.0.0')];
+    const expectConfined = async (box, sender, elsewhere, onLink) => {
+      sender.send([1], host.endpoint(elsewhere, box.local.port));
+      if (system.kind === 'node') same((await box.next()).bytes, '01');
+      sender.send([2], host.endpoint(onLink, box.local.port));
+      same((await box.next()).bytes, '02');
+    };
+    for (const isAnew of [false, true]) {
+      if (isAnew) await remakeLink(system);
+      six.socket.joinMulticast(GROUP, 'far');
+      four.socket.joinMulticast('239.8.8.9', 'far');
+      await expectConfined(six, senders[0], '::1', 'fe80::b%near');
+      // Linux takes what is sent to a local address to have come in by that address's interface.
+      await expectConfined(four, senders[1], '192.0.2.1', '203.0.113.1');
+    }
+    throws('ENODEV', () => udpInbox(host, '0.0.0.0', 0, 'nosuch0'));
+    for (const box of [...boxes, ...senders]) box.close();
   },
 
   async 'an ICMP echo is answered, to the address that is listened on'({ host }) {
