@@ -9,15 +9,16 @@ import { Repeater } from './steps.ts';
 /** Idle; in the call; asking the user; ignoring. */
 export type BroadcastState = 'B1' | 'B2' | 'B3' | 'B4';
 
-/** END is sent only once. A broadcast that misses this many repeats makes way for another. */
+/** END is sent only once. A broadcast that misses this many repeats is over. */
 const MISSED_REPEATS = 3;
+const LATE_REPEAT_MS = 500;
 
 export class BroadcastCall {
   state: BroadcastState = 'B1';
   session: Session | undefined;
 
   private known: { id: number; originator: string } | undefined;
-  private heardAtMs = 0;
+  private readonly unrepeated: Timer;
   /** TFB1 or TFB3. */
   private readonly deadline: Timer;
   private readonly repeats: Repeater;
@@ -30,12 +31,13 @@ export class BroadcastCall {
       if (this.state === 'B3') this.quit('no-answer', 'B4');
       else this.quit('expired', 'B1');
     });
+    this.unrepeated = core.steps.timer(() => this.quit('expired', 'B1'));
     this.repeats = new Repeater(core.steps);
   }
 
   call(claim: Claim): Session | undefined {
     const { core } = this;
-    if (!this.makeWay()) return undefined;
+    if (this.session) return undefined;
     const [id, originator] = [core.newCallId(), claim.user];
     const { sdp, description } = core.offerToGroup('broadcast', id);
     const session = this.newSession(true, id, originator);
@@ -54,9 +56,9 @@ export class BroadcastCall {
     const description = core.readGroupOffer(message.sdp);
     if (!description || !core.canJoin('broadcast', originator, description)) return;
     if (this.isKnown(message)) {
-      this.heardAtMs = core.context.host.nowMs();
+      this.awaitRepeat();
       if (this.state === 'B4') this.deadline.start(core.timing.TFB1);
-    } else if (this.makeWay()) {
+    } else if (!this.session) {
       const session = this.newSession(false, id, originator);
       session.describe(description);
       const answer = session.ask('accept');
@@ -79,13 +81,9 @@ export class BroadcastCall {
     return id === this.known?.id && originator === this.known.originator;
   }
 
-  /** False if we are busy with a broadcast that is still going on. */
-  private makeWay(): boolean {
-    if (!this.session) return true;
-    const quietMs = this.core.context.host.nowMs() - this.heardAtMs;
-    if (this.session.outgoing || quietMs <= MISSED_REPEATS * this.core.timing.TFB2) return false;
-    this.quit('expired', 'B1');
-    return true;
+  private awaitRepeat(): void {
+    if (!this.session || this.session.outgoing) return;
+    this.unrepeated.start(MISSED_REPEATS * this.core.timing.TFB2 + LATE_REPEAT_MS);
   }
 
   private newSession(outgoing: boolean, id: number, originator: string): Session {
@@ -94,7 +92,7 @@ export class BroadcastCall {
     session.id = id;
     session.originator = session.changedBy = originator;
     this.known = { id, originator };
-    this.heardAtMs = this.core.context.host.nowMs();
+    this.awaitRepeat();
     return session;
   }
 
@@ -116,6 +114,7 @@ export class BroadcastCall {
   private quit(reason: EndReason, state: 'B1' | 'B4'): void {
     this.session?.end(reason);
     this.session = undefined;
+    this.unrepeated.stop();
     this.enter(state);
   }
 

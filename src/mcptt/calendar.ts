@@ -1,49 +1,40 @@
 /**
- * The Unix times that group calls carry. A router's clock may be unset or months behind, so these
- * only label and order calls: every timer runs on the monotonic clock.
+ * The Unix times that group calls carry. A device ends a call, or an emergency, when its clock is so
+ * far past the date, and the older of two calls wins a merge. So a date too early does harm, and one
+ * too late does little: without a clock we date late on purpose. No time is ever learnt from peers.
  */
+import { randomBelow } from '../common/random.ts';
 import type { Host } from '../host/host.ts';
+import { DEFAULT_TIMING } from './timing.ts';
 
 /** 2025. A clock that shows less has not been set. */
 const EARLIEST_SECONDS = 1_735_689_600;
-/**
- * 2097: where our time starts when we have no idea of it. A call dated 1970 would win every merge
- * and be dropped by every device as too old. One dated in the future does neither.
- */
-export const UNKNOWN_SECONDS = 0xf000_0000;
-/** So that one peer whose clock is far ahead does not mislead us for good. */
-const EVIDENCE_LIFE_SECONDS = 24 * 3600;
-
-function isPlausible(seconds: number): boolean {
-  return seconds >= EARLIEST_SECONDS && seconds < UNKNOWN_SECONDS;
-}
+/** 7 January 2038: the start of every call begun without a clock. */
+export const UNDATED_SECONDS = 0x7ff0_0000;
+/** A device may keep dates in an int32. */
+export const LAST_SECOND = 0x7fff_ffff;
+const LONGEST_CALL_SECONDS = DEFAULT_TIMING.TFG6 / 1000;
+/** So that a change made after a restart is not taken for the echo of one made before it. */
+const SPREAD_SECONDS = 3600;
 
 export class Calendar {
-  /** The latest time that a peer has named, less our uptime when it did. */
-  private evidence: { offsetSeconds: number; atSeconds: number } | undefined;
-
   constructor(
     private readonly host: Host,
     private readonly wallClockSeconds: () => number = () => 0,
   ) {}
 
-  /** What a peer says has happened cannot lie ahead. */
-  learn(pastSeconds: number): void {
-    if (!isPlausible(pastSeconds)) return;
-    const atSeconds = this.uptimeSeconds();
-    const offsetSeconds = pastSeconds - atSeconds;
-    const known = this.evidence;
-    const isBetter =
-      !known ||
-      offsetSeconds > known.offsetSeconds ||
-      atSeconds - known.atSeconds > EVIDENCE_LIFE_SECONDS;
-    if (isBetter) this.evidence = { offsetSeconds, atSeconds };
+  get hasClock(): boolean {
+    return this.nowSeconds() !== undefined;
   }
 
-  nowSeconds(): number {
-    const learnt = this.evidence ? this.evidence.offsetSeconds + this.uptimeSeconds() : 0;
-    const known = [Math.floor(this.wallClockSeconds()), learnt].filter(isPlausible);
-    return known.length > 0 ? Math.max(...known) : UNKNOWN_SECONDS + this.uptimeSeconds();
+  dateOfStart(): number {
+    return this.nowSeconds() ?? UNDATED_SECONDS;
+  }
+
+  /** Without a clock, a time that no device still in the call can have reached. */
+  dateOfChange(startSeconds: number): number {
+    const endSeconds = Math.min(startSeconds, UNDATED_SECONDS) + LONGEST_CALL_SECONDS;
+    return this.nowSeconds() ?? endSeconds + randomBelow(this.host, SPREAD_SECONDS);
   }
 
   /**
@@ -51,11 +42,12 @@ export class Calendar {
    * our clock says that it is over or yet to begin, one of the clocks is wrong: all of it is left.
    */
   remainingMs(spanMs: number, sinceSeconds: number): number {
-    const ageMs = 1000 * (Math.floor(this.wallClockSeconds()) - sinceSeconds);
+    const ageMs = 1000 * ((this.nowSeconds() ?? sinceSeconds) - sinceSeconds);
     return ageMs >= 0 && ageMs < spanMs ? spanMs - ageMs : spanMs;
   }
 
-  private uptimeSeconds(): number {
-    return Math.floor(this.host.nowMs() / 1000);
+  private nowSeconds(): number | undefined {
+    const seconds = Math.floor(this.wallClockSeconds());
+    return seconds >= EARLIEST_SECONDS && seconds < UNDATED_SECONDS ? seconds : undefined;
   }
 }

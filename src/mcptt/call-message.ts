@@ -2,7 +2,7 @@
  * Off-network call control messages (TS 24.379 section 15), one to a datagram: a code, the
  * mandatory elements in a fixed order, then optional ones, each led by an identifier (IEI).
  */
-import { concatBytes, encodeUtf8 } from '../common/bytes.ts';
+import { clipUtf8, concatBytes, decodeUtf8, encodeUtf8 } from '../common/bytes.ts';
 import type { CallType } from './device-api.ts';
 import { IDENTITY_LIMIT_BYTES, LOCATION_LIMIT_BYTES, SDP_LIMIT_BYTES } from './limits.ts';
 import { demand, parse, readIdentity, readText, uintBytes, type Reader } from './octets.ts';
@@ -42,6 +42,12 @@ function text(decode: (bytes: Uint8Array) => string): Element<string> {
   };
 }
 
+/** No alert is lost for its label, which is made fit for one line of a log. */
+function readLabel(bytes: Uint8Array): string {
+  const line = decodeUtf8(bytes).replace(/[^ -~\u00a0-\uffff]/g, ' ');
+  return clipUtf8(line, IDENTITY_LIMIT_BYTES);
+}
+
 const identity = text(readIdentity);
 
 const ELEMENTS = {
@@ -58,7 +64,7 @@ const ELEMENTS = {
     'failed',
   ),
   sdp: text((bytes) => readText(bytes, SDP_LIMIT_BYTES)),
-  organisation: text((bytes) => readText(bytes, IDENTITY_LIMIT_BYTES)),
+  organisation: text(readLabel),
   group: identity,
   originator: identity,
   changedBy: identity,
@@ -142,8 +148,8 @@ function readOptional(reader: Reader): Optional {
     else if (is('probeResponse')) found = { ...found, probeResponse: true };
     else if (is('location')) {
       const location = reader.bytes(reader.uint(2));
-      demand(location.length <= LOCATION_LIMIT_BYTES);
-      found = { ...found, location: location.slice() };
+      // An alert matters more than its location.
+      if (location.length <= LOCATION_LIMIT_BYTES) found = { ...found, location: location.slice() };
     } else break; // A later release's element, whose length we cannot know.
   }
   return found;

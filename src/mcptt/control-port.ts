@@ -21,7 +21,7 @@ export function openControlPort(
 ): UdpSocket {
   const ports = portsByHost.get(host) ?? new Map<string, Shared>();
   portsByHost.set(host, ports);
-  const key = `${options.address}:${options.port}`;
+  const key = `${options.address}%${options.interfaceName}:${options.port}`;
   const { socket, receivers }: Shared = ports.get(key) ?? {
     receivers: new Set(),
     socket: host.openUdp(options, (...datagram) => {

@@ -21,11 +21,13 @@ export interface Description {
 
 export function writeDescription(description: Description, ownAddress: string, id: number): string {
   const { address, audioPort, floorPort, codecs, queueing } = description;
+  // RFC 4566 section 5.7: a multicast address carries its TTL.
+  const ttl = parseInt(address) >> 4 === 0xe ? '/255' : '';
   const lines = [
     'v=0',
     `o=- ${id} 1 IN IP4 ${ownAddress}`,
     's=-',
-    `c=IN IP4 ${address}`,
+    `c=IN IP4 ${address}${ttl}`,
     't=0 0',
     `m=audio ${audioPort} RTP/AVP ${codecs.map(({ payloadType }) => payloadType).join(' ')}`,
     'i=speech',

@@ -45,7 +45,10 @@ export interface DeviceSettings {
   readonly queueLimit?: number;
   /** Higher floor priorities that others claim count as this. By default 255. */
   readonly maxPriority?: number;
-  /** Higher types in others' floor claims count as this. `Call.type` is as announced. */
+  /**
+   * Higher types in others' floor claims count as this, and the call's type raises ours no
+   * further. `Call.type` is as announced.
+   */
   readonly maxType?: CallType;
   /** Asks those who join our group calls to say so. */
   readonly confirm?: boolean;
@@ -53,7 +56,10 @@ export interface DeviceSettings {
   readonly organisation?: string;
   /** Sends the optional elements' identifiers as some other programs read them: 0x50, 0x51. */
   readonly decimalIeis?: boolean;
-  /** Unix time. It may be unset, wrong or jump; without it, time is learnt from peers alone. */
+  /**
+   * Unix time, from a clock that is either right or unset, as a handset's is. A router's may be
+   * neither, so it gives none: calendar.ts says how its calls are dated.
+   */
   readonly wallClockSeconds?: () => number;
   readonly timing?: Partial<Timing>;
 }
@@ -112,7 +118,8 @@ export interface Floor {
   /**
    * Asks as the standard does: an idle floor takes 120 ms. Before the call is active the claim is
    * kept, and an originator starts out with the floor. While we hold the floor, it passes to the
-   * new claim at once, with a fresh talk limit. The claim's type is raised to the call's.
+   * new claim at once, with a fresh talk limit. Its type is raised to the call's, and falls with
+   * that. During a turn it rises only with an upgrade of our own.
    */
   request(claim: Claim): void;
   /** As `request`, but takes an idle floor at once: for a gateway whose talker has already won. */
@@ -140,7 +147,7 @@ export type EndReason =
   | 'rejected'
   | 'busy'
   | 'no-answer'
-  /** The longest time that a call may last has passed. */
+  /** The longest time that a call may last has passed, or it is no longer announced. */
   | 'expired'
   /** No codec in common, or the call's ports cannot be had. */
   | 'media-failure'
@@ -176,7 +183,7 @@ export interface Call {
   accept(): void;
   /** Leaves, refuses or hangs up. A broadcast ends for all when its originator leaves. */
   leave(): void;
-  /** Upgrades or downgrades an active group or private call, in the name of `user`. */
+  /** Upgrades or downgrades a group call or an active private one, in the name of `user`. */
   setType(type: CallType, user?: string): void;
   /**
    * Sends `payload[start, end)` as one RTP packet; false if we may not. The first after a change

@@ -3,7 +3,7 @@ import type { Core } from './core.ts';
 import type { Call, CallType, Talker } from './device-api.ts';
 import { INDICATOR, type FloorMessage } from './floor-message.ts';
 import { PEER_LIMIT } from './limits.ts';
-import { compareTypes } from './ranks.ts';
+import { cappedType } from './ranks.ts';
 
 /** Audio and floor control use two ports, so a talker's last packets may follow its last word. */
 const STRAGGLER_MS = 200;
@@ -21,8 +21,8 @@ export class FloorView {
   /** The latest grantee, until its first RTP. */
   candidate: Talker | undefined;
   heardAtMs = 0;
-  /** Whom to take a nameless talker for. In a group call, that holds only for the first. */
-  peer = '';
+  /** Whom to take a nameless talker for. In a group call, only until anybody has been heard. */
+  presumedTalker = '';
 
   private leaver: { ssrc: number; atMs: number } | undefined;
   private readonly claims = new Map<number, Talker>();
@@ -66,10 +66,9 @@ export class FloorView {
 
   /** The claim that a message makes for `ssrc`. What it leaves out is as last heard. */
   learn(ssrc: number, said: Pick<FloorMessage, 'user' | 'priority' | 'indicator'>): Talker {
-    const { maxPriority = 255, maxType = 'emergency' } = this.core.settings;
+    const { maxPriority = 255, maxType } = this.core.settings;
     const known = this.claims.get(ssrc);
-    const user = said.user ?? known?.user ?? this.peer;
-    if (this.call.kind === 'group') this.peer = '';
+    const user = said.user ?? known?.user ?? this.guessName();
     const last = known?.user === user ? known : undefined;
     const type =
       said.indicator === undefined ? (last?.type ?? this.call.type) : typeIn(said.indicator);
@@ -77,7 +76,7 @@ export class FloorView {
       ssrc,
       user,
       priority: Math.min(said.priority ?? last?.priority ?? 0, maxPriority),
-      type: compareTypes(type, maxType) > 0 ? maxType : type,
+      type: cappedType(type, maxType),
     };
     this.claims.delete(ssrc);
     if (this.claims.size >= PEER_LIMIT) dropOldest(this.claims);
@@ -87,6 +86,10 @@ export class FloorView {
 
   recall(ssrc: number): Talker {
     return this.claims.get(ssrc) ?? this.learn(ssrc, {});
+  }
+
+  private guessName(): string {
+    return this.call.kind === 'group' && this.claims.size > 0 ? '' : this.presumedTalker;
   }
 
   private nowMs(): number {

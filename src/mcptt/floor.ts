@@ -1,21 +1,34 @@
 /** One participant in off-network floor control (TS 24.380 section 7.2.3). The talker arbitrates. */
-import { Recent } from '../common/recent.ts';
 import type { Host, Timer } from '../host/host.ts';
 import type { Core } from './core.ts';
-import type { Call, Claim, Floor, FloorNotice, FloorState, Talker } from './device-api.ts';
-import { DENY_CAUSE, INDICATOR, NOT_QUEUED, type FloorMessage } from './floor-message.ts';
+import type {
+  Call,
+  CallType,
+  Claim,
+  Floor,
+  FloorNotice,
+  FloorState,
+  Talker,
+} from './device-api.ts';
+import { DENY_CAUSE, NOT_QUEUED, type FloorMessage } from './floor-message.ts';
+import { OwnClaim } from './floor-claim.ts';
 import { FloorQueue } from './floor-queue.ts';
+import { FloorRivals } from './floor-rivals.ts';
 import { FloorView } from './floor-view.ts';
 import { FloorVoice } from './floor-voice.ts';
-import { PEER_LIMIT, QUEUE_LIMIT } from './limits.ts';
+import { QUEUE_LIMIT } from './limits.ts';
 import { isIdentity } from './octets.ts';
-import { compareClaims, graverType } from './ranks.ts';
+import { cappedType, compareClaims } from './ranks.ts';
 import { Repeater } from './steps.ts';
 
 export class FloorMachine implements Floor {
   state: FloorState = 'start-stop';
-  claim: Claim | undefined;
   queuePosition: number | undefined;
+  readonly view: FloorView;
+  readonly own: OwnClaim;
+
+  /** What our last Request said. */
+  private asked: Claim | undefined;
   /** True until the first packet of a turn has gone. */
   private isNewTurn = false;
   /** False while the call is not active. After T230 it is true even in start-stop. */
@@ -23,12 +36,12 @@ export class FloorMachine implements Floor {
   private notice: FloorNotice | undefined;
   /** The Granted that names us while we are queued. */
   private offer: FloorMessage | undefined;
-  private rival: Talker | undefined;
-  private rivalsTold = new Recent<number>(PEER_LIMIT);
+  /** In pending-granted: whether the grantee had been waiting in our queue. */
+  private isOffering = false;
 
   private readonly host: Host;
-  private readonly line = new FloorQueue();
-  private readonly view: FloorView;
+  private readonly line: FloorQueue;
+  private readonly rivals: FloorRivals;
   private readonly voice: FloorVoice;
   /** T201, T204 or T205: each belongs to one state. */
   private readonly repeater: Repeater;
@@ -45,10 +58,17 @@ export class FloorMachine implements Floor {
   ) {
     this.host = core.context.host;
     this.view = new FloorView(core, call);
+    this.rivals = new FloorRivals(core, call);
     this.voice = new FloorVoice(core, call, ssrc, transmit);
+    this.line = new FloorQueue(this.voice);
+    this.own = new OwnClaim(call, core.settings.maxType);
     this.repeater = new Repeater(core.steps);
     this.deadline = this.host.timer(() => this.step(this.onDeadline));
     this.t203 = this.host.timer(() => this.step(() => this.onMediaEnded()));
+  }
+
+  get claim(): Claim | undefined {
+    return this.own.ranked(this.state === 'has-permission');
   }
 
   get holder(): Talker | undefined {
@@ -62,14 +82,12 @@ export class FloorMachine implements Floor {
   // The call's side.
 
   /** Also after a merge. A claim that we have is carried over. */
-  start(isOriginator: boolean, queueing: boolean, peer = ''): void {
+  start(isOriginator: boolean, queueing: boolean): void {
     this.step(() => {
-      const { claim } = this;
+      const claim = this.own.wanted;
       this.running = true;
       this.voice.queueing = queueing;
-      this.view.peer = peer;
       if (claim && isOriginator) {
-        this.claim = this.raised(claim);
         this.hold();
         return this.voice.granted(this.holder!, []);
       }
@@ -79,10 +97,17 @@ export class FloorMachine implements Floor {
     });
   }
 
+  onCallTypeChanged(before: CallType): void {
+    const { maxType } = this.core.settings;
+    const [from, to] = [cappedType(before, maxType), cappedType(this.call.type, maxType)];
+    this.own.fallWithCall();
+    this.step(() => this.line.retype(from, to));
+  }
+
   stop(): void {
     if (this.running && this.claim) this.letGo();
     this.running = false;
-    this.claim = undefined;
+    this.own.wanted = undefined;
     this.view.follow(undefined);
     this.enter('start-stop');
   }
@@ -126,7 +151,8 @@ export class FloorMachine implements Floor {
         case 'release':
           return this.onRelease(message.ssrc);
         case 'queue-position-request':
-          return this.tellPosition(message.ssrc, message.user!);
+          if (this.state !== 'has-permission') return;
+          return this.line.tellPosition(this.claim!, message.ssrc, message.user!);
         case 'queue-position-info':
           return this.onPosition(message);
       }
@@ -152,7 +178,7 @@ export class FloorMachine implements Floor {
   }
 
   yieldToRival(): void {
-    const { rival } = this;
+    const rival = this.rivals.latest;
     if (!rival) return;
     this.step(() => {
       for (const waiter of this.queue) this.voice.deny(waiter, DENY_CAUSE.floorTaken);
@@ -177,20 +203,20 @@ export class FloorMachine implements Floor {
       this.notice = 'denied';
       return;
     }
-    const last = this.claim;
-    const raised = (this.claim = this.raised(claim));
+    const last = this.claim && this.asked;
+    this.own.make(claim);
     if (!this.running) return;
     if (this.offer) return this.holdGranted(this.offer);
     const isIdle = !this.view.holder && state !== 'queued' && state !== 'pending-granted';
     if (state === 'has-permission' || (atOnce && isIdle)) return this.seize();
-    const isRepeat = last?.user === raised.user && compareClaims(last, raised) === 0;
+    const isRepeat = last?.user === claim.user && compareClaims(last, this.claim!) === 0;
     if (!isRepeat) this.ask();
   }
 
   private letGo(notice?: FloorNotice): void {
     const { claim, state } = this;
     if (!claim || !this.running) {
-      this.claim = undefined;
+      this.own.wanted = undefined;
     } else if (state === 'has-permission' || this.offer) {
       if (this.offer) this.adoptQueue(this.offer);
       this.passOn(claim, notice);
@@ -218,7 +244,7 @@ export class FloorMachine implements Floor {
     } else if (state === 'has-permission' && verdict !== 'deny') {
       if (verdict === 'standard' && compareClaims(request, claim!) > 0) {
         this.grant(request, 'pre-empted');
-      } else this.enqueue(request, message.indicator ?? 0);
+      } else this.line.answer(claim!, request, message.indicator ?? 0, this.core.queueLimit);
     } else if (verdict !== 'standard') {
       this.voice.deny(request, DENY_CAUSE.floorTaken);
     } else if (state === 'pending-granted') {
@@ -229,25 +255,6 @@ export class FloorMachine implements Floor {
     } else if (call.kind === 'private' && isOursToJudge() && state !== 'no-permission') {
       this.grant(request);
     }
-  }
-
-  private enqueue(request: Talker, indicator: number): void {
-    if (!this.voice.queueing || !(indicator & INDICATOR.queueing)) {
-      this.voice.deny(request, DENY_CAUSE.floorTaken);
-    } else if (this.line.add(request, this.core.queueLimit)) {
-      this.tellPosition(request.ssrc, request.user);
-    } else {
-      this.voice.deny(request, DENY_CAUSE.queueFull);
-    }
-  }
-
-  private tellPosition(ssrc: number, user: string): void {
-    if (this.state !== 'has-permission') return;
-    const entry = this.line.entries().find((each) => each.ssrc === ssrc);
-    this.voice.tellPosition(
-      this.claim!,
-      entry ?? { ssrc, user, position: NOT_QUEUED, priority: 0 },
-    );
   }
 
   private onGranted(message: FloorMessage): void {
@@ -267,7 +274,9 @@ export class FloorMachine implements Floor {
   /** `sender` has taken the floor, or granted it to `holder`. */
   private onNewHolder(sender: number, holder: Talker): void {
     const { view, state } = this;
-    if (state === 'has-permission') return this.onRival(holder);
+    if (state === 'has-permission') {
+      return holder.ssrc === sender ? this.rivals.note(holder) : this.rivals.noteGrantee(holder);
+    }
     if (!view.heeds(sender)) return;
     if (holder.ssrc === sender) view.follow(holder);
     // A repeat of the Granted that the holder has already acted on is no news.
@@ -278,7 +287,7 @@ export class FloorMachine implements Floor {
 
   private onMedia(ssrc: number): void {
     const { view, state } = this;
-    if (state === 'has-permission') return this.onRival(view.recall(ssrc));
+    if (state === 'has-permission') return this.rivals.note(view.recall(ssrc));
     if (!view.heeds(ssrc)) return;
     const { current, candidate } = view;
     if (ssrc === candidate?.ssrc && current) view.noteLeaver(current.ssrc);
@@ -286,13 +295,6 @@ export class FloorMachine implements Floor {
     view.follow(ssrc === view.holder?.ssrc ? view.holder : view.recall(ssrc));
     if (state === 'pending-request') this.repeater.resetCount();
     this.keepListening();
-  }
-
-  private onRival(rival: Talker): void {
-    this.rival = rival;
-    if (!this.rivalsTold.add(rival.ssrc)) return;
-    this.core.context.counters.add('mcptt_rival_talker');
-    this.core.steps.tell(() => this.core.user.onRival?.(this.call, rival));
   }
 
   private onDeny({ ssrc, user }: FloorMessage): void {
@@ -315,10 +317,14 @@ export class FloorMachine implements Floor {
   private onRelease(ssrc: number): void {
     const { view, state } = this;
     this.line.remove(ssrc);
-    if (ssrc === this.rival?.ssrc) this.rival = undefined;
-    if (!view.isArbitrator(ssrc) || state === 'pending-granted' || this.offer) return;
+    if (this.rivals.noteRelease(ssrc)) view.noteLeaver(ssrc);
+    if (!view.isArbitrator(ssrc) || this.offer) return;
+    // An offer runs its course even if it crosses a withdrawal, as in the ns-3 model.
+    if (state === 'pending-granted' && this.isOffering) return;
     view.noteLeaver(ssrc);
-    this.onMediaEnded();
+    if (state !== 'pending-granted') this.onMediaEnded();
+    else if (this.queue[0]) this.grant(this.queue[0]);
+    else this.fallSilent();
   }
 
   private onMediaEnded(): void {
@@ -337,11 +343,11 @@ export class FloorMachine implements Floor {
     this.offer = this.queuePosition = undefined;
     if (state !== 'pending-request' && state !== 'queued') this.t203.stop();
     if (state !== 'has-permission' && state !== 'pending-granted') this.line.clear();
-    if (state !== 'has-permission') this.rival = undefined;
+    if (state !== 'has-permission') this.rivals.clear();
   }
 
   private endClaim(notice: FloorNotice | undefined): void {
-    this.claim = undefined;
+    this.own.wanted = undefined;
     this.notice = notice;
   }
 
@@ -368,7 +374,7 @@ export class FloorMachine implements Floor {
   private ask(): void {
     const { T201, C201 } = this.core.timing;
     this.enter('pending-request');
-    const send = (): void => this.voice.request(this.claim!);
+    const send = (): void => this.voice.request((this.asked = this.claim!));
     this.repeater.start(T201, C201, send, () => this.step(() => this.seize()));
   }
 
@@ -390,31 +396,32 @@ export class FloorMachine implements Floor {
   }
 
   private hold(): void {
-    if (this.state !== 'has-permission') this.rivalsTold = new Recent(PEER_LIMIT);
     this.enter('has-permission');
     this.view.follow(undefined);
+    this.own.riseWithCall();
     this.isNewTurn = true;
     this.notice = 'granted';
   }
 
   /** To the head of the queue, or else to nobody. */
-  private passOn(own: Claim, notice?: FloorNotice): void {
+  private passOn(ours: Claim, notice?: FloorNotice): void {
     const next = this.queue[0];
     if (next) return this.grant(next, notice);
-    this.voice.release(own);
+    this.voice.release(ours);
     this.fallSilent(notice);
   }
 
   private grant(grantee: Talker, notice?: FloorNotice): void {
     const { T205, C205, T233 } = this.core.timing;
-    const own = this.claim ?? { user: this.core.settings.user, priority: 0, type: this.call.type };
+    const ours = this.claim ?? { user: this.core.settings.user, priority: 0, type: this.call.type };
     this.endClaim(notice);
+    this.isOffering = this.queue.includes(grantee);
     this.line.remove(grantee.ssrc);
     this.enter('pending-granted');
     this.view.follow(undefined, grantee);
     const onUnanswered = (): void => {
       if (this.queue.length === 0) this.fallSilent();
-      else this.setDeadline(T233, () => this.passOn(own));
+      else this.setDeadline(T233, () => this.passOn(ours));
     };
     const send = (): void => this.voice.granted(grantee, this.line.entries());
     this.repeater.start(T205, C205, send, () => this.step(onUnanswered));
@@ -423,11 +430,6 @@ export class FloorMachine implements Floor {
   private setDeadline(delayMs: number, onDeadline: () => void): void {
     this.onDeadline = onDeadline;
     this.deadline.start(delayMs);
-  }
-
-  private raised({ user, priority, type }: Claim): Claim {
-    const inRange = Math.max(0, Math.min(priority | 0, 255));
-    return { user, priority: inRange, type: graverType(type, this.call.type) };
   }
 
   /** Runs one input, then tells the user once if anything has changed. */

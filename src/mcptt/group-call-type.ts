@@ -1,5 +1,6 @@
 /** Whether a group call is an emergency, an imminent peril or neither (TS 24.379 section 10.2.3). */
 import type { Timer } from '../host/host.ts';
+import { LAST_SECOND } from './calendar.ts';
 import type { CallMessage } from './call-message.ts';
 import type { Core } from './core.ts';
 import type { CallType } from './device-api.ts';
@@ -7,7 +8,6 @@ import { compareTypes } from './ranks.ts';
 import type { Session } from './session.ts';
 import { Repeater } from './steps.ts';
 
-const LAST_SECOND = 2 ** 40 - 1;
 const STATES = { emergency: 'T1', normal: 'T2', 'imminent-peril': 'T3' } as const;
 
 export interface TypeChange {
@@ -20,43 +20,52 @@ function isSameChange(a: TypeChange, b: TypeChange | undefined): boolean {
   return a.type === b?.type && a.changedBy === b.changedBy && a.changedSeconds === b.changedSeconds;
 }
 
+/** A date that nothing of ours could follow must not stand in the way of every later change. */
+function orderOf({ changedSeconds }: TypeChange): number {
+  return changedSeconds < LAST_SECOND ? changedSeconds : 0;
+}
+
 export class GroupCallType {
+  private lastOwn: TypeChange | undefined;
   /** The change that the last downgrade undid, and the downgrade. Their echoes are no news. */
   private undone: TypeChange | undefined;
   private downgrade: TypeChange | undefined;
   /** TFG13 or TFG14. */
   private readonly lapse: Timer;
-  /** TFG11 or TFG12. */
-  private readonly ends: Repeater;
+  /** TFG11 and TFG12. */
+  private readonly ends: Record<Exclude<CallType, 'normal'>, Repeater>;
 
   constructor(
     private readonly core: Core,
     private readonly session: Session,
+    private readonly startSeconds: number,
     public current: TypeChange,
   ) {
-    this.lapse = core.steps.timer(() => this.apply({ ...this.current, type: 'normal' }));
-    this.ends = new Repeater(core.steps);
+    this.lapse = core.steps.timer(() => this.onLapse());
+    this.ends = { emergency: new Repeater(core.steps), 'imminent-peril': new Repeater(core.steps) };
     core.traceState('CallType', 'T0', STATES[current.type]);
-    this.apply(current, true);
+    this.apply(current);
+    // Only this change was made before we came, so only it is timed by its date.
+    const { type, changedSeconds } = current;
+    if (type !== 'normal')
+      {this.lapse.start(core.calendar.remainingMs(this.spanMs(), changedSeconds));}
   }
 
   /** Our user's doing. True for an upgrade, which must be announced. */
   change(type: CallType, changedBy: string): boolean {
     const { core, session, current: before } = this;
-    // Peers take a change by the same user only if it is dated later, whatever our clock has done.
-    const later = Math.max(core.calendar.nowSeconds(), before.changedSeconds + 1);
-    const changedSeconds = Math.min(later, LAST_SECOND);
-    if (compareTypes(type, before.type) > 0) {
-      this.apply({ type, changedBy, changedSeconds });
+    const changedSeconds = this.dateFor(changedBy);
+    if (before.type === 'normal' || compareTypes(type, before.type) > 0) {
+      this.apply((this.lastOwn = { type, changedBy, changedSeconds }));
       return true;
     }
-    this.lower({ type: 'normal', changedBy, changedSeconds });
+    this.lower((this.lastOwn = { type: 'normal', changedBy, changedSeconds }));
     const { TFG11, CFG11, TFG12, CFG12 } = core.timing;
     const isEmergency = before.type === 'emergency';
     const kind = isEmergency ? 'emergency-end' : 'imminent-peril-end';
     const { id, originator, target: group } = session;
     const send = (): void => core.send({ kind, id, changedSeconds, changedBy, group, originator });
-    this.ends.start(isEmergency ? TFG11 : TFG12, isEmergency ? CFG11 : CFG12, send);
+    this.ends[before.type].start(isEmergency ? TFG11 : TFG12, isEmergency ? CFG11 : CFG12, send);
     // The only way down is to a basic call.
     return type !== 'normal' && this.change(type, changedBy);
   }
@@ -65,7 +74,7 @@ export class GroupCallType {
     const { current } = this;
     const heard = { type, changedBy, changedSeconds };
     if (isSameChange(heard, this.undone)) return;
-    const isLater = changedSeconds > current.changedSeconds;
+    const isLater = orderOf(heard) > orderOf(current);
     const rise = compareTypes(type, current.type);
     const wins = changedBy === current.changedBy ? isLater : rise > 0 || (rise === 0 && isLater);
     if (wins) this.apply(heard);
@@ -81,7 +90,26 @@ export class GroupCallType {
   stop(): void {
     this.core.traceState('CallType', STATES[this.current.type], 'T0');
     this.lapse.stop();
-    this.ends.stop();
+    for (const ends of Object.values(this.ends)) ends.stop();
+  }
+
+  /** Peers take a change by the same user only if it is dated later, whatever our clock has done. */
+  private dateFor(changedBy: string): number {
+    const rivals = [this.lastOwn, this.current.changedBy === changedBy ? this.current : undefined];
+    const earliest = rivals.map((change) => (change ? orderOf(change) + 1 : 0));
+    const wanted = this.core.calendar.dateOfChange(this.startSeconds);
+    return Math.min(Math.max(wanted, ...earliest), LAST_SECOND);
+  }
+
+  /** Silent, unless we dated the change late: devices would not let that one lapse. */
+  private onLapse(): void {
+    const { core, current } = this;
+    const isOurs =
+      current === this.lastOwn ||
+      current.changedBy === core.settings.user ||
+      (this.session.outgoing && current.changedSeconds === this.startSeconds);
+    if (isOurs && !core.calendar.hasClock) this.change('normal', current.changedBy);
+    else this.apply({ ...current, type: 'normal' });
   }
 
   private lower(downgrade: TypeChange): void {
@@ -90,15 +118,16 @@ export class GroupCallType {
     this.apply(downgrade);
   }
 
-  /** A change that we witness is timed from now, and needs no clock. */
-  private apply(change: TypeChange, isOld = false): void {
-    const { timing, calendar } = this.core;
+  private apply(change: TypeChange): void {
     this.core.traceState('CallType', STATES[this.current.type], STATES[change.type]);
     this.current = change;
     this.session.changeType(change.type, change.changedBy);
     if (change.type === 'normal') return this.lapse.stop();
-    this.ends.stop();
-    const spanMs = change.type === 'emergency' ? timing.TFG13 : timing.TFG14;
-    this.lapse.start(isOld ? calendar.remainingMs(spanMs, change.changedSeconds) : spanMs);
+    this.ends[change.type].stop();
+    this.lapse.start(this.spanMs());
+  }
+
+  private spanMs(): number {
+    return this.current.type === 'emergency' ? this.core.timing.TFG13 : this.core.timing.TFG14;
   }
 }

@@ -1,16 +1,16 @@
 /** The basic group call (TS 24.379 section 10.2.2). */
 import { randomBelow } from '../common/random.ts';
 import type { Timer } from '../host/host.ts';
+import { UNDATED_SECONDS } from './calendar.ts';
 import type { CallMessage } from './call-message.ts';
 import type { Core } from './core.ts';
 import type { Description } from './description.ts';
 import type { CallType, EndReason } from './device-api.ts';
 import { GroupCallType } from './group-call-type.ts';
-import { startsAreIrreconcilable, winsByStandard } from './merge.ts';
+import { winsByStandard } from './merge.ts';
 import { compareTypes } from './ranks.ts';
 import { Session } from './session.ts';
 import { Repeater } from './steps.ts';
-import { DEFAULT_TIMING } from './timing.ts';
 
 /** Idle; probing; in the call; asking the user, and owing an ACCEPT; ignoring; left while probing. */
 export type GroupState = 'S1' | 'S2' | 'S3' | 'S4' | 'S5' | 'S6' | 'S7';
@@ -26,8 +26,8 @@ interface Known {
 const PROBE_RESPONSE_WITHIN_MS = 83;
 /** Whatever a peer asks for, we announce no more often than about this. */
 const SHORTEST_REFRESH_MS = 1000;
-/** How often we hear a call that a wrong clock has dated before we give in, so that we do merge. */
-const MISDATED_PATIENCE = 3;
+/** A guest takes a call to be over when it has not been announced for this many intervals. */
+const GUEST_PATIENCE = 6;
 
 function isSameCall(a: Announcement, b: { id: number; originator: string }): boolean {
   return a.id === b.id && a.originator === b.originator;
@@ -40,7 +40,11 @@ export class GroupCall {
   private known: Known | undefined;
   private callType: GroupCallType | undefined;
   private owesProbeResponse = false;
-  private misdatedHeard = 0;
+  /**
+   * Without a clock we cannot tell when a dated call runs out, and to announce it after that would
+   * keep devices from starting another. So we leave that to them, and stay for as long as they do.
+   */
+  private isGuest = false;
   private probeHeardAtMs = -Infinity;
   /** Whether the known call ran out its time: it is not to be revived. */
   private hasExpired = false;
@@ -57,6 +61,7 @@ export class GroupCall {
 
   call(type: CallType, user: string): Session | undefined {
     const { core, known } = this;
+    if (this.state === 'S2' && compareTypes(type, this.session!.type) > 0) this.setType(type, user);
     if (this.state === 'S3' || this.state === 'S2') return this.session;
     const isLive = known && !this.hasExpired;
     if (isLive && !core.user.supports(known.description.codecs[0]!)) return undefined;
@@ -87,21 +92,21 @@ export class GroupCall {
     // The SDP is fixed for the life of a call.
     const description = isKnown ? known.description : core.readGroupOffer(announcement.sdp);
     if (!description) return;
-    core.calendar.learn(announcement.startSeconds);
-    core.calendar.learn(announcement.changedSeconds);
     const sdp = isKnown ? known.announcement.sdp : announcement.sdp;
     const heard = { announcement: { ...announcement, sdp }, description };
     if (this.state === 'S3') return isKnown ? this.onOwnCall(announcement) : this.onRival(heard);
 
     this.known = heard;
-    if (!isKnown) this.hasExpired = false;
+    // TFG5 runs on, so that we rejoin a call that outlives our reckoning of it.
+    if (isKnown && this.hasExpired) return;
+    this.hasExpired = false;
     if (!core.canJoin('group', announcement.originator, description)) {
       return this.ignore('media-failure');
     }
     if (this.state === 'S2') {
-      const { type, originator } = this.session!;
+      const { type, changedBy } = this.session!;
       this.join(heard, false);
-      this.raise(type, originator);
+      this.raise(type, changedBy);
     } else if (this.state === 'S7' || (this.state === 'S6' && isKnown)) {
       this.ignore('left');
     } else if (this.state === 'S1' || this.state === 'S6') {
@@ -110,7 +115,14 @@ export class GroupCall {
   }
 
   onTypeEnd(message: CallMessage<'emergency-end' | 'imminent-peril-end'>): void {
-    if (this.known && isSameCall(this.known.announcement, message)) this.callType?.onEnd(message);
+    const { known, session } = this;
+    if (!known || !isSameCall(known.announcement, message)) return;
+    if (this.callType) return this.callType.onEnd(message);
+    if (message.kind !== `${known.announcement.type}-end`) return;
+    const { changedBy, changedSeconds } = message;
+    const downgrade = { type: 'normal', changedBy, changedSeconds } as const;
+    this.known = { ...known, announcement: { ...known.announcement, ...downgrade } };
+    session?.changeType('normal', changedBy);
   }
 
   close(): void {
@@ -127,7 +139,8 @@ export class GroupCall {
   }
 
   private setType(type: CallType, user: string): void {
-    if (this.callType?.change(type, user)) this.announce();
+    if (this.state === 'S2') this.session!.changeType(type, user);
+    else if (this.callType?.change(type, user)) this.announce();
   }
 
   private raise(type: CallType, user: string): void {
@@ -148,21 +161,21 @@ export class GroupCall {
 
   private originate(): void {
     const { core } = this;
-    const { type, originator } = this.session!;
+    const { type, originator, changedBy } = this.session!;
     const id = core.newCallId();
     const { sdp, description } = core.offerToGroup('group', id);
-    const nowSeconds = core.calendar.nowSeconds();
+    const startSeconds = core.calendar.dateOfStart();
     const announcement: Announcement = {
       kind: 'announcement',
       id,
       type,
       refreshMs: core.timing.refresh,
-      startSeconds: nowSeconds,
-      changedSeconds: nowSeconds,
+      startSeconds,
+      changedSeconds: startSeconds,
       group: core.settings.group,
       sdp,
       originator,
-      changedBy: originator,
+      changedBy,
       confirm: core.settings.confirm,
     };
     this.takePart({ announcement, description }, true, () => core.send(announcement));
@@ -189,13 +202,29 @@ export class GroupCall {
       return this.enter('S1');
     }
     this.known = known;
-    this.hasExpired = this.owesProbeResponse = false;
-    this.enter('S3', core.calendar.remainingMs(core.timing.TFG6, startSeconds));
+    this.hasExpired = false;
+    this.isGuest = !core.calendar.hasClock && startSeconds < UNDATED_SECONDS;
+    this.enter('S3');
+    this.limitStay();
     this.callType?.stop();
-    this.callType = new GroupCallType(core, session, { type, changedBy, changedSeconds });
-    this.scheduleAnnouncement();
+    this.callType = new GroupCallType(core, session, startSeconds, {
+      type,
+      changedBy,
+      changedSeconds,
+    });
+    this.restAnnouncing();
     greet();
     session.activate(core.queueLimit > 0, this.presumedTalker(known.announcement));
+  }
+
+  /** TFG6, or what stands in for it. An undated call runs out for no device, so nor for a router. */
+  private limitStay(): void {
+    const { calendar, timing } = this.core;
+    const { startSeconds } = this.known!.announcement;
+    if (this.isGuest) this.deadline.start(GUEST_PATIENCE * this.refreshMs());
+    else if (calendar.hasClock)
+      {this.deadline.start(calendar.remainingMs(timing.TFG6, startSeconds));}
+    else this.deadline.stop();
   }
 
   /** The Granted that opens a new call follows so closely that it finds our port still shut. */
@@ -215,20 +244,18 @@ export class GroupCall {
 
   private onOwnCall(announcement: Announcement): void {
     this.callType!.onAnnouncement(announcement);
-    // One that lacks our news must not silence us.
-    if (announcement.type !== this.callType!.current.type) return;
-    if (this.owesProbeResponse && !announcement.probeResponse) return;
-    this.owesProbeResponse = false;
-    this.scheduleAnnouncement();
+    if (this.isGuest) this.limitStay();
+    if (announcement.type !== this.callType!.current.type) {
+      // It lacks our news, and so must not silence us. A guest speaks up before the next one.
+      if (this.isGuest && !this.tfg2.running) this.tfg2.start(SHORTEST_REFRESH_MS);
+    } else if (!this.owesProbeResponse || announcement.probeResponse) {
+      this.restAnnouncing();
+    }
   }
 
   private onRival(rival: Known): void {
-    const [ours, theirs] = [this.currentAnnouncement(), rival.announcement];
-    let theyWin = winsByStandard(theirs, ours);
-    const isMisdated = startsAreIrreconcilable(theirs, ours, DEFAULT_TIMING.TFG6);
-    // A wrong clock is nearly always behind, so here the later start is the one to believe.
-    if (isMisdated && this.misdatedHeard++ < MISDATED_PATIENCE) theyWin = !theyWin;
-    if (!theyWin) return;
+    const theirs = rival.announcement;
+    if (!winsByStandard(theirs, this.currentAnnouncement())) return;
     this.core.context.counters.add('mcptt_merged');
     if (this.core.canJoin('group', theirs.originator, rival.description)) {
       return this.join(rival, false);
@@ -244,13 +271,18 @@ export class GroupCall {
 
   private announce(): void {
     this.core.send(this.currentAnnouncement());
-    this.owesProbeResponse = false;
-    this.scheduleAnnouncement();
+    this.restAnnouncing();
   }
 
-  private scheduleAnnouncement(): void {
-    const refreshMs = Math.max(this.known!.announcement.refreshMs, SHORTEST_REFRESH_MS);
-    const twoThirdsMs = Math.floor((2 * refreshMs) / 3);
+  private refreshMs(): number {
+    return Math.max(this.known!.announcement.refreshMs, SHORTEST_REFRESH_MS);
+  }
+
+  /** The call has just been announced, by us or another. */
+  private restAnnouncing(): void {
+    this.owesProbeResponse = false;
+    if (this.isGuest) return this.tfg2.stop();
+    const twoThirdsMs = Math.floor((2 * this.refreshMs()) / 3);
     this.tfg2.start(twoThirdsMs + randomBelow(this.core.context.host, twoThirdsMs + 1));
   }
 
@@ -270,7 +302,6 @@ export class GroupCall {
     this.callType?.stop();
     this.session?.end(reason);
     this.session = this.callType = undefined;
-    this.misdatedHeard = 0;
   }
 
   private onDeadline(): void {
@@ -278,8 +309,9 @@ export class GroupCall {
       case 'S2':
         return this.originate();
       case 'S3':
-        this.hasExpired = true;
-        return this.ignore('expired');
+        this.hasExpired = !this.isGuest;
+        this.quit('expired');
+        return this.isGuest ? this.enter('S1') : this.enter('S6', this.core.timing.TFG5);
       case 'S4':
       case 'S5':
         return this.ignore('no-answer');

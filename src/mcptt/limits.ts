@@ -3,6 +3,7 @@
 /** A floor field's length is one octet, so no longer identity could ever talk. */
 export const IDENTITY_LIMIT_BYTES = 255;
 export const SDP_LIMIT_BYTES = 2048;
+/** A longer one is dropped, and its message kept. */
 export const LOCATION_LIMIT_BYTES = 256;
 /** Of call control or floor control. */
 export const DATAGRAM_LIMIT_BYTES = 4096;

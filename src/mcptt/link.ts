@@ -1,4 +1,7 @@
-/** The device's sockets, kept on one interface as that comes and goes. IPv4 only. */
+/**
+ * The device's sockets, kept on one interface as that comes and goes. IPv4 only.
+ * Node cannot confine a socket to an interface, so senders must also be in its subnet.
+ */
 import type { Context } from '../common/context.ts';
 import { Dscp, HostError } from '../host/host.ts';
 import type { Endpoint, Timer, UdpReceiver, UdpSocket } from '../host/host.ts';
@@ -41,6 +44,7 @@ export class Link {
 
   private attachment: Attachment | undefined;
   private readonly groupSockets = new Set<UdpSocket>();
+  private readonly ownSockets = new Set<UdpSocket>();
   /** Spares a talker's every packet the arithmetic. */
   private lastNeighbour = '';
   private readonly timer: Timer;
@@ -86,7 +90,7 @@ export class Link {
   /** Bound to the group's address, it takes no unicast from elsewhere. Throws a HostError. */
   openGroupPort(port: number, receive: UdpReceiver): UdpSocket {
     const { groupAddress: address, interfaceName } = this.settings;
-    const options = { address, port, reuseAddress: true };
+    const options = { address, port, interfaceName, reuseAddress: true };
     const socket = this.context.host.openUdp(options, this.confined(receive));
     try {
       socket.joinMulticast(address, interfaceName);
@@ -102,9 +106,12 @@ export class Link {
   openOwnPort(first: number, last: number, receive: UdpReceiver): UdpSocket {
     if (!this.attachment) throw new HostError('ENETDOWN', 'not on the link');
     const { address } = this.attachment;
+    const options = { address, interfaceName: this.settings.interfaceName, ...VOICE };
     for (let port = first; ; port += 2) {
       try {
-        return this.context.host.openUdp({ address, port, ...VOICE }, this.confined(receive));
+        const socket = this.context.host.openUdp({ ...options, port }, this.confined(receive));
+        this.ownSockets.add(socket);
+        return socket;
       } catch (error) {
         if (!(error instanceof HostError) || port + 2 > last) throw error;
       }
@@ -113,6 +120,7 @@ export class Link {
 
   closePort(socket: UdpSocket): void {
     this.groupSockets.delete(socket);
+    this.ownSockets.delete(socket);
     socket.close();
   }
 
@@ -161,22 +169,24 @@ export class Link {
     }
     const { control, media } = (this.attachment ??= this.attach(own.address, own.prefixLength));
     // Each time, since the interface may be a new one of the same name.
-    for (const socket of [control, media]) socket.setMulticastInterface(interfaceName);
+    for (const socket of [control, media, ...this.ownSockets])
+      {socket.setMulticastInterface(interfaceName);}
     for (const socket of this.groupSockets) socket.joinMulticast(groupAddress, interfaceName);
   }
 
   private attach(address: string, prefixLength: number): Attachment {
     const { host } = this.context;
+    const { interfaceName } = this.settings;
     const receive: ControlReceiver = (packet, length, from) =>
       this.admits(from) && this.user.onControl(packet.subarray(0, length), from.address, true);
     const control = openControlPort(
       host,
-      { address, port: this.controlPort, ...SIGNALLING },
+      { address, interfaceName, port: this.controlPort, ...SIGNALLING },
       receive,
     );
     let media: UdpSocket | undefined;
     try {
-      media = host.openUdp({ address, port: 0, ...VOICE }, () => {});
+      media = host.openUdp({ address, interfaceName, port: 0, ...VOICE }, () => {});
       const groupControl = this.openGroupPort(this.controlPort, (packet, length, from) => {
         this.user.onControl(packet.subarray(0, length), from.address, false);
       });

@@ -1,5 +1,4 @@
 /** Which of two calls of one group survives. */
-import { UNKNOWN_SECONDS } from './calendar.ts';
 import type { CallMessage } from './call-message.ts';
 import { compareTypes } from './ranks.ts';
 
@@ -9,11 +8,4 @@ type Contender = Pick<CallMessage<'announcement'>, 'type' | 'startSeconds' | 'id
 export function winsByStandard(a: Contender, b: Contender): boolean {
   const lead = compareTypes(a.type, b.type) || b.startSeconds - a.startSeconds || b.id - a.id;
   return lead > 0 || (lead === 0 && a.originator < b.originator);
-}
-
-/** Two calls that run at once cannot have begun further apart than a call may last. */
-export function startsAreIrreconcilable(a: Contender, b: Contender, longestMs: number): boolean {
-  const areDated = a.startSeconds < UNKNOWN_SECONDS && b.startSeconds < UNKNOWN_SECONDS;
-  const gapMs = 1000 * Math.abs(a.startSeconds - b.startSeconds);
-  return a.type === b.type && areDated && gapMs > longestMs;
 }

@@ -4,6 +4,7 @@ import type { CallMessage, PrivateMessage, RejectReason } from './call-message.t
 import type { Core } from './core.ts';
 import { readDescription, writeDescription, type Description } from './description.ts';
 import type { CallType, EndReason } from './device-api.ts';
+import { PEER_LIMIT } from './limits.ts';
 import { Session } from './session.ts';
 import { Repeater } from './steps.ts';
 
@@ -42,6 +43,11 @@ export class PrivateCall {
   private queueing = false;
   /** In P4, the answer that our repeats wait for. */
   private awaited: PrivateMessage['kind'] | undefined;
+  /** At the group's address several may answer, so one refusal waits for the others. */
+  private refusal: EndReason | undefined;
+  private readonly ringingAt = new Set<string>();
+  /** Until then, an ACCEPT may be a repeat of the one that opened the call. */
+  private settledAtMs = 0;
   /** TFP1, TFP3, TFP4 or TFP6. */
   private readonly repeats: Repeater;
   /** TFP2, TFP5 or TFP7. */
@@ -76,7 +82,8 @@ export class PrivateCall {
     return id === this.parties.id && arePair;
   }
 
-  dial(privateType: 'normal' | 'emergency', mode: 'automatic' | 'manual'): void {
+  /** If the address `isGuess` and has not answered, the last try goes to the group's. */
+  dial(privateType: 'normal' | 'emergency', mode: 'automatic' | 'manual', isGuess: boolean): void {
     const { settings, timing, queueLimit } = this.core;
     this.session.type = privateType;
     this.session.manual = mode === 'manual';
@@ -84,10 +91,17 @@ export class PrivateCall {
     if (!this.prepareMedia(wanted, true)) return this.finish('media-failure');
     this.enter('P2');
     const setup = { ...this.parties, mode, privateType, sdp: this.ownSdp };
-    const send = (): void => this.send({ kind: 'private-setup', ...setup });
+    let triesLeft = timing.CFP1;
+    const send = (): void => {
+      if (--triesLeft === 0 && isGuess) {
+        this.core.addresses.delete(this.parties.callee);
+        this.address = settings.groupAddress;
+      }
+      this.send({ kind: 'private-setup', ...setup });
+    };
     this.repeats.start(timing.TFP1, timing.CFP1, send, () => {
-      if (mode === 'manual') this.deadline.start(timing.TFP2);
-      else this.finish('no-answer');
+      if (mode === 'manual' && !this.refusal) this.deadline.start(timing.TFP2);
+      else this.finish(this.refusal ?? 'no-answer');
     });
   }
 
@@ -123,10 +137,7 @@ export class PrivateCall {
     } else if (state === 'P2') this.whileCalling(message, from);
     else if (state === 'P4') this.whileActive(message);
     else if (state === 'P3' && message.kind === 'private-release-ack') this.enter('P1');
-    else if (state === 'P5' && message.kind === 'private-accept-ack') this.activate();
-    else if (state === 'P5' && message.kind === 'private-setup' && !this.ownSdp) {
-      this.send({ kind: 'private-ringing', ...this.parties });
-    }
+    else if (state === 'P5') this.whileAnswering(message);
   }
 
   close(): void {
@@ -134,10 +145,23 @@ export class PrivateCall {
     this.enter('P0');
   }
 
+  private whileAnswering(message: PrivateMessage): void {
+    if (message.kind === 'private-accept-ack') return this.activate();
+    if (message.kind !== 'private-setup') return;
+    if (!this.ownSdp) this.send({ kind: 'private-ringing', ...this.parties });
+    // The caller is in the call already, and takes our next ACCEPT to answer its upgrade.
+    else if (message.privateType === 'emergency') this.session.type = 'emergency';
+  }
+
   private whileCalling(message: PrivateMessage, from: string): void {
     const { core, session } = this;
-    if (message.kind === 'private-reject') this.finish(END_REASONS[message.reason]);
-    else if (message.kind === 'private-ringing' && session.phase === 'starting') {
+    if (message.kind === 'private-reject') {
+      this.refusal = END_REASONS[message.reason];
+      this.ringingAt.delete(from);
+      const mayYetBeTaken = this.repeats.running || this.ringingAt.size > 0;
+      if (from === this.address || !mayYetBeTaken) this.finish(this.refusal);
+    } else if (message.kind === 'private-ringing' && session.phase === 'starting') {
+      if (this.ringingAt.size < PEER_LIMIT) this.ringingAt.add(from);
       this.repeats.stop();
       if (!this.deadline.running) this.deadline.start(core.timing.TFP2);
       core.steps.tell(() => core.user.onRinging?.(session));
@@ -146,6 +170,7 @@ export class PrivateCall {
       const answer = this.readPeerMedia(message.sdp, message.callee);
       if (!answer) return this.release('media-failure');
       session.describe(answer);
+      this.settledAtMs = core.context.host.nowMs() + core.timing.TFP4 * core.timing.CFP4;
       this.queueing &&= answer.queueing;
       this.send({ kind: 'private-accept-ack', ...this.parties });
       this.activate();
@@ -156,7 +181,9 @@ export class PrivateCall {
     const parties = partiesOf(message);
     const isRefusal = message.kind === 'private-reject' && this.awaited === 'private-accept';
     if (message.kind === this.awaited || isRefusal) {
-      this.repeats.stop();
+      const mayBeRepeat =
+        message.kind === 'private-accept' && this.core.context.host.nowMs() < this.settledAtMs;
+      if (!mayBeRepeat) this.repeats.stop();
       this.awaited = undefined;
     }
     if (isRefusal) {
@@ -199,7 +226,7 @@ export class PrivateCall {
   ): void {
     this.awaited = awaited;
     const send = (): void => this.send(message);
-    this.repeats.start(intervalMs, limit, send, () => this.finish('failed'));
+    this.repeats.start(intervalMs, limit, send, () => this.awaited && this.finish('failed'));
   }
 
   private applyType(type: CallType, changedBy: string): void {

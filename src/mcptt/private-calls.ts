@@ -25,7 +25,12 @@ export class PrivateCalls {
     // Finding a user is the radio's job in the standard. Here, everyone hears the group's address.
     const to = address !== undefined && link.isNeighbour(address) ? address : settings.groupAddress;
     const call = this.add({ id: this.core.newCallId(), caller, callee }, true, to);
-    call.dial(options.emergency ? 'emergency' : 'normal', options.manual ? 'manual' : 'automatic');
+    const isGuess = options.address === undefined;
+    call.dial(
+      options.emergency ? 'emergency' : 'normal',
+      options.manual ? 'manual' : 'automatic',
+      isGuess,
+    );
     return call.session;
   }
 

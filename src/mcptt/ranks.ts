@@ -11,6 +11,10 @@ export function graverType(a: CallType, b: CallType): CallType {
   return compareTypes(a, b) >= 0 ? a : b;
 }
 
+export function cappedType(type: CallType, cap: CallType = 'emergency'): CallType {
+  return compareTypes(type, cap) > 0 ? cap : type;
+}
+
 /** Positive if `a` pre-empts `b`. */
 export function compareClaims(a: Claim, b: Claim): number {
   return compareTypes(a.type, b.type) || a.priority - b.priority;

@@ -71,8 +71,12 @@ export class Session implements Call {
   }
 
   setType(type: CallType, user = this.core.settings.user): void {
-    if (this.phase !== 'active' || type === this.type || !isIdentity(user)) return;
-    this.core.steps.run(() => this.control.setType?.(type, user));
+    const isOpen = this.phase === 'active' || (this.phase === 'starting' && this.kind === 'group');
+    if (!isOpen || type === this.type || !isIdentity(user)) return;
+    this.core.steps.run(() => {
+      this.control.setType?.(type, user);
+      this.floor.own.riseWithCall();
+    });
   }
 
   sendMedia(payload: Uint8Array, start: number, end: number, timestamp: number): boolean {
@@ -90,7 +94,7 @@ export class Session implements Call {
     return true;
   }
 
-  /** Takes on where the call's media goes. The address is the group's or a neighbour's. */
+  /** Takes on where we send: to the group, or in a private call to the peer's own ports. */
   describe({ address, audioPort, floorPort, codecs }: Description): void {
     const { host } = this.core.context;
     this.codec = codecs[0]!;
@@ -100,7 +104,7 @@ export class Session implements Call {
     this.floorTo = host.endpoint(address, floorPort);
   }
 
-  /** Gives the ports that we listen on: the group's as described, or free ones of our own. */
+  /** Gives the ports that we listen on: in a group those that we send to, else free ones of ours. */
   openPorts(): { audioPort: number; floorPort: number } | undefined {
     const { link, context, mediaPort } = this.core;
     const [first, last] = [mediaPort + FIRST_PRIVATE_PORT, mediaPort + LAST_PRIVATE_PORT];
@@ -127,17 +131,21 @@ export class Session implements Call {
     return answer;
   }
 
-  activate(queueing: boolean, peer?: string): void {
+  /** `presumedTalker` is the name to give a talker of whom only RTP has been heard. */
+  activate(queueing: boolean, presumedTalker = ''): void {
     this.phase = 'active';
     this.tellChange();
-    if (this.floorPort !== 0) this.floor.start(this.outgoing, queueing, peer);
+    this.floor.view.presumedTalker = presumedTalker;
+    if (this.floorPort !== 0) this.floor.start(this.outgoing, queueing);
   }
 
   changeType(type: CallType, changedBy: string): void {
-    const isNews = type !== this.type;
+    const before = this.type;
     this.type = type;
     this.changedBy = changedBy;
-    if (isNews && this.phase === 'active') this.tellChange();
+    if (type === before || this.phase !== 'active') return;
+    this.tellChange();
+    this.floor.onCallTypeChanged(before);
   }
 
   end(reason: EndReason): void {
@@ -192,8 +200,11 @@ export class Session implements Call {
     const messages =
       length <= DATAGRAM_LIMIT_BYTES && decodeFloorMessages(packet.subarray(0, length));
     if (!messages) return this.core.context.counters.add('mcptt_malformed_floor');
+    const request = messages.find(({ kind }) => kind === 'request');
     for (const message of messages) {
       this.core.traceMessage('rx', length, message);
+      // A device has one request to make, and each would draw an answer.
+      if (message.kind === 'request' && message !== request) continue;
       if (message.kind === 'request') this.core.notePlace(message.user!, from.address);
       this.floor.receive(message);
     }

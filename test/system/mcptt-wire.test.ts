@@ -1,4 +1,4 @@
-// Two MCPTT devices on the Node host, each in a namespace, and what tshark makes of their packets.
+// Three MCPTT devices on the Node host, each in a namespace, and what tshark makes of their packets.
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { createNodeHost } from '../../src/host/node/node-host.ts';

@@ -159,4 +159,80 @@ test('alerts for several users are separate, and both lists are bounded', () => 
   );
 });
 
+test('each type has its own timers and counter', () => {
+  const timing = { TFG11: 100, CFG11: 2, TFG12: 300, CFG12: 3, TFG13: 5000, TFG14: 7000 };
+  for (const [type, endsAtMs, lapseMs] of [
+    ['emergency', [0, 100], 5000],
+    ['imminent-peril', [0, 300, 600], 7000],
+  ]) {
+    const rig = new Rig({ A: {} }, { timing }).inCall();
+    rig.A.call.setType(type);
+    rig.A.call.setType('normal');
+    rig.run(1000);
+    assert.equal(
+      rig.messages.filter(isEnd).map(({ atMs }) => atMs - 200),
+      endsAtMs,
+    );
+    rig.A.call.setType(type);
+    rig.until(() => rig.A.call.type === 'normal');
+    assert.is(rig.clock.nowMs - 1200, lapseMs);
+  }
+});
+
+test('a later change restarts the lapse', () => {
+  const rig = new Rig({ A: {} });
+  rig.inject(announcement({ type: 'emergency' }));
+  rig.run(200_000);
+  rig.inject(announcement({ type: 'emergency', changedSeconds: EPOCH_SECONDS + 200 }));
+  rig.run(254_000);
+  assert.is(rig.A.path('CallType'), 'T0 T1');
+  rig.run(1000);
+  assert.is(rig.A.path('CallType'), 'T1 T2');
+});
+
+test('an emergency becomes an imminent peril by five ENDs, of which the first may be lost', () => {
+  const rig = new Rig().inCall();
+  rig.A.call.setType('emergency');
+  rig.run(2000);
+  rig.forget().loses = (message) => isEnd(message) && message.atMs === 2200;
+  rig.B.call.setType('imminent-peril');
+  rig.run(60_000);
+  assert.is(rig.sent(isEnd), 'B emergency-end ×5');
+  for (const ue of rig.ues) assert.is(ue.path('CallType'), 'T1 T2 T3');
+});
+
+test('an emergency that is raised while probing is kept, whether a call is found or not', () => {
+  const byCall = ({ device }) => device.callGroup('emergency', uri('mesh'));
+  const byType = ({ call }) => call.setType('emergency', uri('mesh'));
+  for (const raise of [byCall, byType]) {
+    for (const rig of [new Rig({ A: {} }), new Rig({ A: {} }).inCall()]) {
+      rig.add('B').device.callGroup();
+      raise(rig.B);
+      rig.run(1000);
+      assert.equal([rig.states('CallType'), rig.A.call.changedBy], ['T1 T1', uri('mesh')]);
+    }
+  }
+});
+
+test('an END counts while the user is being asked, or is ignoring the call', () => {
+  for (const answer of ['ask', 'decline']) {
+    const rig = new Rig({ A: { behaviour: { answer: () => answer } } });
+    rig.inject(announcement({ type: 'emergency' }));
+    rig.inject(announcement({ kind: 'emergency-end' }));
+    rig.A.device.callGroup();
+    assert.is(rig.A.path('CallType'), 'T0 T2');
+  }
+});
+
+test('an alert outlives a location that is too long, and its organisation is one line', () => {
+  const rig = new Rig({ A: {} });
+  const alert = { kind: 'alert', group: GROUP, originator: uri('S') };
+  rig.inject({ ...alert, organisation: 'a\n\x1b[2J\x9b', location: new Uint8Array(300) });
+  assert.equal(rig.A.device.alerts, [
+    { user: uri('S'), organisation: 'a  [2J ', location: undefined },
+  ]);
+  rig.inject({ ...alert, organisation: 'o'.repeat(300) });
+  assert.is(rig.A.device.alerts[0].organisation, 'o'.repeat(255));
+});
+
 test.run();

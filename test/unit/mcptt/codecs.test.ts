@@ -144,7 +144,6 @@ test('text that is empty, too long or more than a line is malformed', () => {
   const faults = ['', 'u'.repeat(256), 'a\nb', 'a\x1b[2J', 'a\x9b', 'a\ufffd'];
   const messages = faults.map((originator) => announcement({ originator }));
   messages.push(announcement({ sdp: 'v'.repeat(2049) }));
-  messages.push(announcement({ location: new Uint8Array(257) }));
   for (const each of messages) assert.is(decodeCallMessage(encodeCallMessage(each)), undefined);
 });
 

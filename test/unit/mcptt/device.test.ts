@@ -210,4 +210,21 @@ test('an identity that could not be sent is refused', () => {
   assert.equal([A.notices, A.device.raiseAlert('a\n')], [['denied'], false]);
 });
 
+test('every socket is confined to the interface', () => {
+  const rig = new Rig({ A: {}, B: {} });
+  const { context, settings, device } = rig.A;
+  device.close();
+  const { openUdp } = context.host;
+  const names = [];
+  context.host.openUdp = (options, receive) => {
+    names.push(options.interfaceName);
+    return openUdp(options, receive);
+  };
+  const reopened = openDevice(context, settings, { supports: () => true });
+  reopened.callGroup();
+  reopened.callPrivately({ callee: uri('B') });
+  rig.run(200);
+  assert.equal([[...new Set(names)], names.length >= 7], [[settings.interfaceName], true]);
+});
+
 test.run();

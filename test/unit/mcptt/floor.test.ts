@@ -1,7 +1,9 @@
 // F1 to F13 are the floor control cases of NIST's ns-3 model (psc-ns3), under their names there.
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { Rig, uri } from './rig.ts';
+import { concatBytes } from '../../../src/common/bytes.ts';
+import { encodeFloorMessage } from '../../../src/mcptt/floor-message.ts';
+import { FLOOR_PORT, Rig, uri } from './rig.ts';
 
 const QUEUEING = { queueLimit: 2 };
 const inCall = (devices, shared) => new Rig(devices, shared).inCall();
@@ -37,6 +39,8 @@ test('F2 RequestIdleBis', () => {
   rig.run(40);
   A.press();
   rig.run(200);
+  // The model counts three Requests from C. Each of A's starts C's T201 and C201 afresh, so the
+  // count depends on the link's delay. On this link C's timer runs out just as each one arrives.
   assert.is(
     rig.floorSent(),
     'C request ×2, A request ×2, C request, A request, C request, A taken, C request, ' +
@@ -241,7 +245,11 @@ test('a healed partition of one call needs no merge, and is whole once a talker 
   rig.run(100);
   const holders = rig.ues.map(({ floor }) => floor.holder.ssrc);
   assert.equal(holders, Array(4).fill(rig.A.floor.ssrc));
+  assert.is(rig.states('Floor'), 'has-permission no-permission no-permission no-permission');
+  assert.is(rig.sent(), 'B release');
   rig.run(20_000);
+  const said = new Set(rig.messages.map(({ kind, id }) => `${kind} ${id}`));
+  assert.equal([...said], [`announcement ${rig.A.call.id}`]);
   for (const ue of rig.ues) assert.equal([ue.path('GroupCall'), ue.count('merged')], ['S3', 0]);
 });
 
@@ -286,11 +294,14 @@ test('a queue of several is served by priority, then arrival, and passes from ta
     ['C', 'B', 'D'],
     ['B', 'D', ''],
   ]) {
-    rig[from].floor.release();
+    rig.forget()[from].floor.release();
     rig.until(() => rig[to].notices.includes('offered'));
     rig[to].floor.accept();
     rig[to].talk();
     rig.run(500);
+    const { user, queue = [] } = rig.last('granted');
+    assert.equal([rig.floorSent(), user, users(queue)], [`${from} granted`, uri(to), rest]);
+    assert.is(rig[from].path('Floor'), 'has-permission pending-granted no-permission');
     assert.is(users(rig[to].floor.queue), rest);
     assert.is(rig[from].heard.at(-1), uri(to));
   }
@@ -322,17 +333,87 @@ test('a queued user asks afresh when the holder vanishes, and gives up on a deaf
 
 test('call status pre-empts before priority, and only if strictly higher', () => {
   const rig = inCall({ A: { priority: 255 }, B: {}, C: {} }).heldBy('A');
-  const attempt = (ue, type) => {
-    ue.press({ type });
-    ue.talk();
+  for (const [name, type, messages, holder] of [
+    ['B', 'imminent-peril', 'B request, A granted', 'B'],
+    ['C', 'imminent-peril', 'C request, B deny', 'B'],
+    ['C', 'emergency', 'C request, B granted', 'C'],
+    ['A', 'imminent-peril', 'A request, C deny', 'C'],
+  ]) {
+    rig[name].press({ type });
+    rig[name].talk();
     rig.run(100);
-    return ue.notices.at(-1);
-  };
-  assert.is(attempt(rig.B, 'imminent-peril'), 'granted');
-  assert.is(attempt(rig.C, 'imminent-peril'), 'denied');
-  assert.is(attempt(rig.C, 'emergency'), 'granted');
-  assert.is(attempt(rig.A, 'imminent-peril'), 'denied');
+    assert.is(rig.floorSent(), messages);
+    const states = [...'ABC'].map((each) => (each === holder ? 'has-permission' : 'no-permission'));
+    assert.is(rig.states('Floor'), states.join(' '));
+  }
   assert.is(rig.A.floor.holder.type, 'emergency');
+});
+
+test("a holder's rank rises and falls with the call's type", () => {
+  const rig = inCall({ A: { priority: 200 }, B: {} }).heldBy('A');
+  rig.A.call.setType('emergency');
+  rig.run(50);
+  rig.B.press();
+  rig.run(50);
+  assert.is(rig.floorSent(), 'B request, A deny');
+  rig.A.press();
+  rig.A.call.setType('normal');
+  rig.run(50);
+  rig.B.press({ type: 'imminent-peril' });
+  rig.run(50);
+  assert.is(rig.floorSent(), 'A taken, B request, A granted');
+  assert.is(rig.states('Floor'), 'pending-granted has-permission');
+});
+
+test('one who declares an emergency pre-empts any earlier talker, even from the queue', () => {
+  const rig = inCall({ A: { priority: 255 }, B: {} }, QUEUEING).heldBy('A');
+  rig.B.press();
+  rig.run(10);
+  rig.B.call.setType('emergency');
+  rig.run(10);
+  rig.B.press();
+  rig.run(10);
+  assert.is(rig.floorSent(), 'B request, A queue-position-info, B request, A granted');
+  assert.is(rig.states('Floor'), 'pending-granted has-permission');
+});
+
+test('a change of type lets nobody jump the queue', () => {
+  for (const [before, after] of [
+    ['normal', 'emergency'],
+    ['emergency', 'normal'],
+  ]) {
+    const rig = inCall(
+      { A: { priority: 9 }, B: { priority: 2 }, C: { priority: 1 }, D: { priority: 3 } },
+      { queueLimit: 3 },
+    );
+    rig.A.call.setType(before);
+    rig.heldBy('A').B.press();
+    rig.run(10);
+    rig.A.call.setType(after);
+    rig.run(10);
+    for (const name of 'CD') rig[name].press();
+    rig.run(10);
+    assert.is(users(rig.A.floor.queue), 'D B C');
+  }
+});
+
+test("under a cap on types, the call's type lifts our claim no higher than the others'", () => {
+  for (const [priority, messages] of [
+    [5, 'A request, G granted'],
+    [0, 'A request, G deny'],
+  ]) {
+    const rig = inCall({ G: { maxType: 'normal' }, A: { priority } });
+    rig.A.call.setType('emergency');
+    rig.heldBy('G').A.press();
+    rig.run(50);
+    assert.is(rig.floorSent(), messages);
+  }
+  const rig = inCall({ G: { maxType: 'normal' }, A: { priority: 200 } }).heldBy('A');
+  rig.A.call.setType('emergency');
+  rig.run(10);
+  rig.G.floor.take(rig.G.claim());
+  rig.run(50);
+  assert.is(rig.floorSent(), 'G request, A deny');
 });
 
 test('T206 warns 27 s after the first packet, and T207 ends the turn 3 s later', () => {
@@ -366,6 +447,52 @@ test('a listener that missed a Release hears the next talker without waiting for
   rig.run(1000);
   rig.heldBy('B').run(20);
   assert.equal(rig.C.heard, [uri('B')]);
+});
+
+test('SSRCs are compared without a sign', () => {
+  for (const [ssrc, takenAtMs] of [
+    [0x8000_0001 | 0, 221],
+    [1, 120],
+  ]) {
+    const rig = inCall({ A: {} });
+    rig.A.press();
+    rig.run(100);
+    rig.inject({ kind: 'request', ssrc, user: uri('S'), priority: 0 });
+    rig.run(200);
+    assert.is(rig.last('taken').atMs - 200, takenAtMs);
+  }
+});
+
+test('one who was granted the floor and let go without a word is no rival', () => {
+  for (const [grantorHears, messages] of [
+    [true, 'B request, A granted ×2, B release, G taken'],
+    [false, 'B request, A granted ×2, B release, G taken, A granted ×2'],
+  ]) {
+    const rig = inCall({ G: {}, A: {}, B: { priority: 7 } }).heldBy('A');
+    rig.loses = ({ kind }, to) => !grantorHears && kind === 'release' && to === 'A';
+    rig.B.press();
+    rig.run(100);
+    rig.B.floor.release();
+    rig.run(10);
+    rig.G.floor.take(rig.G.claim());
+    rig.run(400);
+    assert.equal([rig.floorSent(), rig.G.events], [messages, []]);
+  }
+});
+
+test('a rival who lets go and takes the floor again is reported again', () => {
+  const rig = inCall({ G: {} }).heldBy('G');
+  for (const kind of ['taken', 'taken', 'release', 'taken']) {
+    rig.inject({ kind, ssrc: 5, user: uri('S') });
+  }
+  assert.equal(rig.G.events, [`rival ${uri('S')}`, `rival ${uri('S')}`]);
+});
+
+test('a datagram full of Requests draws one answer', () => {
+  const rig = inCall({ A: {} }).heldBy('A');
+  const request = encodeFloorMessage({ kind: 'request', ssrc: 5, user: uri('S'), priority: 0 });
+  rig.injectBytes(concatBytes(Array(8).fill(request)), FLOOR_PORT);
+  assert.is(rig.floorSent(), 'A deny');
 });
 
 test.run();

@@ -4,7 +4,6 @@ import * as assert from 'uvu/assert';
 import { AMR, announcement, EPOCH_SECONDS, GROUP, groupSdp, Rig, uri } from './rig.ts';
 
 const ASKS = { behaviour: { answer: () => 'ask' } };
-const MONTH_SECONDS = 30 * 86_400;
 
 test('G1 SetupNewCall', () => {
   const rig = new Rig(undefined, { confirm: true });
@@ -33,7 +32,8 @@ test('G2 SetupJoinCall', () => {
 });
 
 test('G3 Merge', () => {
-  const rig = new Rig({ A: { timing: { refresh: 3000 } }, B: {} }).inCall();
+  // A and B draw TFG2 alike. With this seed A is due first, as in the model.
+  const rig = new Rig({ A: { timing: { refresh: 3000 } }, B: {} }, {}, 1).inCall();
   rig.run(1000);
   const C = rig.add('C');
   rig.loses = ({ kind }) => kind === 'probe';
@@ -42,7 +42,8 @@ test('G3 Merge', () => {
   assert.is(rig.callSent(), 'C probe ×4, C announcement');
   assert.is.not(call.id, rig.A.call.id);
   rig.until(() => call.id === rig.A.call.id);
-  assert.match(rig.callSent(), /^[AB] announcement$/, 'whoever is due first; the other sends none');
+  rig.run(1900);
+  assert.is(rig.callSent(), 'A announcement');
   assert.is(call.originator, uri('A'));
   assert.is(rig.states('GroupCall'), 'S3 S3 S3');
 });
@@ -170,56 +171,6 @@ test('a call in a codec that we lack is reported and not joined, and the next on
   assert.is(rig.A.device.unsupported, undefined);
 });
 
-const WRONG_CLOCKS = {
-  absent: { wallClockSeconds: undefined },
-  'at 1970': { skewSeconds: -EPOCH_SECONDS },
-  'months behind': { skewSeconds: -3 * MONTH_SECONDS },
-};
-
-for (const [name, clock] of Object.entries(WRONG_CLOCKS)) {
-  test(`clock skew: a router whose clock is ${name} loses a merge, and learns the time`, () => {
-    const rig = new Rig({ R: clock, A: {} });
-    rig.loses = () => true;
-    rig.R.device.callGroup();
-    rig.run(5000);
-    const { id } = (rig.A.device.callGroup(), rig.run(200), rig.A.call);
-    rig.loses = () => false;
-    rig.run(60_000);
-    assert.equal([rig.R.call.id, rig.A.call.id], [id, id]);
-    rig.R.call.setType('emergency');
-    const errorSeconds = rig.last('announcement').changedSeconds - (EPOCH_SECONDS + 65);
-    assert.ok(errorSeconds <= 0 && errorSeconds > -15, `${errorSeconds}`);
-  });
-}
-
-test('clock skew: with no idea of the time, a call is dated so that no device finds it too old', () => {
-  const rig = new Rig({ R: WRONG_CLOCKS['at 1970'] });
-  rig.R.device.callGroup();
-  rig.run(200);
-  assert.ok(rig.last('announcement').startSeconds > EPOCH_SECONDS + 600 * MONTH_SECONDS);
-});
-
-test('clock skew: no clock, however wrong or jumpy, cuts a call or an emergency short', () => {
-  for (const clock of [...Object.values(WRONG_CLOCKS), { skewSeconds: MONTH_SECONDS }]) {
-    const rig = new Rig({ R: clock });
-    rig.inject(announcement({ type: 'emergency' }));
-    rig.R.skewSeconds += 12 * MONTH_SECONDS;
-    rig.run(250_000);
-    assert.is(rig.R.call.type, 'emergency');
-    rig.run(10_000);
-    assert.equal([rig.R.call.type, rig.R.call.phase], ['normal', 'active']);
-  }
-});
-
-test('clock skew: a misdated call that will not give way is joined in the end', () => {
-  const rig = new Rig({ A: {} }).inCall();
-  const originators = Array.from({ length: 4 }, () => {
-    rig.inject(announcement({ startSeconds: 5 }));
-    return rig.A.call.originator;
-  });
-  assert.equal(originators, [...'AAAS'].map(uri));
-});
-
 function broadcasting(devices, shared) {
   const rig = new Rig(devices, shared);
   rig.A.device.startBroadcast(rig.A.claim());
@@ -291,6 +242,25 @@ test("a broadcast on the group call's own ports is heard once", () => {
   rig.inject({ kind: 'broadcast-end', ...broadcast });
   rig.heldBy('A').run(20);
   assert.equal(rig.B.heard, [uri('A')]);
+});
+
+test('a lost END deafens the group call only until three repeats have been missed', () => {
+  const rig = new Rig({ A: {} }).inCall();
+  const broadcast = { id: 1, originator: uri('S'), group: GROUP, broadcastType: 'broadcast' };
+  for (let repeat = 0; repeat < 3; repeat++) {
+    rig.inject({ kind: 'broadcast', ...broadcast, sdp: groupSdp() });
+    rig.run(9000);
+  }
+  assert.is(rig.A.path('Broadcast'), 'B1 B2');
+  rig.run(1000);
+  assert.equal([rig.A.path('Broadcast'), rig.A.endings], ['B2 B1', ['expired']]);
+  rig.inject({ kind: 'taken', ssrc: 5, user: uri('T') });
+  assert.is(rig.A.device.groupCall.floor.holder.user, uri('T'));
+});
+
+test("a group's address in SDP has a TTL, and a machine's has none", () => {
+  assert.match(groupSdp(), 'c=IN IP4 239.8.8.9/255\r\n');
+  assert.match(groupSdp({ address: '10.9.0.1' }), 'c=IN IP4 10.9.0.1\r\n');
 });
 
 test.run();

@@ -2,7 +2,7 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { PRIVATE_CALL_LIMIT } from '../../../src/mcptt/limits.ts';
-import { AMR, GROUP_ADDRESS, groupSdp, PCMU, Rig, STRANGER, uri } from './rig.ts';
+import { AMR, GROUP, GROUP_ADDRESS, groupSdp, PCMU, Rig, STRANGER, uri } from './rig.ts';
 
 const MANUAL = { manual: true };
 
@@ -154,6 +154,7 @@ test("the caller's audio stands in for a lost ACCEPT ACK; with neither, the call
 test('either party upgrades by a SETUP in its own name, and downgrades by a CANCEL', () => {
   for (const [one, other] of ['AB', 'BA']) {
     const rig = connected();
+    rig.run(120);
     rig[one].call.setType('emergency');
     rig.run(500);
     const { id, caller, mode, privateType } = rig.last('private-setup');
@@ -250,6 +251,69 @@ test('a third machine can neither be sent our audio nor end our call', () => {
   const parties = { id: rig.A.call.id, caller: uri('A'), callee: uri('B') };
   rig.inject({ kind: 'private-release', ...parties }, rig.B.address);
   assert.equal([rig.B.endings, rig.B.device.privateCalls.length], [[], 1]);
+});
+
+test('in P1 a RELEASE is acknowledged again, and a repeated SETUP is ignored', () => {
+  const rig = pair({ behaviour: { answer: () => 'decline' } });
+  rig.inject(setup(), rig.B.address);
+  assert.is(sent(rig), 'B reject');
+  rig.inject(setup(), rig.B.address);
+  assert.is(sent(rig), '');
+  rig.inject({ ...setup(), kind: 'private-release' }, rig.B.address);
+  assert.equal([sent(rig), rig.B.path('PrivateCall')], ['B release-ack', 'P0 P5 P1']);
+});
+
+test('a callee who leaves while it rings refuses the call', () => {
+  const rig = pair();
+  dial(rig, MANUAL);
+  rig.run(1000);
+  rig.B.call.leave();
+  rig.run(10);
+  assert.is(sent(rig), 'A setup, B ringing, B reject');
+  assert.equal([rig.states('PrivateCall'), rig.A.endings], ['P1 P1', ['rejected']]);
+});
+
+test("an upgrade that crosses the callee's repeated ACCEPT reaches the callee", () => {
+  for (const losesSetup of [false, true]) {
+    const rig = pair();
+    rig.loses = ({ kind, atMs }) =>
+      (kind === 'private-accept-ack' && atMs < 10) || (losesSetup && atMs === 10);
+    const call = dial(rig);
+    rig.run(10);
+    call.setType('emergency');
+    rig.run(2000);
+    assert.equal([rig.states('PrivateCallType'), rig.states('PrivateCall')], ['Q2 Q2', 'P4 P4']);
+  }
+});
+
+test("a callee who has moved is sought at the group's address by the last SETUP", () => {
+  const rig = pair();
+  rig.inject({ kind: 'alert-ack', group: GROUP, originator: uri('Z'), sender: uri('B') });
+  const call = rig.A.device.callPrivately({ callee: uri('B') });
+  rig.run(200);
+  const setups = rig.messages.filter(({ kind }) => kind === 'private-setup');
+  assert.equal(
+    setups.map(({ to }) => to.address),
+    [STRANGER, STRANGER, GROUP_ADDRESS],
+  );
+  assert.is(call.phase, 'active');
+});
+
+test("at the group's address, a refusal ends the call only if nobody else takes it", () => {
+  const answering = (answer) => ({ behaviour: { answersFor: () => true, answer: () => answer } });
+  for (const [second, phase, endings] of [
+    ['accept', 'active', []],
+    ['ask', 'starting', []],
+    ['busy', 'ended', ['busy']],
+  ]) {
+    const rig = new Rig({ A: {}, G: answering('busy'), H: answering(second) });
+    const call = rig.A.device.callPrivately({ callee: uri('mesh'), ...MANUAL });
+    rig.run(500);
+    assert.equal([call.phase, rig.A.endings], [phase, endings]);
+    rig.H.call?.leave();
+    rig.run(10);
+    assert.is(call.phase, 'ended');
+  }
 });
 
 test.run();
