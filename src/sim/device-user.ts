@@ -25,8 +25,11 @@ export class DeviceUser {
   /** How much it has heard of phones, and of other devices. */
   readonly heardMs = { phones: 0, devices: 0 };
 
+  readonly uri: string;
+  /** What the checks need to know of its alerts. */
+  hasAlerted = false;
+
   private readonly device: Device;
-  private readonly uri: string;
   private readonly random: Random;
   private readonly voice: (frame: Uint8Array) => void;
   /** The call in which it wants or has the floor. */
@@ -72,9 +75,15 @@ export class DeviceUser {
 
   perform(command: DeviceCommand): void {
     if (command === 'release') this.endTurn();
-    else if (command === 'cancel') this.device.groupCall?.setType('normal');
+    else if (command === 'cancel') this.cancel();
+    else if (command === 'alert') this.hasAlerted = this.device.raiseAlert();
     else if (command === 'broadcast') this.broadcast();
     else this.push(command === 'push' ? 'normal' : command);
+  }
+
+  private cancel(): void {
+    this.device.cancelAlert();
+    this.device.groupCall?.setType('normal');
   }
 
   private push(type: CallType): void {

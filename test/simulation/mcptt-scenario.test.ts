@@ -43,6 +43,22 @@ test('a gateway that restarts rejoins the link, where a device talks by habit', 
   assert.ok(mcptt.heardByPhonesMs - heardEarlierMs > 5000);
 });
 
+test("a device's alert reaches every router, until it is cancelled", () => {
+  const simulation = prepare(
+    section('scenario', { duration: 15, cipher: 'checksum' }),
+    ...[MESH, LINK, DEVICE, section('phone', { name: 'base', group: 12, router: 2 })],
+    event(8, 'alert', { device: 'engine' }),
+    event(12, 'cancel', { device: 'engine' }),
+  );
+  const { clock, stations } = simulation.world;
+  const counts = [];
+  for (const atMs of [11_000, 14_000]) {
+    clock.after(atMs, () => counts.push(...stations.map(({ alerts }) => alerts.size)));
+  }
+  assert.equal(simulation.run().verdicts.violations, []);
+  assert.equal(counts, [1, 1, 0, 0]);
+});
+
 test('mistakes about links and devices are named', () => {
   for (const [sections, problem] of [
     [[DEVICE], /a group that has an mcptt section/],

@@ -23,7 +23,8 @@ export class Notices implements Observer {
   onTrace(station: Station, event: TraceEvent): void {
     if (event.kind !== 'state' || event.machine !== 'Alert') return;
     const { verdicts, world } = this.evidence;
-    const user = world.userNamed(event.user)!;
+    const user = world.userNamed(event.user);
+    if (!user) return this.judgeFromLink(station, event.user, event.to);
     if (event.to === 'raised') {
       const what = `${station.name} has an alert that ${user.name} never raised`;
       return verdicts.judge('notices', this.raisers.has(user), () => what);
@@ -31,6 +32,17 @@ export class Notices implements Observer {
     const isCancelled = [...this.cancellers].some((it) => it === user || it.plan.priority > 0);
     const what = `${station.name} dropped the alert of ${user.name}, which nobody cancelled`;
     verdicts.judge('notices', isCancelled, () => what);
+  }
+
+  /** Such an alert also ends when its repeats are lost or its gateway goes, so no end is judged. */
+  private judgeFromLink(station: Station, uri: string, state: string): void {
+    if (state !== 'raised') return;
+    const { verdicts, world } = this.evidence;
+    // While the mesh is split, a phone's alert may cross a link into the other half.
+    const isPhones = [...this.raisers].some(({ name }) => uri.startsWith(`sip:${name}@`));
+    const isDevices = world.mcptt.devices.some((it) => it.uri === uri && it.hasAlerted);
+    const what = `${station.name} has an alert that ${uri} never raised`;
+    verdicts.judge('notices', isPhones || isDevices, () => what);
   }
 
   /** Undefined if all routers agree. */

@@ -21,6 +21,7 @@ const DEVICE_COMMAND = values.oneOf<DeviceCommand>([
   'emergency',
   'imminent-peril',
   'broadcast',
+  'alert',
   'cancel',
 ]);
 

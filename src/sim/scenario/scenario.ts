@@ -60,7 +60,7 @@ export interface DevicePlan extends Turns {
   readonly priority: number;
 }
 
-export type DeviceCommand = 'push' | 'release' | 'cancel' | Urgent;
+export type DeviceCommand = 'push' | 'release' | 'alert' | 'cancel' | Urgent;
 
 export type Action =
   | {
