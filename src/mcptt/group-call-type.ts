@@ -47,8 +47,9 @@ export class GroupCallType {
     this.apply(current);
     // Only this change was made before we came, so only it is timed by its date.
     const { type, changedSeconds } = current;
-    if (type !== 'normal')
-      {this.lapse.start(core.calendar.remainingMs(this.spanMs(), changedSeconds));}
+    if (type !== 'normal') {
+      this.lapse.start(core.calendar.remainingMs(this.spanMs(), changedSeconds));
+    }
   }
 
   /** Our user's doing. True for an upgrade, which must be announced. */

@@ -222,9 +222,9 @@ export class GroupCall {
     const { calendar, timing } = this.core;
     const { startSeconds } = this.known!.announcement;
     if (this.isGuest) this.deadline.start(GUEST_PATIENCE * this.refreshMs());
-    else if (calendar.hasClock)
-      {this.deadline.start(calendar.remainingMs(timing.TFG6, startSeconds));}
-    else this.deadline.stop();
+    else if (calendar.hasClock) {
+      this.deadline.start(calendar.remainingMs(timing.TFG6, startSeconds));
+    } else this.deadline.stop();
   }
 
   /** The Granted that opens a new call follows so closely that it finds our port still shut. */

@@ -169,8 +169,9 @@ export class Link {
     }
     const { control, media } = (this.attachment ??= this.attach(own.address, own.prefixLength));
     // Each time, since the interface may be a new one of the same name.
-    for (const socket of [control, media, ...this.ownSockets])
-      {socket.setMulticastInterface(interfaceName);}
+    for (const socket of [control, media, ...this.ownSockets]) {
+      socket.setMulticastInterface(interfaceName);
+    }
     for (const socket of this.groupSockets) socket.joinMulticast(groupAddress, interfaceName);
   }
 
