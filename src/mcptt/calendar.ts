@@ -9,7 +9,7 @@ import { DEFAULT_TIMING } from './timing.ts';
 
 /** 2025. A clock that shows less has not been set. */
 const EARLIEST_SECONDS = 1_735_689_600;
-/** 7 January 2038: the start of every call begun without a clock. */
+/** 6 January 2038: the start of every call begun without a clock. */
 export const UNDATED_SECONDS = 0x7ff0_0000;
 /** A device may keep dates in an int32. */
 export const LAST_SECOND = 0x7fff_ffff;
