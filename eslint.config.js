@@ -1,3 +1,4 @@
+import { builtinModules } from 'node:module';
 import js from '@eslint/js';
 import typescript from 'typescript-eslint';
 
@@ -20,6 +21,7 @@ const WORLDLY_GLOBALS = [
   'Promise',
   'console',
   'crypto',
+  'globalThis',
   'performance',
   'process',
   'queueMicrotask',
@@ -28,25 +30,58 @@ const WORLDLY_GLOBALS = [
   'setTimeout',
 ];
 
-function roomRules([room, allowed]) {
-  const forbidden = [...Object.keys(ROOMS), 'sim'].filter(
-    (other) => other !== room && other !== 'common' && !allowed.includes(other),
-  );
-  const message = 'Imports run one way: see docs/architecture.md.';
-  const patterns = [
-    { regex: `^(\\.\\./)+(${forbidden.join('|')})/`, message },
-    { regex: '^(\\.\\./)+(agent\\.ts|host/(node|router)/)', message },
-    { regex: '^node:', message: 'Reach the world through the Host.' },
-  ];
+/** npm has these two as well, and the router's bundle takes them from there. */
+const PORTABLE_MODULES = ['buffer', 'events'];
+const NODE_MODULES = builtinModules.filter((name) => !PORTABLE_MODULES.includes(name));
+const THROUGH_HOST = 'Reach the world through the Host.';
+const NO_NODE = { regex: `^(node:|(${NODE_MODULES.join('|')})$)`, message: THROUGH_HOST };
+
+/** Forbids relative imports that pass through one of these folders, or end at one of these files. */
+function keepOutOf(names) {
   return {
-    files: [`src/${room}/**/*.ts`],
-    rules: {
-      'no-restricted-imports': ['error', { patterns }],
-      'no-restricted-globals': ['error', ...WORLDLY_GLOBALS],
-      'no-restricted-properties': ['error', { object: 'Math', property: 'random' }],
-    },
+    regex: `^\\.(.*/)(${[...names, 'src', 'test', 'bench', 'demo'].join('|')})(/|\\.ts$)`,
+    message: 'Imports run one way: see docs/architecture.md.',
   };
 }
+
+const importRules = (...patterns) => ({ 'no-restricted-imports': ['error', { patterns }] });
+
+/** For code that must run unchanged on every host. */
+function portableRules(forbidden) {
+  return {
+    ...importRules(keepOutOf([...forbidden, 'sim', 'node', 'router', 'main-\\w+']), NO_NODE),
+    'no-restricted-globals': ['error', ...WORLDLY_GLOBALS],
+    'no-restricted-properties': ['error', { object: 'Math', property: 'random' }],
+    'no-restricted-syntax': [
+      'error',
+      { selector: 'ImportExpression, :function[async=true]', message: 'No promises here.' },
+    ],
+  };
+}
+
+/** What lies beyond the rooms that are allowed. */
+function beyond(allowed) {
+  const rooms = Object.keys(ROOMS).filter((room) => room !== 'common' && !allowed.includes(room));
+  return [...rooms, 'agent'];
+}
+
+const layerRules = [
+  ...Object.entries(ROOMS).map(([room, allowed]) => ({
+    files: [`src/${room}/**/*.ts`],
+    rules: portableRules(beyond([room, ...allowed])),
+  })),
+  { files: ['src/agent.ts'], rules: portableRules([]) },
+  { files: ['src/host/*.ts'], rules: portableRules(beyond([])) },
+  {
+    files: ['src/host/node/*.ts'],
+    rules: importRules(keepOutOf([...beyond([]), 'sim', 'router'])),
+  },
+  {
+    files: ['src/host/router/*.ts'],
+    rules: importRules(keepOutOf([...beyond([]), 'sim', 'node']), NO_NODE),
+  },
+  { files: ['src/main-router.ts'], rules: importRules(keepOutOf(['sim', 'node']), NO_NODE) },
+];
 
 /** A LuCI module is a function body, and its 'require' lines give it these. */
 const LUCI_GLOBALS = {
@@ -81,6 +116,6 @@ export default typescript.config(
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
     },
   },
-  Object.entries(ROOMS).map(roomRules),
+  layerRules,
   luciRules,
 );
