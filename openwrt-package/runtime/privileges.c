@@ -37,7 +37,8 @@ NATIVE_FUNCTION(become_user) {
 
     /* Until this succeeds the new user has all of root's capabilities, and must not run on. */
     if (keep_only(capabilities) < 0)
-        fail("capset");
+        fail("cannot keep CAP_NET_RAW and CAP_NET_BIND_SERVICE as that user; "
+             "start with both, or omit --user");
     if (prctl(PR_SET_KEEPCAPS, 0L, 0L, 0L, 0L) < 0 ||
         prctl(PR_SET_NO_NEW_PRIVS, 1L, 0L, 0L, 0L) < 0)
         return throw_host_error(js, errno);

@@ -22,7 +22,9 @@ export function setupFindings(host: Host, settings: MeshSettings, alone: boolean
     findings.push({
       code: 'no_mesh_interface',
       problem: 'no mesh interface or peer, so no way to find other routers',
-      remedy: "add list mesh_interface with the mesh device that 'ip link' shows, or list peer",
+      remedy:
+        'on OpenWrt, bring up an 802.11s or batman-adv mesh, which the service finds by itself; ' +
+        "otherwise add list mesh_interface with a device that 'ip link' shows, or list peer",
     });
   }
   const usable = host
