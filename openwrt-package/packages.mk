@@ -5,7 +5,7 @@ PACKAGE_DIRECTORY ?= build/packages
 # runtime.mk gives ARCH a default, but packages are for every architecture unless one is named.
 PACKAGE_ARCHITECTURES = $(if $(filter file,$(origin ARCH)),$(ARCHITECTURES),$(ARCH))
 
-SYSTEM_TEST_PACKAGES += busybox dnsmasq-base shellcheck
+SYSTEM_TEST_PACKAGES += busybox shellcheck
 
 .PHONY: packages package-contents site lint-packaging
 

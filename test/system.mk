@@ -1,7 +1,7 @@
 # Tests with real phones, network namespaces and the router executable. They need root.
 #
 # Another .mk file adds what its own tests need, wherever it comes in the order of inclusion:
-#   SYSTEM_TEST_PACKAGES += avahi-utils
+#   SYSTEM_TEST_PACKAGES += busybox
 #   test-system: packages
 
 LAB_PACKAGES := gcc libc6-dev iproute2 nftables
@@ -9,15 +9,16 @@ LAB_ADDON := build/lab/setns.node
 NODE_HEADERS = $(shell node --print 'path.resolve(process.execPath, "../../include/node")')
 HOST_CFLAGS := -std=c11 -D_GNU_SOURCE -O2 -Wall -Wextra -Werror
 
-SYSTEM_TEST_PACKAGES += babeld baresip-core espeak-ng linphone-cli protobuf-compiler sox \
-	tcpdump tshark
+# docs/dependencies.md says what each is for.
+SYSTEM_TEST_PACKAGES += avahi-daemon avahi-utils babeld baresip-core dbus-daemon dnsmasq-base \
+	espeak-ng kamailio libvo-amrwbenc-dev linphone-cli protobuf-compiler sip-tester sox tcpdump tshark
 # Files or directories: make test-system TESTS=test/system/faults.test.ts
 TESTS ?= test/system
 
 .PHONY: test-system system-test-packages lab lab-packages
 
 # One file at a time: softphones keep real time, and some files rebuild what others run.
-test-system: system-test-packages lab build runtimes runtime-amr-wb addons
+test-system: system-test-packages lab build runtimes runtime-amr-wb addons build/amr-wb/talker
 	$(BIN)/tsx test/run.ts --jobs 1 $(TESTS)
 
 system-test-packages:
@@ -32,3 +33,7 @@ lab-packages:
 $(LAB_ADDON): test/support/lab/setns.c | lab-packages
 	mkdir -p $(@D)
 	gcc $(HOST_CFLAGS) -shared -fPIC -I$(NODE_HEADERS) $< -o $@
+
+build/amr-wb/talker: test/support/amr-wb-talker.c | lab-packages system-test-packages
+	mkdir -p $(@D)
+	gcc $(HOST_CFLAGS) $< -lvo-amrwbenc -o $@

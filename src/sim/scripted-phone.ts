@@ -1,7 +1,7 @@
 /** A small SIP phone for the demo, tests, benchmarks and the simulator. It needs only a Host. */
 import { isIpv6 } from '../host/endpoint.ts';
 import { HostError } from '../host/host.ts';
-import type { Endpoint, Host, UdpReceiver, UdpSocket } from '../host/host.ts';
+import type { Host, UdpReceiver, UdpSocket } from '../host/host.ts';
 import { PCMA, PCMU } from '../media/g711.ts';
 import type { G711 } from '../media/g711.ts';
 import { RTP_HEADER_BYTES } from '../media/rtp.ts';
@@ -160,14 +160,6 @@ export class ScriptedPhone {
     return this.call.state;
   }
 
-  get sipEndpoint(): Endpoint {
-    return this.wire.socket.local;
-  }
-
-  get rtpEndpoint(): Endpoint {
-    return this.rtpSocket.local;
-  }
-
   /** `target` is anything in the dial plan. It can dial again once a call has ended. */
   dial(target = 'ptt'): void {
     this.call.dial(target, this.description());
@@ -199,10 +191,6 @@ export class ScriptedPhone {
 
   setMicrophone(microphone: Microphone): void {
     this.sender.setMicrophone(microphone);
-  }
-
-  setRtcp(on: boolean): void {
-    this.sender.setRtcp(on);
   }
 
   /** Also gives up a call that nobody has answered yet, or rejects one. */
