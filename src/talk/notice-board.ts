@@ -85,6 +85,11 @@ export class NoticeBoard {
   /** Replaces the user's earlier alert, which a cancellation from before now cannot undo. */
   raiseAlert(group: number, user: string): void {
     this.clearAlerts((alert) => alert.user === user);
+    this.addAlert(group, user);
+  }
+
+  /** Leaves the user's other alerts standing: a device may be heard by several gateways. */
+  addAlert(group: number, user: string): void {
     this.post({ kind: ALERT, group, user, status: 0, lifetimeMs: 0 });
   }
 

@@ -57,6 +57,14 @@ test('a phone starts the call, in PCMU unless told otherwise, and is heard from 
   }
 });
 
+test('first words that need converting arrive too, though a phone has had them converted', () => {
+  const { ann, phone, joinPhone } = setUp({}, {}, { meshCodec: 'opus' });
+  const witness = joinPhone('unit3', 0);
+  phone.press('5').press('5');
+  assert.ok(witness.frames.length > 50);
+  assert.equal(counters(ann.frames), counters(witness.frames));
+});
+
 test('the gateway joins a call while its mesh group is empty, even one that began before it', () => {
   const { addDevice, addGateway, gatewayAt, joinPhone } = makeMcpttSite();
   const ann = addDevice('ann');
@@ -249,6 +257,15 @@ test('alerts cross both ways, and one that an operator clears stays cleared', ()
   assert.equal(alertsAt(0), []);
 });
 
+test('a phone that cancels its alert leaves that of a device of the same name', () => {
+  const { addDevice, phone, alertsAt, clock } = setUp();
+  phone.press('66');
+  addDevice('unit2').device.raiseAlert();
+  clock.run(1000);
+  phone.press('00');
+  assert.equal(alertsAt(2), ['sip:unit2@example.org']);
+});
+
 test('with emergencies ignored, a device raises nothing and takes the floor from nobody', () => {
   const { ann, phone, groupAt, alertsAt } = setUp({ emergencies: false });
   phone.press('5');
@@ -285,40 +302,126 @@ test('a device calls a user privately, by number; they take turns, and either ha
   assert.is(callee.ends.length, 2);
 });
 
-test('in a private call that offers no floor control, both talk at once', () => {
-  const { addPhone, link, plug, network, clock } = setUp();
+test('a phone that answers at once hears a private caller’s first words', () => {
+  const { ann, addPhone, clock } = setUp();
   const callee = addPhone('unit3', 2).register();
+  const call = ann.device.callPrivately({ callee: 'sip:unit3@example.org' });
+  call.floor.request(ann.claim());
+  clock.run(250);
+  callee.answer();
+  ann.release(call);
+  assert.equal(counters(callee.frames), upTo(ann.spoken));
+});
+
+/** Rings unit3 by hand-made messages, offering `media` and no floor control. */
+function callWithoutFloor({ link, plug, network, clock }, media, payloadType) {
   const radio = new Radio(network);
   const host = radio.boot();
   const { address } = link.plugIn(radio);
-  const heard = [];
+  const payloads = [];
   let answer;
   const control = host.openUdp({ address, port: 8809 }, (packet, length) => {
     answer = readDescription(decodeCallMessage(packet.slice(0, length)).sdp);
   });
   const audio = host.openUdp({ address, port: 9000 }, (packet, length) => {
-    heard.push(readMark(packet.subarray(RTP_HEADER_BYTES, length))?.speaker);
+    payloads.push(packet.slice(RTP_HEADER_BYTES, length));
   });
   const send = (socket, bytes, port) => {
     socket.send(bytes, bytes.length, host.endpoint(plug.address, port));
     clock.run(20);
   };
   const parties = { id: 7, caller: 'sip:eve@example.org', callee: 'sip:unit3@example.org' };
-  const sdp = `v=0\r\nc=IN IP4 ${address}\r\nm=audio 9000 RTP/AVP 0\r\n`;
+  const sdp = `v=0\r\nc=IN IP4 ${address}\r\nm=audio 9000 RTP/AVP ${payloadType}\r\n${media}`;
   const setup = { ...parties, mode: 'automatic', privateType: 'normal', sdp };
   send(control, encodeCallMessage({ kind: 'private-setup', ...setup }), 8809);
   send(control, encodeCallMessage({ kind: 'private-accept-ack', ...parties }), 8809);
   clock.run(1000);
-  callee.answer();
 
   const sender = new RtpSender(7, 0);
-  for (let counter = 0; counter < 10; counter++) {
-    const packet = new Uint8Array(RTP_HEADER_BYTES + 160);
-    writeMark(packet.subarray(RTP_HEADER_BYTES), 77, counter);
-    sender.stamp(packet, packet.length, 160 * counter, false);
+  sender.payloadType = payloadType;
+  const say = (payload, timestamp) => {
+    const packet = Uint8Array.from([...new Uint8Array(RTP_HEADER_BYTES), ...payload]);
+    sender.stamp(packet, packet.length, timestamp, false);
     send(audio, packet, answer.audioPort);
+  };
+  return { payloads, say };
+}
+
+test('in a private call that offers no floor control, both talk at once', () => {
+  const site = setUp();
+  const callee = site.addPhone('unit3', 2).register();
+  const { payloads, say } = callWithoutFloor(site, '', 0);
+  callee.answer();
+  for (let counter = 0; counter < 10; counter++) {
+    const payload = new Uint8Array(160);
+    writeMark(payload, 77, counter);
+    say(payload, 160 * counter);
   }
-  assert.equal([counters(callee.frames), heard.at(-1)], [upTo(10), callee.speaker]);
+  assert.equal(counters(callee.frames), upTo(10));
+  assert.is(readMark(payloads.at(-1)).speaker, callee.speaker);
+});
+
+test('a device cannot ask a phone to answer by itself with its microphone open', () => {
+  const site = setUp({}, {}, { privateAnswer: 'auto' });
+  const asked = [];
+  const onInvited = ({ kind, autoAnswer }) => asked.push([kind, autoAnswer]);
+  const profile = { user: 'unit3', address: '', aliases: [] };
+  site.agents[2].talk.admit(profile, { onInvited }, 'registration');
+  site.clock.run(1000);
+  site.ann.device.callPrivately({ callee: 'sip:unit3@example.org' });
+  site.clock.run(1000);
+  callWithoutFloor(site, '', 0);
+  assert.equal(asked, [
+    ['private', true],
+    ['duplex', false],
+  ]);
+});
+
+test('a private caller’s request for a lower mode of AMR-WB is obeyed', () => {
+  const site = setUp();
+  // Only the payloads' headers matter here.
+  site.routers[0].host.amrWb = {
+    encoder: () => ({ encode: () => {} }),
+    decoder: () => ({ decode: () => {} }),
+  };
+  const callee = site.addPhone('unit3', 2).register();
+  const media = 'a=rtpmap:97 AMR-WB/16000\r\na=fmtp:97 octet-align=1\r\n';
+  const { payloads, say } = callWithoutFloor(site, media, 97);
+  callee.answer();
+  const noData = 0x7c;
+  const modes = [0, 1, 15].map((request, index) => {
+    say([request << 4, noData], 320 * index);
+    site.clock.run(200);
+    return payloads.at(-1)[1] >> 3;
+  });
+  assert.equal(modes, [0, 1, 2]);
+});
+
+test('a private call for someone at another domain does not ring their namesake', () => {
+  const { ann, addPhone, plug, clock } = setUp();
+  const namesake = addPhone('unit3', 2).register();
+  ann.device.callPrivately({ callee: 'sip:unit3@elsewhere.example', address: plug.address });
+  clock.run(2000);
+  assert.equal([ann.ends, namesake.rings], [['rejected'], []]);
+  ann.device.callPrivately({ callee: 'sip:unit3@Example.ORG' });
+  clock.run(2000);
+  assert.is(namesake.rings.length, 1);
+});
+
+test('a private call in a codec that the build lacks does not make the group seem empty', () => {
+  const { addDevice, phone, agents, plug, gatewayAt, clock } = setUp();
+  const { device } = addDevice('eve', { codec: OFFERS['amr-wb'] });
+  device.callPrivately({ callee: 'sip:unit2@example.org', address: plug.address });
+  clock.run(1000);
+  assert.is(gatewayAt(0).unsupported.codec, 'AMR-WB');
+  const answers = [];
+  const onFloor = () => talker.pollAudience((heard) => answers.push(heard));
+  const talker = agents[1].talk.admit({ user: 'unit3', address: '', aliases: [] }, { onFloor });
+  phone.hangUp();
+  talker.join(SECTION.group);
+  talker.ask();
+  clock.run(3000);
+  assert.equal(answers, [true]);
 });
 
 test('a private call is rejected for a user who declines or is not there, and left to a device', () => {

@@ -13,6 +13,16 @@ function setUp() {
   return { ...site, plugs, west, east, states, ann: site.addDevice('ann') };
 }
 
+/** Router 0 is on the site's own link, and router 2 on another. */
+function setUpApart() {
+  const site = makeMcpttSite();
+  const far = site.addLink();
+  site.addGateway(0);
+  site.addGateway(2, {}, far);
+  site.clock.run(4000);
+  return { ...site, far };
+}
+
 /** Each listener gets each of the talker's frames once, and the talker gets nothing. */
 function assertHeardOnce(clock, talker, listeners) {
   for (const each of [talker, ...listeners]) each.frames.length = 0;
@@ -58,12 +68,8 @@ test('on one link, one bridges and the other stands by', () => {
 });
 
 test('on two links that look alike, both bridge, and devices reach each other', () => {
-  const site = makeMcpttSite();
-  const far = site.addLink();
-  site.addGateway(0);
-  site.addGateway(2, {}, far);
-  site.clock.run(4000);
-  const [ann, bob] = [site.addDevice('ann'), site.addDevice('bob', {}, far)];
+  const site = setUpApart();
+  const [ann, bob] = [site.addDevice('ann'), site.addDevice('bob', {}, site.far)];
   ann.press();
   assertHeardOnce(site.clock, ann, [bob]);
   ann.device.raiseAlert();
@@ -130,6 +136,81 @@ test('two that miss each other’s beacons both bridge, and still make no echo',
   takeTurns(site);
   site.east.press('99').press('5').press('66').press('00');
   assertAllClear(site);
+});
+
+test('an alert stays up while its device moves to another link, and back', () => {
+  const { addDevice, far, clock, alertsAt } = setUpApart();
+  const [before, after] = [addDevice('ann'), addDevice('ann', {}, far)];
+  for (const [here, gone] of [
+    [before, after],
+    [after, before],
+    [before, after],
+  ]) {
+    [here.plug.up, gone.plug.up] = [true, false];
+    here.device.raiseAlert();
+    for (let second = 0; second < 45; second++) {
+      clock.run(1000);
+      assert.equal(alertsAt(1), [here.uri]);
+    }
+  }
+  before.device.cancelAlert();
+  clock.run(1000);
+  assert.equal(alertsAt(1), []);
+});
+
+test('a device can cancel its alert after its gateway has been replaced', () => {
+  const { addDevice, addGateway, configure, clock, alertsAt } = makeMcpttSite();
+  const [ann, bob] = [addDevice('ann'), addDevice('bob')];
+  addGateway(0);
+  ann.device.raiseAlert();
+  clock.run(1000);
+  configure(0);
+  assert.equal(alertsAt(1), [ann.uri]);
+  addGateway(2);
+  clock.run(6000);
+  ann.device.cancelAlert();
+  clock.run(1000);
+  assert.equal([alertsAt(1), bob.alerts], [[], []]);
+});
+
+test('one link may feed two mesh groups: each has its alerts, and nothing echoes', () => {
+  const { addDevice, addGateway, addPhone, joinPhone, agents, clock } = makeMcpttSite();
+  const groups = () => agents[1].talk.board.alerts().map(({ group }) => group);
+  const ann = addDevice('ann');
+  addGateway(0);
+  ann.device.raiseAlert();
+  clock.run(1000);
+  addGateway(2, { group: 14 });
+  clock.run(6000);
+  assert.equal(groups(), [12, 14]);
+  ann.device.cancelAlert();
+
+  const [west, east] = [joinPhone('unit2', 0), addPhone('unit3', 2).dial('14')];
+  west.press('66').press('99');
+  assertHeardOnce(clock, west, [ann, east]);
+  assert.is(agents[1].talk.statusOf(14), 'emergency');
+  west.press('5').press('00');
+  assert.equal([groups(), agents[1].talk.statusOf(14)], [[], 'normal']);
+});
+
+test('two that both bridge repeat a far device’s alert calmly', () => {
+  const { addDevice, addGateway, addLink, link, clock } = makeMcpttSite();
+  const far = addLink();
+  link.loses = (bytes) => Buffer.from(bytes).includes('meshptt.invalid');
+  addGateway(0);
+  addGateway(2);
+  addGateway(1, {}, far);
+  clock.run(5000);
+  const [ann, bob] = [addDevice('ann', {}, far), addDevice('bob')];
+  let mentions = 0;
+  link.lan.tap = ({ bytes }) => (mentions += Number(Buffer.from(bytes).includes(ann.uri)));
+  ann.device.raiseAlert();
+  clock.run(3000);
+  assert.equal(bob.alerts, [ann.uri]);
+  assert.ok(mentions < 10, `${mentions} messages`);
+  ann.device.cancelAlert();
+  clock.run(1000);
+  assert.equal(bob.alerts, []);
 });
 
 /** In mid-turn, a gateway comes back to the link (36), and misses a beacon (84); a split heals (145). */

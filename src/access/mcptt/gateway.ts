@@ -7,9 +7,10 @@ import { SetupError } from '../../common/context.ts';
 import type { Timer } from '../../host/host.ts';
 import type { Answer, Call, Codec, Device, DeviceUser } from '../../mcptt/device-api.ts';
 import { openDevice } from '../../mcptt/device.ts';
+import { roleOf } from '../../talk/directory.ts';
 import type { Participant, Terminal } from '../../talk/participant.ts';
 import type { CallStatus } from '../../talk/urgency.ts';
-import { AlertCrossing } from './alert-crossing.ts';
+import { AlertCrossing, organisationOf } from './alert-crossing.ts';
 import { Allowance } from './allowance.ts';
 import { FloorCrossing } from './floor-crossing.ts';
 import { formatOf, OFFERS } from './formats.ts';
@@ -92,6 +93,12 @@ export class Gateway {
     return isDeviceName(user) && this.peers.nodes.has(node);
   }
 
+  hasGateway(node: number): boolean {
+    const listed = this.surroundings.talk.inReach().filter((entry) => entry.node === node);
+    const { group } = this.settings;
+    return listed.some(({ listing }) => roleOf(listing) === 'gateway' && listing.group === group);
+  }
+
   /** From a timer, so that neither side is given commands in the middle of its own step. */
   reviewSoon(): void {
     if (!this.closed) this.timer.start(0);
@@ -119,8 +126,13 @@ export class Gateway {
       onVoice: (frame) => {
         if (this.state === 'active') this.floors.onVoice(frame);
       },
-      hears: () => (this.state === 'active' && !this.device.unsupported ? 'yes' : 'no'),
+      hears: () => (this.state === 'active' && this.canJoinGroupCall() ? 'yes' : 'no'),
     };
+  }
+
+  private canJoinGroupCall(): boolean {
+    const { groupCall, unsupported } = this.device;
+    return groupCall !== undefined || unsupported?.kind !== 'group';
   }
 
   private openDevice(): Device {
@@ -136,7 +148,7 @@ export class Gateway {
       queueLimit: settings.queueLimit,
       maxPriority: settings.maxPriority,
       maxType: settings.emergencies ? 'emergency' : 'normal',
-      organisation: domainOf(settings.userUri),
+      organisation: organisationOf(settings),
       decimalIeis: settings.decimalIeis,
       timing: { T206: UNLIMITED_MS },
     } as const;
@@ -161,7 +173,7 @@ export class Gateway {
       },
       onRival: (call) => call.floor.yieldToRival(),
       onMedia: (call, packet) => {
-        if (call.kind === 'private') privateCalls.get(call)?.standIn?.hear(call, packet);
+        if (call.kind === 'private') privateCalls.get(call)?.onMedia(packet);
         else floors.onMedia(call, packet);
       },
       onCallEnded: (call) => {
@@ -220,12 +232,13 @@ export class Gateway {
 
   /** For a private call that was sent to the whole group, and may be for a device. */
   private isOursToAnswer(uri: string): boolean {
-    const isOurDomain = domainOf(uri) === domainOf(this.settings.userUri);
-    return this.state === 'active' && isOurDomain && this.usersCalled(uri).length > 0;
+    return this.state === 'active' && this.usersCalled(uri).length > 0;
   }
 
+  /** Nobody at another domain: a device on a far link seems to be at our address too. */
   private usersCalled(uri: string): string[] {
     const { talk, ownerOf } = this.surroundings;
+    if (domainOf(uri).toLowerCase() !== domainOf(this.settings.userUri).toLowerCase()) return [];
     const wanted = ownerOf(userPartOf(uri));
     return talk.online().filter((user) => ownerOf(user) === wanted);
   }

@@ -1,5 +1,6 @@
 /** A device's private call to a user of the mesh. */
 import type { Call, Claim, FloorNotice, FloorVerdict, Talker } from '../../mcptt/device-api.ts';
+import type { RtpPacket } from '../../media/rtp.ts';
 import type { VoiceFrame } from '../../mesh/voice-frame.ts';
 import type { PartyEvent } from '../../talk/invitation.ts';
 import type { FloorEvent, Speaker, Terminal } from '../../talk/participant.ts';
@@ -38,10 +39,12 @@ export class PrivateCall implements Terminal {
     const participant = talk.admit(profile, this, 'gateway');
     if (!participant) return;
     this.standIn = new StandIn(surroundings, participant);
+    const isDuplex = call.floorPort === 0;
     participant.startParty({
-      kind: call.floorPort === 0 ? 'duplex' : 'private',
+      kind: isDuplex ? 'duplex' : 'private',
       users,
-      autoAnswer: !call.manual && surroundings.mayAutoAnswer(),
+      // Without floor control, that would let anyone on the link open a phone's microphone.
+      autoAnswer: !call.manual && !isDuplex && surroundings.mayAutoAnswer(),
     });
     this.status = new StatusCrossing(talk.board, participant.group, {
       allowance: owner.allowance,
@@ -83,6 +86,13 @@ export class PrivateCall implements Terminal {
     this.call.leave();
   }
 
+  /** Hot. */
+  onMedia(packet: RtpPacket): void {
+    const { standIn } = this;
+    standIn?.hear(this.call, packet);
+    this.relay.modeRequest = standIn?.modeRequest ?? this.relay.modeRequest;
+  }
+
   onLinkFloor(notice: FloorNotice | undefined): void {
     this.relay.onFloor(this.call, notice);
     this.reviewCaller();
@@ -97,8 +107,9 @@ export class PrivateCall implements Terminal {
 
   private reviewCaller(): void {
     const holder = foreignHolder(this.call);
-    if (holder && this.isAnswered) this.standIn?.want(holder.type, false);
-    else this.standIn?.release();
+    if (!holder) this.standIn?.release();
+    else if (this.isAnswered) this.standIn?.want(holder.type, false);
+    else this.standIn?.awaitAnswer();
   }
 
   review(): void {

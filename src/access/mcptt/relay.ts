@@ -31,6 +31,9 @@ function isSameClaim(one: Claim | undefined, other: Claim): boolean {
 }
 
 export class Relay {
+  /** A private caller's, for AMR-WB. A group's are ignored (RFC 4867 section 4.3.1). */
+  modeRequest: number | undefined;
+
   private call: Call | undefined;
   private voice: VoiceOut | undefined;
   private readonly backlog: Backlog<VoiceFrame>;
@@ -75,6 +78,8 @@ export class Relay {
   onFloor(call: Call, notice: FloorNotice | undefined): void {
     if (call !== this.call) return;
     if (notice === 'offered') call.floor.accept();
+    // At once, or the talker's next frame might overtake them.
+    if (notice === 'granted') this.speakBacklog(call);
     if (notice !== 'denied' && notice !== 'queued') return;
     if (this.claimed?.priority === HIGHEST_PRIORITY) {
       this.mayRequestAtMs = this.surroundings.context.host.nowMs() + REQUEST_AGAIN_MS;
@@ -89,20 +94,32 @@ export class Relay {
     if (call.floorPort !== 0 && call.floor.state !== 'has-permission') {
       return this.backlog.add(frame);
     }
+    this.voiceFor(call).speak(frame);
+  }
+
+  /** Hot. */
+  private voiceFor(call: Call): VoiceOut {
     if (this.voice?.call !== call || this.voice.codec !== call.codec) {
       this.voice?.stop();
       this.voice = new VoiceOut(this.surroundings, call);
     }
-    this.voice.speak(frame);
+    if (this.modeRequest !== undefined) this.voice.requestMode(this.modeRequest);
+    return this.voice;
   }
 
-  private keep({ floor, phase }: Call, claim: Claim): void {
+  private speakBacklog(call: Call): void {
+    if (call.phase !== 'active' || call.floor.state !== 'has-permission') return;
+    const frames = this.backlog.take();
+    if (frames.length > 0) this.voiceFor(call).catchUp(frames);
+  }
+
+  private keep(call: Call, claim: Claim): void {
     this.wasRefused = false;
     if (!isSameClaim(this.claimed, claim)) {
       this.claimed = claim;
-      floor.request(claim);
+      call.floor.request(claim);
     }
-    if (phase === 'active') for (const frame of this.backlog.take()) this.speak(frame);
+    this.speakBacklog(call);
   }
 
   /** The talker's own claim is tried if it should do. Failing that, we outbid the device. */

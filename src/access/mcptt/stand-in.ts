@@ -17,7 +17,7 @@ export class StandIn {
   private status: CallStatus | undefined;
   private broadcast = false;
   /** Why it does not ask just now. */
-  private pause: 'max-talk' | 'silence' | undefined;
+  private pause: 'max-talk' | 'silence' | 'unanswered' | undefined;
   private mayAskAtMs = 0;
 
   constructor(
@@ -25,6 +25,16 @@ export class StandIn {
     readonly participant: Participant,
   ) {
     this.backlog = new Backlog(surroundings.context);
+  }
+
+  /** The mode of AMR-WB that the device has asked for in this turn. Hot. */
+  get modeRequest(): number | undefined {
+    return this.voice?.modeRequest;
+  }
+
+  /** The device talks to a phone that still rings. Its latest words are kept until `want`. */
+  awaitAnswer(): void {
+    this.pause = 'unanswered';
   }
 
   /** The device has the link's floor or waits for it. Cheap to repeat. */
@@ -70,7 +80,7 @@ export class StandIn {
     const { participant } = this;
     if (participant.mayTalk) return participant.speak(speech, audible);
     if (this.pause === 'silence' && audible) this.ask();
-    if (participant.floor === 'asking') this.backlog.add(speech);
+    if (participant.floor === 'asking' || this.pause === 'unanswered') this.backlog.add(speech);
     else if (audible) this.surroundings.context.counters.add('mcptt_speech_not_bridged');
   }
 

@@ -7,7 +7,7 @@ import type { Codecs } from '../phone/codecs.ts';
 export interface Surroundings {
   readonly context: Context;
   readonly mesh: Pick<Mesh, 'id' | 'isReachable' | 'onChange'>;
-  readonly talk: Pick<Talk, 'admit' | 'online' | 'board' | 'directory'>;
+  readonly talk: Pick<Talk, 'admit' | 'online' | 'inReach' | 'board' | 'directory'>;
   /** The phones' own, so that a talker is converted once for all listeners. */
   readonly codecs: Codecs;
   /** The same for every spelling of a user's name, and for their number. */

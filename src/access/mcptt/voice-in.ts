@@ -27,6 +27,11 @@ export class VoiceIn {
     this.unpacker = this.format.amr && new AmrUnpacker(host, host.amrWb!, this.format.amr);
   }
 
+  /** Undefined unless the codec is AMR-WB. Hot. */
+  get modeRequest(): number | undefined {
+    return this.unpacker?.modeRequest;
+  }
+
   /** Hot. */
   hear(packet: RtpPacket): void {
     const { unpacker } = this;

@@ -20,6 +20,8 @@ export class VoiceOut {
   private readonly packer: AmrPacker | undefined;
   private readonly converted = emptyFrame();
   private readonly played: Audio = { ...emptyFrame(), start: RTP_HEADER_BYTES };
+  /** A talker whose first words came late, and so has a converter apart from the phones'. */
+  private lateTalker: number | undefined;
 
   constructor(
     private readonly surroundings: Surroundings,
@@ -47,7 +49,8 @@ export class VoiceOut {
     }
     converted.talker = frame.talker;
     converted.turn = frame.turn;
-    for (const { timestamp, buffer, start, end } of codecs.convert(frame.talker, frame, codec)) {
+    const converter = frame.talker === this.lateTalker ? ~frame.talker : frame.talker;
+    for (const { timestamp, buffer, start, end } of codecs.convert(converter, frame, codec)) {
       converted.timestamp = timestamp;
       converted.buffer = buffer;
       converted.start = start;
@@ -56,7 +59,19 @@ export class VoiceOut {
     }
   }
 
+  /** For frames that have waited. The phones' converter has gone past all but the last. */
+  catchUp(frames: readonly VoiceFrame[]): void {
+    if (frames.length > 1) this.lateTalker = frames[frames.length - 1]!.talker;
+    for (const frame of frames) this.speak(frame);
+  }
+
+  /** Hot. */
+  requestMode(mode: number): void {
+    this.packer?.request(mode);
+  }
+
   stop(): void {
+    this.lateTalker = undefined;
     this.playout.stop();
   }
 
