@@ -18,10 +18,14 @@ enum {
     LEAST_INTERVAL_MS = 1000,
 };
 
+/* Read from outside the process, by the benchmark of allocations. */
+uint32_t collector_allocations;
+
 static size_t heap_bytes, collected_bytes;
 static int64_t collected_ms;
 
 static void *resize(JSMallocState *state, void *block, size_t size) {
+    collector_allocations += size > 0;
     size_t former_size = heap_size_of(block);
     void *resized = heap_resize(block, size);
     if (!resized && size > 0)

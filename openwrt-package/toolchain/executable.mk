@@ -41,12 +41,14 @@ endif
 executable: $(EXECUTABLE)
 libraries: $(ARCHIVES)
 
+# The executable is stripped, so its map is what gives a name to an address.
 $(EXECUTABLE): $(OBJECTS) $(ARCHIVES) $(WORK)/compile-bundle $(BUNDLE) $(RUNTIME)/bytecode.S \
 		$(RUNTIME)/hot-functions.txt
 	set -e; mkdir -p $(@D); scratch=$$(mktemp -d $@.XXXXXX); trap 'rm -r $$scratch' EXIT; \
 	$(EMULATOR) $(WORK)/compile-bundle $(BUNDLE) >$$scratch/bytecode; \
 	$(LINK) -DBYTECODE_FILE="\"$$scratch/bytecode\"" $(RUNTIME)/bytecode.S $(OBJECTS) $(ARCHIVES) \
-		-o $$scratch/executable; \
+		-Wl,-Map=$$scratch/map -o $$scratch/executable; \
+	mv $$scratch/map $@.map; \
 	rm -f $(RECORD); mv $$scratch/executable $@; echo '$(PARTS)' >$(RECORD)
 	echo "Built $@"
 
