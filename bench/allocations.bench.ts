@@ -12,9 +12,7 @@ import {
 } from '../test/support/lab/streams.ts';
 
 const GROUPS = 18;
-const SECONDS = 10;
-/** Short enough that most hold no hello, which does allocate. */
-const WINDOW_MS = 40;
+const SECONDS = 20;
 const SETTLING_MS = 1000;
 
 let address;
@@ -33,48 +31,23 @@ function readCount(pid) {
   return count.readUInt32LE();
 }
 
-/** Gives `{ allocations, frames }` for each of `count` windows. */
-async function watch(pid, streams, count, windowMs) {
-  await sleep(SETTLING_MS);
-  const windows = [];
-  for (let before = [readCount(pid), framesHeard(streams)]; windows.length < count;) {
-    await sleep(windowMs);
-    const after = [readCount(pid), framesHeard(streams)];
-    windows.push({ allocations: after[0] - before[0], frames: after[1] - before[1] });
-    before = after;
-  }
-  return windows;
-}
-
 async function measure(lab) {
   await lab.startMesh({ options: ENDLESS_TURNS });
   const { pid } = lab.routers.b.agent;
-  const idle = await watch(pid, [], SECONDS, 1000);
-  assert.ok(readCount(pid) > 0, 'the count is not where the map says');
-
   const streams = await openStreams(lab, 'a', 'c', GROUPS);
+  const silentCount = readCount(pid);
   await startTalking(streams, new Random(1));
-  const busy = await watch(pid, streams, SECONDS, 1000);
-  const windows = await watch(pid, streams, (SECONDS * 1000) / WINDOW_MS, WINDOW_MS);
-  const perSecond = (name, seconds) => ({
-    name: `Heap allocations, ${name}`,
-    unit: 'a second',
-    samples: seconds.map(({ allocations }) => allocations),
-  });
-  return [
-    perSecond('idle', idle),
-    perSecond(`relaying ${GROUPS} groups`, busy),
-    {
-      name: `Heap allocations in windows of ${WINDOW_MS} ms`,
-      unit: 'per relayed frame',
-      samples: windows
-        .filter(({ frames }) => frames > 0)
-        .map(({ allocations, frames }) => allocations / frames),
-      decimals: 2,
-      judged: 'median',
-      limit: 0,
-    },
-  ];
+  await sleep(SETTLING_MS);
+  assert.ok(readCount(pid) > silentCount, 'the count missed the start of the streams');
+
+  const samples = [];
+  while (samples.length < SECONDS) {
+    const [formerCount, formerFrames] = [readCount(pid), framesHeard(streams)];
+    await sleep(1000);
+    samples.push((readCount(pid) - formerCount) / (framesHeard(streams) - formerFrames));
+  }
+  const name = `Heap allocations of a whole relay of ${GROUPS} groups`;
+  return [{ name, unit: 'per frame', samples, decimals: 3, judged: 'median', limit: 0 }];
 }
 
 export const benchmarks = { allocations: () => withLab('a-b b-c', measure) };

@@ -83,8 +83,9 @@ export class Admission {
 
   /** About once a second: forgets streams that have ended, and tries a few more of those shed. */
   review(nowMs: number): void {
-    const hasEnded = (flow: Flow): boolean => nowMs - flow.dueMs > RETIRE_AFTER_MS;
-    if (this.flows.some(hasEnded)) this.flows = this.flows.filter((flow) => !hasEnded(flow));
+    for (let index = this.flows.length - 1; index >= 0; index--) {
+      if (nowMs - this.flows[index]!.dueMs > RETIRE_AFTER_MS) this.flows.splice(index, 1);
+    }
     if (this.quota === 0) return;
     if (this.flows.length === 0) return this.lift();
     if (nowMs - this.reportedMs < this.pauseMs) return;

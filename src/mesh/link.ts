@@ -1,9 +1,11 @@
 import type { Context } from '../common/context.ts';
+import { scopeOf } from '../host/endpoint.ts';
 import type { Endpoint, Timer, UdpSocket } from '../host/host.ts';
 import { Courier } from './courier.ts';
 import { Damper } from './damper.ts';
 import type { Envelope } from './envelope.ts';
 import { Inbox } from './inbox.ts';
+import { LastHello } from './last-hello.ts';
 import { LinkCost } from './link-cost.ts';
 import { Outbox } from './outbox.ts';
 import { Prober } from './prober.ts';
@@ -48,7 +50,10 @@ export interface LinkEvents {
 export class Link {
   up = false;
   readonly node: number;
+  /** Undefined unless the neighbour's address is link-local. */
+  readonly interfaceName: string | undefined;
   readonly cost = new LinkCost();
+  readonly lastHello = new LastHello();
   readonly courier: Courier;
   readonly outbox: Outbox;
   readonly inbox: Inbox;
@@ -73,6 +78,7 @@ export class Link {
     private readonly events: LinkEvents,
   ) {
     this.node = session.node;
+    this.interfaceName = scopeOf(endpoint.address);
     this.heardMs = context.host.nowMs();
     this.overdueTimer = context.host.timer(() => {
       if (this.up) this.verify();

@@ -1,10 +1,9 @@
 /** The mesh port: says hello, lets in what is authentic and fresh, and keeps the table of links. */
 import type { Context } from '../common/context.ts';
 import { decodeMessage } from '../common/protobuf.ts';
-import { randomBelow } from '../common/random.ts';
-import { scopeOf } from '../host/endpoint.ts';
 import type { Endpoint, Timer } from '../host/host.ts';
 import { BODY_AT, Envelope } from './envelope.ts';
+import { Greeter } from './greeter.ts';
 import type { Identity } from './identity.ts';
 import { HELLO_INTERVAL_MS, Link, type LinkEvents } from './link.ts';
 import { RadioGate, type BridgedRadio } from './radio-gate.ts';
@@ -14,17 +13,11 @@ import { Sightings } from './sightings.ts';
 import { Sockets } from './sockets.ts';
 import { VOICE_TAG } from './voice-layout.ts';
 import { HEADER_TAG } from './link-header.ts';
-import {
-  Body,
-  Lane,
-  type Hello,
-  type IncomingBody,
-  type OutgoingBody,
-  type Parcel,
-} from './wire.ts';
+import { Body, Lane, type Hello, type IncomingBody, type Parcel } from './wire.ts';
 
 export const LINK_LIMIT = 64;
 const HELLO_JITTER_MS = 100;
+const JITTER_BATCH = 256;
 const EVICTABLE_AFTER_MS = 3000;
 const FORGET_AFTER_MS = 60_000;
 
@@ -38,12 +31,6 @@ export interface NeighbourhoodEvents extends LinkEvents {
   onTwin(): void;
 }
 
-/** Those whom one hello reaches: the routers on an interface, or one peer. */
-interface Audience {
-  readonly to: Endpoint;
-  readonly receptions: Hello['receptions'];
-}
-
 export class Neighbourhood {
   readonly sockets: Sockets;
   /** Senders whose datagrams name a key that we do not have. */
@@ -53,13 +40,18 @@ export class Neighbourhood {
 
   /** By the key of the neighbour's endpoint. */
   private readonly links = new Map<string, Link>();
+  /** The same links. A change replaces it. */
+  private linkList: readonly Link[] = [];
   /** Most datagrams come from where the last one did, and then need no look-up. */
   private lastLink: Link | undefined;
   private readonly gate = new RadioGate();
   private readonly envelope: Envelope;
   private readonly handshakes: Handshakes;
   private readonly helloTimer: Timer;
-  private helloSequence = 0;
+  private readonly greeter: Greeter;
+  /** Random bytes, drawn many at a time. */
+  private jitter: Uint8Array = new Uint8Array(0);
+  private jitterUsed = 0;
   private settings: MeshSettings | undefined;
   private forwarding = DEFAULT_FORWARDING;
 
@@ -74,6 +66,9 @@ export class Neighbourhood {
     this.unanswering = new Sightings(context.host);
     this.sockets = new Sockets(context, (packet, length, from) =>
       this.receive(packet, length, from),
+    );
+    this.greeter = new Greeter(this.sockets, this.gate, (to, body) =>
+      this.sendTo(to, Lane.hello, 0, body),
     );
     this.helloTimer = context.host.timer(() => this.tick());
   }
@@ -111,7 +106,7 @@ export class Neighbourhood {
   }
 
   upLinks(): Link[] {
-    return [...this.links.values()].filter((link) => link.up);
+    return this.linkList.filter((link) => link.up);
   }
 
   /** Leaves every neighbour, to meet them again as someone else. */
@@ -145,28 +140,32 @@ export class Neighbourhood {
       return this.events.onVoice(link, packet, BODY_AT, datagram.bodyEnd, false);
     }
     if (firstTag === HEADER_TAG) return link.inbox.receive(packet, BODY_AT, datagram.bodyEnd);
-    const body = this.decodeBody();
-    if (!body) return this.context.counters.add('mesh_malformed');
-    link.noteHeard(from);
-    this.receiveControl(link, body);
+    this.receiveControl(link, from);
   }
 
-  private receiveControl(link: Link, body: IncomingBody): void {
-    if (body.goodbye) return this.dropLinks((other) => other === link);
+  private receiveControl(link: Link, from: Endpoint): void {
+    const { inbound, bodyEnd, lane } = this.envelope;
+    const repeated = link.lastHello.recognise(inbound, BODY_AT, bodyEnd);
+    if (repeated) {
+      link.noteHeard(from);
+      return this.receiveHello(link, repeated);
+    }
+    const bytes = this.copyBody();
+    const body = decodeMessage(Body, bytes);
+    if (!body) return this.context.counters.add('mesh_malformed');
+    if (body.hello && lane === Lane.hello) link.lastHello.keep(bytes, body.hello);
+    link.noteHeard(from);
+    this.receiveBody(link, body);
+  }
+
+  private receiveBody(link: Link, body: IncomingBody): void {
+    if (body.goodbye) return this.dropLink(link);
     if (isChallenge(body.challenge)) link.tell({ challengeReply: body.challenge });
     if (body.probe) link.receiveProbe(body.probe);
     if (body.probeReply) link.receiveProbeReply(body.probeReply);
     link.receiveFeedback(body);
     for (const id of body.acks) link.courier.noteAck(id);
-    if (body.hello) {
-      this.sockets.noteHello(link.endpoint);
-      this.gate.noteHello(link.endpoint, body.hello.radios);
-      if (link.up) this.unanswering.forget(link.endpoint);
-      else this.unanswering.note(link.endpoint, link.node);
-      const reception = body.hello.receptions.find(({ node }) => node === this.identity.id);
-      link.receiveHello(body.hello, reception?.share);
-      if (link.up) this.events.onDigest(link, body.hello.digest);
-    }
+    if (body.hello) this.receiveHello(link, body.hello);
     if (body.parcel) {
       // Left unacknowledged until our end is up too, so that it is sent again.
       if (!link.up) link.verify();
@@ -174,14 +173,25 @@ export class Neighbourhood {
     }
   }
 
+  private receiveHello(link: Link, hello: Hello): void {
+    if (link.interfaceName !== undefined) this.sockets.noteHello(link.interfaceName);
+    this.gate.noteHello(link.endpoint, hello.radios);
+    if (link.up) this.unanswering.forget(link.endpoint);
+    else this.unanswering.note(link.endpoint, link.node);
+    link.receiveHello(hello, hello.receptions.find(this.isAboutUs)?.share);
+    if (link.up) this.events.onDigest(link, hello.digest);
+  }
+
+  private readonly isAboutUs = ({ node }: { node: number }): boolean => node === this.identity.id;
+
   /** An authentic datagram from an address, or with an index, that no link has. */
   private receiveFromStranger(from: Endpoint): void {
     const { counters } = this.context;
     const datagram = this.envelope;
     if (!this.sockets.admits(from)) return counters.add('mesh_wrong_interface');
-    const body = this.decodeBody();
+    const body = decodeMessage(Body, this.copyBody());
     // Links to one neighbour share its windows, so a datagram cannot be replayed on another.
-    const known = [...this.links.values()].find((link) => link.session.sent(datagram))?.session;
+    const known = this.linkList.find((link) => link.session.sent(datagram))?.session;
     if (known && !known.isFresh(datagram)) return counters.add('mesh_replay');
     if (body?.hello) this.gate.noteHello(from, body.hello.radios);
     if (!this.isInRange(from)) return counters.add('mesh_not_station');
@@ -191,7 +201,7 @@ export class Neighbourhood {
 
     // Nothing ties a datagram to its source address, so a new address must answer for itself too.
     const { session, response } = this.handshakes.advance(datagram, body, known ? from.key : '');
-    if (response) this.sendTo(from, Lane.control, datagram.sender, response);
+    if (response) this.sendTo(from, Lane.control, datagram.sender, Body.encode(response).finish());
     if (!session) return counters.add('mesh_unverified');
     if (session.node !== this.identity.id) return this.addLink(known ?? session, from);
     counters.add('mesh_duplicate_node_id');
@@ -213,16 +223,15 @@ export class Neighbourhood {
     const { context, envelope, forwarding, events } = this;
     const link = new Link(context, session, from, socket, envelope, forwarding, events);
     this.links.set(from.key, link);
+    this.linkList = [...this.links.values()];
     for (const other of this.links.values()) {
       if (other.node === link.node) other.verify();
     }
   }
 
   private evictSilentLink(): boolean {
-    const silent = [...this.links.values()].find(
-      (link) => !link.up && link.silentMs > EVICTABLE_AFTER_MS,
-    );
-    this.dropLinks((link) => link === silent);
+    const silent = this.linkList.find((link) => !link.up && link.silentMs > EVICTABLE_AFTER_MS);
+    if (silent) this.dropLink(silent);
     return silent !== undefined;
   }
 
@@ -234,67 +243,49 @@ export class Neighbourhood {
     this.dropLinks(chosen);
   }
 
+  private dropLink(link: Link): void {
+    this.dropLinks((other) => other === link);
+  }
+
   private dropLinks(chosen: (link: Link) => boolean): void {
     this.lastLink = undefined;
     for (const [key, link] of this.links) {
       if (!chosen(link)) continue;
       this.links.delete(key);
+      this.linkList = [...this.links.values()];
       link.close();
     }
   }
 
   private tick(): void {
-    const { host } = this.context;
-    this.helloTimer.start(HELLO_INTERVAL_MS - randomBelow(host, HELLO_JITTER_MS));
-    this.dropLinks((link) => !link.up && link.silentMs > FORGET_AFTER_MS);
-    for (const link of this.links.values()) link.outbox.review();
+    this.helloTimer.start(HELLO_INTERVAL_MS - this.nextJitterMs());
+    const links = this.linkList;
+    for (let index = 0; index < links.length; index++) this.review(links[index]!);
     this.events.onTick();
-    if (this.settings) this.sayHello(this.settings);
+    if (this.settings) this.greeter.sayHello(this.settings, this.linkList, this.events.ownDigest());
   }
 
-  private sayHello({ interfaces, port }: MeshSettings): void {
-    this.helloSequence++;
-    const audiences = new Map<string, Audience>();
-    for (const name of interfaces) {
-      const to = this.sockets.helloEndpoint(name, port);
-      if (to) audiences.set(name, { to, receptions: [] });
+  private review(link: Link): void {
+    if (link.up || link.silentMs <= FORGET_AFTER_MS) link.outbox.review();
+    else this.dropLink(link);
+  }
+
+  private nextJitterMs(): number {
+    if (this.jitterUsed === this.jitter.length) {
+      this.jitter = this.context.host.randomBytes(JITTER_BATCH);
+      this.jitterUsed = 0;
     }
-    for (const to of this.sockets.peerEndpoints()) audiences.set(to.key, { to, receptions: [] });
-
-    for (const { endpoint, up, node, cost } of this.links.values()) {
-      const scope = scopeOf(endpoint.address) ?? '';
-      // A peer that called us is greeted too, so one end's configuration is enough.
-      if (!interfaces.includes(scope)) {
-        audiences.set(endpoint.key, { to: endpoint, receptions: [] });
-      }
-      if (!up) continue;
-      const reception = { node, share: cost.ourShare };
-      audiences.get(scope)?.receptions.push(reception);
-      audiences.get(endpoint.key)?.receptions.push(reception);
-    }
-    for (const audience of audiences.values()) this.greet(audience);
+    return (this.jitter[this.jitterUsed++]! * HELLO_JITTER_MS) >> 8;
   }
 
-  private greet({ to, receptions }: Audience): void {
-    const radios = this.gate.ownMacs(scopeOf(to.address));
-    const hello = {
-      sequence: this.helloSequence,
-      receptions,
-      digest: this.events.ownDigest(),
-      radios,
-    };
-    this.sendTo(to, Lane.hello, 0, { hello });
-  }
-
-  private sendTo(to: Endpoint, lane: Lane, receiver: number, body: OutgoingBody): void {
-    const bytes = Body.encode(body).finish();
-    const length = this.envelope.seal(lane, receiver, bytes, 0, bytes.length);
+  private sendTo(to: Endpoint, lane: Lane, receiver: number, body: Uint8Array): void {
+    const length = this.envelope.seal(lane, receiver, body, 0, body.length);
     this.sockets.socketFor(to)?.send(this.envelope.outbound, length, to);
   }
 
-  private decodeBody(): IncomingBody | undefined {
-    // A copy, because records and letters keep slices of it.
+  /** Records and letters keep slices of what they were decoded from. */
+  private copyBody(): Uint8Array {
     const { inbound, bodyEnd } = this.envelope;
-    return decodeMessage(Body, new Uint8Array(inbound.subarray(BODY_AT, bodyEnd)));
+    return new Uint8Array(inbound.subarray(BODY_AT, bodyEnd));
   }
 }

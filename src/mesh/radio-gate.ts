@@ -30,8 +30,9 @@ export class RadioGate {
 
   /** Senders out of range leave no trace, so that a large mesh cannot crowd the others out. */
   noteHello(from: Endpoint, radios: readonly Uint8Array[]): void {
+    if (radios.length === 0) return;
     const macs = radios.slice(0, INTERFACE_LIMIT).map(toHex);
-    if (macs.length === 0 || !this.inRange(from, macs)) return;
+    if (!this.inRange(from, macs)) return;
     this.senders.delete(from.key);
     if (this.senders.size >= SENDER_LIMIT) dropOldest(this.senders);
     this.senders.set(from.key, macs);

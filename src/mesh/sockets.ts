@@ -6,14 +6,21 @@ import { DEFAULT_FORWARDING, type MeshSettings } from './settings.ts';
 /** Link-local in scope, and flagged as not assigned by IANA (RFC 4291 section 2.7). */
 export const HELLO_GROUP = 'ff12::6698';
 
+/** One of our hellos can fall between two of a neighbour's, but two cannot. */
+const UNANSWERED_HELLOS = 2;
+
+interface HelloEndpoint {
+  readonly to: Endpoint;
+  /** How many more hellos may go out before one must have come in. */
+  hellosLeft: number;
+}
+
 /** The mesh port, for IPv4 and for IPv6. */
 export class Sockets {
   private ipv4: UdpSocket | undefined;
   private ipv6: UdpSocket | undefined;
   private settings: MeshSettings | undefined;
-  private readonly helloEndpoints = new Map<string, Endpoint>();
-  /** The interfaces on which a neighbour has said hello since we last did. */
-  private readonly greetedOn = new Set<string | undefined>();
+  private readonly helloEndpoints = new Map<string, HelloEndpoint>();
 
   constructor(
     private readonly context: Context,
@@ -45,8 +52,9 @@ export class Sockets {
     return isIpv6(to.address) ? this.ipv6 : this.ipv4;
   }
 
-  noteHello(from: Endpoint): void {
-    this.greetedOn.add(scopeOf(from.address));
+  noteHello(interfaceName: string): void {
+    const known = this.helloEndpoints.get(interfaceName);
+    if (known) known.hellosLeft = UNANSWERED_HELLOS;
   }
 
   /**
@@ -54,14 +62,13 @@ export class Sockets {
    * unless hellos are arriving there.
    */
   helloEndpoint(interfaceName: string, port: number): Endpoint | undefined {
-    const isGreeted = this.greetedOn.delete(interfaceName);
-    const known = isGreeted ? this.helloEndpoints.get(interfaceName) : undefined;
-    if (known) return known;
+    const known = this.helloEndpoints.get(interfaceName);
+    if (known && known.hellosLeft-- > 0) return known.to;
     try {
       if (!this.ipv6) throw new HostError('EAFNOSUPPORT', 'no IPv6');
       this.ipv6.joinMulticast(HELLO_GROUP, interfaceName);
       const endpoint = this.context.host.endpoint(`${HELLO_GROUP}%${interfaceName}`, port);
-      this.helloEndpoints.set(interfaceName, endpoint);
+      this.helloEndpoints.set(interfaceName, { to: endpoint, hellosLeft: 0 });
       return endpoint;
     } catch (error) {
       if (!(error instanceof HostError)) throw error;
