@@ -86,15 +86,16 @@ function relayCosts(cpu) {
 
 function phoneCosts(cpu) {
   return withCountedRouter(cpu, async (rig) => {
-    await relay(rig, [1]);
+    const groups = groupsUpTo(PHONES / 2);
+    await relay(rig, groups);
     const relaying = await rig.measure();
-    await serve(rig, [1]);
+    await serve(rig, groups);
     const first = await rig.measure();
-    await serve(rig, Array(PHONES).fill(1));
+    await serve(rig, groups);
     const further = await rig.measure();
     return {
-      firstListener: costOf(first, relaying, 1),
-      furtherListener: costOf(further, first, PHONES),
+      firstListener: costOf(first, relaying, groups.length),
+      furtherListener: costOf(further, first, groups.length),
     };
   });
 }
