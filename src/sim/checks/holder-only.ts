@@ -8,24 +8,37 @@ import type { Spurt } from './airtime.ts';
 import type { Evidence } from './checks.ts';
 import { TONE_DELAY_MS } from './witnesses.ts';
 
+/** A frame may wait 20 ms for company, and is then sent again on request for 150 ms. */
+const LINGER_MS = 170;
+
 export class HolderOnly implements Observer {
   private readonly everGranted = new Set<string>();
+  /** When each user last lost the right to speak, by `router/user`. */
+  private readonly endedMs = new Map<string, number>();
 
   constructor(private readonly evidence: Evidence) {
     evidence.airtime.listeners.push((spurt) => this.judgeByPhone(spurt));
   }
 
-  onTrace(_station: Station, event: TraceEvent): void {
-    if (event.kind !== 'state' || event.machine !== 'Floor' || event.to !== 'talking') return;
+  onTrace(station: Station, event: TraceEvent): void {
+    if (event.kind !== 'state') return;
+    const endsTurn = event.machine === 'Floor' && event.from === 'talking';
+    const endsCall = event.machine === 'Call' && (event.to === 'moved' || event.to === 'ended');
+    if (endsTurn || endsCall) {
+      this.endedMs.set(`${station.name}/${event.user}`, this.evidence.world.clock.nowMs);
+    }
+    if (event.machine !== 'Floor' || event.to !== 'talking') return;
     // From idle, it is a turn that came with a roaming phone.
     if (event.from !== 'idle') this.everGranted.add(event.user);
   }
 
   /** This much holds even for a phone that has lost track of the floor. */
-  onVoiceSent(station: Station, { speaker }: Utterance): void {
+  onVoiceSent(station: Station, { speaker, atMs }: Utterance): void {
     const { name } = speaker;
     const hasTurn = station.has(name, 'talking') && this.everGranted.has(name);
-    const holds = hasTurn || (speaker.isDuplex && station.serves(name, speaker.group));
+    const endedMs = this.endedMs.get(`${station.name}/${name}`) ?? -Infinity;
+    const lingers = atMs <= endedMs && this.evidence.world.clock.nowMs - endedMs <= LINGER_MS;
+    const holds = hasTurn || lingers || (speaker.isDuplex && station.serves(name, speaker.group));
     this.judge(holds, () => `${station.name} sent the voice of ${name}, who has no turn there`);
   }
 
