@@ -20,7 +20,7 @@ build: dist/meshptt.js
 dist/meshptt.js: $(GENERATED) $(SOURCES) rollup.config.js package.json
 	$(BIN)/rollup --config --silent --environment TARGET:node
 
-build/router.js: $(GENERATED) $(SOURCES) rollup.config.js package.json
+build/router.js: $(GENERATED) $(SOURCES) rollup.config.js scripts/plain-variables.js package.json
 	$(BIN)/rollup --config --silent --environment TARGET:router
 
 lint: $(GENERATED)

@@ -4,7 +4,8 @@
 //
 //   const { host, timer } = this;    becomes    var host = this.host, timer = this.timer;
 //
-// Only the errors for use before declaration and for assigning to a constant are lost.
+// The errors for use before declaration and for assigning to a constant are lost; tsc and Node still
+// give them. And a getter must not assign to the very variable that is being destructured.
 
 const isFunction = ({ type }) => /^(Arrow)?Function(Expression|Declaration)$/.test(type);
 const isLoop = ({ type }) => /^(For|ForIn|ForOf|While|DoWhile)Statement$/.test(type);
@@ -33,7 +34,7 @@ function findAll(root, accepts) {
 
 const isIdentifier = ({ type }) => type === 'Identifier';
 
-/** Sources that can be read again for each property, at no risk. */
+/** Sources that can be read again for each property. */
 function spellOut({ id, init }, code) {
   if (id.type !== 'ObjectPattern' || id.properties.length === 0) return undefined;
   if (init?.type !== 'ThisExpression' && init?.type !== 'Identifier') return undefined;
@@ -60,8 +61,9 @@ function hoistable(owner) {
     if (node.type === 'VariableDeclaration') {
       const names = node.declarations.flatMap(({ id }) => findAll(id, isIdentifier));
       bound.push(...names);
-      if (node.kind === 'let' || node.kind === 'const')
+      if (node.kind === 'let' || node.kind === 'const') {
         declarations.push({ node, names, block: parent });
+      }
     }
     if (!isFunction(node) && !isClass(node)) return true;
     closures.push(node);
@@ -94,7 +96,10 @@ export function rewrite(code, program) {
       edits.push({ start, end: start + kind.length, text: 'var' });
     }
     const text = node.type === 'VariableDeclarator' && spellOut(node, code);
-    if (text) edits.push({ start: node.start, end: node.end, text });
+    if (!text) return;
+    // `const{ a } = b` needs no space, but a name does.
+    const gap = /\w/.test(code[node.start - 1]) ? ' ' : '';
+    edits.push({ start: node.start, end: node.end, text: gap + text });
   });
   edits.sort((a, b) => a.start - b.start);
   const pieces = edits.map(

@@ -31,6 +31,7 @@ const TRAPS = [
   'for (const outer of [1]); return outer;',
   'let count = 0; const make = () => ({ a: ++count, b: count }); const { a, b } = make(); return count;',
   'const o = { a: 1 }; const { a, b = 2, ...rest } = o; return [a, b, rest];',
+  'const o = { a: "é😀" }; const{a}=o; return a;',
   'var o = { o: { a: 1 }, a: 2 }; var { o, a } = o; return a;',
 ];
 

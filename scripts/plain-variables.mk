@@ -1,2 +1,0 @@
-# The router's bundle passes through this plugin.
-build/router.js: scripts/plain-variables.js
