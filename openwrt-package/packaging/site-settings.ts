@@ -35,7 +35,7 @@ export interface AddressPlan {
   readonly poolLimit: number;
 }
 
-export const USAGE =
+const USAGE =
   'make site SITE=NAME COUNTRY=CODE [CHANNEL=6] [SUBNET=10.112.0.0/12] [SERVICE_ADDRESS=ADDRESS]';
 
 const SSID_LIMIT_BYTES = 32;

@@ -65,7 +65,7 @@ function apkChecksum(content: Buffer): Buffer {
   return member('PaxHeader', TYPE.pax, 0o644, Buffer.from(record));
 }
 
-export function inPathOrder(files: readonly File[]): File[] {
+function inPathOrder(files: readonly File[]): File[] {
   return [...files].sort((one, other) => (one.path < other.path ? -1 : 1));
 }
 

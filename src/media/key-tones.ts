@@ -113,8 +113,9 @@ export class ToneDetector {
     const isAtRest = this.run === 0 && this.pressed === NO_KEY && this.filled === 0;
     if (!isAtRest || (end - start) % BLOCK_SAMPLES !== 0) return false;
     for (let at = end - BLOCK_SAMPLES; at >= start; at -= WINDOW_SAMPLES) {
-      if (host.sumWeights(law.magnitudes, buffer, at, at + BLOCK_SAMPLES) < LEAST_BLOCK_MAGNITUDE)
+      if (host.sumWeights(law.magnitudes, buffer, at, at + BLOCK_SAMPLES) < LEAST_BLOCK_MAGNITUDE) {
         continue;
+      }
       host.expandBytes(law.levels, buffer, at, at + BLOCK_SAMPLES, this.window, NEWEST_BLOCK_AT);
       if (this.suggestKey() !== NO_KEY) return false;
     }

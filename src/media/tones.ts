@@ -7,7 +7,7 @@ import type { AudioCodec } from './opus.ts';
 import { RTP_HEADER_BYTES } from './rtp.ts';
 
 export const TONE_FRAME_MS = 20;
-export const TONE_FRAME_SAMPLES = TONE_FRAME_MS * SAMPLES_PER_MS;
+const TONE_FRAME_SAMPLES = TONE_FRAME_MS * SAMPLES_PER_MS;
 
 export interface Note {
   /** 0 is a rest. A multiple of 50, so that a frame holds whole cycles and can be repeated. */

@@ -4,8 +4,8 @@ import type { Stamp } from './wire.ts';
 export const RecordKind = { links: 1, groups: 2, listing: 3, notice: 4 } as const;
 
 export const RECORD_LIMIT_BYTES = 1100;
-export const ORIGIN_LIMIT = 1024;
-export const RECORD_LIMIT = 16_384;
+const ORIGIN_LIMIT = 1024;
+const RECORD_LIMIT = 16_384;
 const KIND_LIMIT = 256;
 const SLOT_LIMIT = 65_536;
 

@@ -1,5 +1,5 @@
 /** The cost of a link that loses nothing. Shares of hellos are out of the same number. */
-export const CLEAN_COST = 256;
+const CLEAN_COST = 256;
 export const HIGHEST_COST = 64 * CLEAN_COST;
 
 const HISTORY_HELLOS = 32;

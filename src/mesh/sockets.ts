@@ -4,7 +4,7 @@ import { HostError, type Endpoint, type UdpReceiver, type UdpSocket } from '../h
 import { DEFAULT_FORWARDING, type MeshSettings } from './settings.ts';
 
 /** Link-local in scope, and flagged as not assigned by IANA (RFC 4291 section 2.7). */
-export const HELLO_GROUP = 'ff12::6698';
+const HELLO_GROUP = 'ff12::6698';
 
 /** One of our hellos can fall between two of a neighbour's, but two cannot. */
 const UNANSWERED_HELLOS = 2;

@@ -4,7 +4,7 @@ import { clip, counted, harmless } from './text.ts';
 
 export const LOG_BURST_LINES = 100;
 /** After a burst, one line for each of these intervals. */
-export const LOG_INTERVAL_MS = 200;
+const LOG_INTERVAL_MS = 200;
 const LINE_LIMIT = 500;
 const SUMMARY_DELAY_MS = 5000;
 

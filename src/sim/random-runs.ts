@@ -20,7 +20,7 @@ export function randomSimulation(seed: number): Simulation {
   return new Simulation(readScenario(`seed ${seed}`, generateScenario(seed)));
 }
 
-export function runSeed(seed: number): SeedResult {
+function runSeed(seed: number): SeedResult {
   const { verdicts, world, statistics, recovery } = randomSimulation(seed).run();
   return {
     seed,

@@ -5,7 +5,7 @@ import { Headers } from './message.ts';
 import type { Message, Reply, SipRequest, SipResponse } from './message.ts';
 
 export const MESSAGE_LIMIT_BYTES = 16384;
-export const HEADER_LIMIT = 128;
+const HEADER_LIMIT = 128;
 /** Each comes back on a line of its own, so a short request could draw a long response. */
 export const VIA_LIMIT = 32;
 export const TOO_LARGE: Reply = { status: 513, warning: `More than ${MESSAGE_LIMIT_BYTES} bytes` };

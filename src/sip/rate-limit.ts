@@ -36,8 +36,4 @@ export class RateLimit {
     this.fullAtMs.set(key, fullAtMs + this.rate.intervalMs);
     return true;
   }
-
-  forget(key: string): void {
-    this.fullAtMs.delete(key);
-  }
 }

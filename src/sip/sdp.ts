@@ -6,7 +6,7 @@ import type { Reply } from './message.ts';
 import { MASTER_BYTES, offerCrypto, readCrypto, writeCrypto, type Crypto } from './sdes.ts';
 
 export const SDP_TYPE = 'application/sdp';
-export const MEDIA_LINE_LIMIT = 16;
+const MEDIA_LINE_LIMIT = 16;
 
 const PROFILE = 'RTP/AVP';
 /** AVPF with no feedback messages agreed comes to the same as AVP. */

@@ -6,9 +6,9 @@ import { TOO_LARGE } from './parser.ts';
 import { TRANSACTION_TIMEOUT_MS } from './transactions.ts';
 import type { SipReceiver, Transport } from './transport.ts';
 
-export const CONNECTION_LIMIT = 512;
+const CONNECTION_LIMIT = 512;
 export const CONNECTIONS_PER_ADDRESS = 64;
-export const BACKLOG_LIMIT_BYTES = 65_536;
+const BACKLOG_LIMIT_BYTES = 65_536;
 
 /** Clears the connections that phones leave behind when they roam. */
 const KEEP_ALIVE_SECONDS = 120;

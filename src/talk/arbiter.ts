@@ -5,7 +5,7 @@ import { Outcome, Standing, supersedes } from './wire.ts';
 import type { Handover, News, Request, Ruling } from './wire.ts';
 
 /** A merge may overfill a queue, because no waiting phone is turned away. Up to here. */
-export const ENTRY_LIMIT = 200;
+const ENTRY_LIMIT = 200;
 /** Goes to a talker who lost the floor in a merge, and sorts before every ordinary ticket. */
 const FRONT_TICKET = 1;
 /** How long a place is kept for a participant that is between routers. */

@@ -13,7 +13,7 @@ import type { Contender } from './urgency.ts';
 import { Standing, type News, type Request, type Ruling, type Verdict } from './wire.ts';
 
 /** With the farewells, as many as fit in one letter. */
-export const REQUEST_LIMIT = 128;
+const REQUEST_LIMIT = 128;
 const FAREWELL_LIMIT = 64;
 const FAREWELL_MS = 2000;
 

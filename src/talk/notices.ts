@@ -9,7 +9,7 @@ import { RecordKind, type StoredRecord } from '../mesh/database.ts';
 import type { Mesh } from '../mesh/mesh.ts';
 import { Notice } from './wire.ts';
 
-export const NOTICE_LIMIT = 512;
+const NOTICE_LIMIT = 512;
 /** How long a split can last without a cancelled alert coming back at the merge. */
 const ALERT_TOMBSTONE_MS = 24 * 3_600_000;
 /** Routers take up an orphaned notice in order of node id, this far apart, so that few do. */

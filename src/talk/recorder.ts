@@ -12,7 +12,7 @@ const PAGE_BYTES = 8192;
 /** 1 MB for the whole router: two minutes of G.711. */
 export const POOL_PAGES = 128;
 /** A minute of G.711. Of a longer transmission, the end is kept. */
-export const RECORDING_PAGES = 64;
+const RECORDING_PAGES = 64;
 
 const TIMESTAMP_AT = 1;
 const ARRIVAL_AT = 2;

@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 
-export const NATIVE_EXECUTABLE = 'build/fuzz/native';
+const NATIVE_EXECUTABLE = 'build/fuzz/native';
 export const NODE_TARGETS = ['phone', 'trunk', 'mesh', 'local', 'mcptt'];
 
 /** A round takes about a second. */

@@ -6,7 +6,7 @@ import { markedVoice, ScriptedPhone } from '../../src/sim/scripted-phone.ts';
 import { makeContext } from './context.ts';
 import { SETTINGS } from './phone-rig.ts';
 
-export const USERS = [
+const USERS = [
   { name: 'chief', number: '100', password: 'secret', priority: 9 },
   { name: 'unit2', number: '102', password: undefined, priority: 0 },
   { name: 'unit3', number: '103', password: undefined, priority: 0 },

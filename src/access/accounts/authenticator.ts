@@ -10,11 +10,11 @@ import { Nonces } from './nonces.ts';
 import { foldName, Roster } from './roster.ts';
 import type { AccountSettings, User } from './settings.ts';
 
-export const REALM = 'meshptt';
+const REALM = 'meshptt';
 
 /** Never by name alone, or a stranger could lock a user out. */
-export const FAILURES_FOR_NAME_AT_ADDRESS: Rate = { burst: 10, intervalMs: 30_000 };
-export const FAILURES_AT_ADDRESS: Rate = { burst: 50, intervalMs: 6000 };
+const FAILURES_FOR_NAME_AT_ADDRESS: Rate = { burst: 10, intervalMs: 30_000 };
+const FAILURES_AT_ADDRESS: Rate = { burst: 50, intervalMs: 6000 };
 
 /** baresip gives up if any one challenge names an algorithm that it lacks. */
 const MD5_ONLY_AGENTS = /baresip/i;

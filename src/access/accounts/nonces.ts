@@ -11,7 +11,7 @@ import { dropOldest } from '../../common/recent.ts';
 import type { Host } from '../../host/host.ts';
 import { sameSecret } from '../../sip/digest.ts';
 
-export const NONCE_LIFETIME_SECONDS = 60;
+const NONCE_LIFETIME_SECONDS = 60;
 /** Answers that are remembered, so that each is good once. */
 export const SPENT_LIMIT = 4096;
 

@@ -7,7 +7,7 @@ import type { Flow } from '../../sip/transport.ts';
 import type { Lobby } from '../../talk/participant.ts';
 import type { Authenticator } from '../accounts/authenticator.ts';
 import type { Arrivals } from './arrivals.ts';
-import type { Exchange } from './call.ts';
+import type { Exchange } from './exchange.ts';
 
 /** What an annex is lent. */
 export interface Premises {

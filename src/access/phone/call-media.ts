@@ -129,8 +129,9 @@ export class CallMedia {
     const bytes = frame.end - frame.start;
     const isPlain = frame.codec === plain.meshCodec && bytes > 0 && bytes <= plain.limitBytes;
     if (!isPlain || this.held.isHolding) return this.adapt(frame);
-    if (!this.playout.speak(frame, plain.codec, frame.durationMs))
+    if (!this.playout.speak(frame, plain.codec, frame.durationMs)) {
       this.context.counters.add('playout_late');
+    }
   }
 
   stop(): void {

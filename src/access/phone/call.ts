@@ -1,5 +1,4 @@
 /** One phone's call: where its keys and voice meet the talk room. */
-import type { Context } from '../../common/context.ts';
 import type { Timer } from '../../host/host.ts';
 import { KEY_EVENT_BYTES, KeyDetector } from '../../media/key-events.ts';
 import { KeyMerger, KeyMethod } from '../../media/key-merger.ts';
@@ -9,7 +8,6 @@ import { ackInDialog, requestInDialog } from '../../sip/dialog.ts';
 import type { Header, SipResponse } from '../../sip/message.ts';
 import { keepSeenPorts, type AudioPlan } from '../../sip/sdp.ts';
 import { SessionTimer } from '../../sip/session-timer.ts';
-import type { SipStack } from '../../sip/stack.ts';
 import { TRANSACTION_TIMEOUT_MS } from '../../sip/transactions.ts';
 import type { ClientTransaction, Outcome, ServerTransaction } from '../../sip/transactions.ts';
 import type { Flow } from '../../sip/transport.ts';
@@ -22,39 +20,16 @@ import type {
   Terminal,
 } from '../../talk/participant.ts';
 import { dialogAlias, mediaAlias } from './aliases.ts';
-import type { Annex, MediaTap } from './annex.ts';
 import { CallMedia } from './call-media.ts';
 import { encodeCallState, SEQUENCE_STEP, type CallState } from './call-state.ts';
-import type { CallTable } from './call-table.ts';
-import type { Codecs } from './codecs.ts';
 import { Controls } from './controls.ts';
-import type { Entrance } from './entrance.ts';
-import type { Farewells } from './farewells.ts';
+import type { Exchange } from './exchange.ts';
 import { flowTo, ownContact } from './flows.ts';
 import { InfoKeys } from './info-keys.ts';
 import { Keypad, type Command } from './keypad.ts';
 import { Microphone } from './microphone.ts';
-import type { Pinger } from './pinger.ts';
-import type { PortPool, PortSet } from './ports.ts';
+import type { PortSet } from './ports.ts';
 import { Presence } from './presence.ts';
-import type { CallSettings } from './settings.ts';
-import type { Triage } from './triage.ts';
-
-/** What the calls of one switchboard share. */
-export interface Exchange {
-  readonly context: Context;
-  readonly entrance: Entrance;
-  readonly stack: SipStack;
-  readonly ports: PortPool;
-  readonly calls: CallTable;
-  readonly farewells: Farewells;
-  readonly pinger: Pinger;
-  readonly codecs: Codecs;
-  readonly triage: Triage;
-  readonly annexes: Annex[];
-  mediaTap?: MediaTap;
-  settings: CallSettings;
-}
 
 const PARTY_ENDINGS = {
   closed: 'the conference was ended',

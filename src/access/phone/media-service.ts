@@ -7,7 +7,8 @@ import type { AudioPlan } from '../../sip/sdp.ts';
 import { mediaAlias } from './aliases.ts';
 import type { Replay } from './arrivals.ts';
 import { decodeCallState } from './call-state.ts';
-import type { Exchange, PhoneCall } from './call.ts';
+import type { PhoneCall } from './call.ts';
+import type { Exchange } from './exchange.ts';
 
 /** Speech that waited longer for its call would only delay the speech behind it. */
 export const STALE_SPEECH_MS = 200;

@@ -16,8 +16,8 @@ import type { RtpPacket } from '../../media/rtp.ts';
 import { emptyFrame, VOICE_PAYLOAD_LIMIT_BYTES, type Speech } from '../../mesh/voice-frame.ts';
 import type { Participant } from '../../talk/participant.ts';
 import type { CallState } from './call-state.ts';
-import type { Exchange } from './call.ts';
 import { fromMeshCodec, HELD_FRAME_LIMIT, toMeshCodec, type Codecs } from './codecs.ts';
+import type { Exchange } from './exchange.ts';
 import { Lag, type Triage } from './triage.ts';
 
 /** RFC 3389. Some phones send it in pauses without asking. */

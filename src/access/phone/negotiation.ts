@@ -7,7 +7,7 @@ import { MASTER_BYTES } from '../../sip/sdes.ts';
 import { agreeInterval } from '../../sip/session-timer.ts';
 import { CALL_STATE_LIMIT_BYTES } from '../../talk/participant.ts';
 import { encodeCallState, type CallState } from './call-state.ts';
-import type { Exchange } from './call.ts';
+import type { Exchange } from './exchange.ts';
 import type { PortSet } from './ports.ts';
 
 /** Leaves room for keys, and for the answer to our offer. */

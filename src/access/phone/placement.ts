@@ -4,7 +4,8 @@ import type { Reply } from '../../sip/message.ts';
 import type { IncomingRequest } from '../../sip/stack.ts';
 import type { PartyEvent } from '../../talk/invitation.ts';
 import type { Participant } from '../../talk/participant.ts';
-import type { Exchange, PhoneCall } from './call.ts';
+import type { PhoneCall } from './call.ts';
+import type { Exchange } from './exchange.ts';
 
 const FAILURES = {
   declined: { status: 603, warning: 'The call was rejected' },

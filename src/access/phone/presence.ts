@@ -25,7 +25,7 @@ const UNASKED_CLEAR_AFTER_MS = 4 * 3600_000;
 
 /** With no echo either for this long, it is out of range, and has some minutes to walk back. */
 const ABSENT_AFTER_MS = 4 * SLOW_CHECK_MS;
-export const ABSENT_CLEAR_AFTER_MS = 300_000;
+const ABSENT_CLEAR_AFTER_MS = 300_000;
 
 /** RFC 3261 section 12.2.1.2. */
 const TIMED_OUT = 408;

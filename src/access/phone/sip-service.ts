@@ -19,7 +19,8 @@ import type { Flow } from '../../sip/transport.ts';
 import { dialogAlias } from './aliases.ts';
 import { conclude } from './annex.ts';
 import { newCallState } from './call-state.ts';
-import { PhoneCall, type Exchange } from './call.ts';
+import { PhoneCall } from './call.ts';
+import type { Exchange } from './exchange.ts';
 import { negotiate, planInAnswer } from './negotiation.ts';
 import { Placement } from './placement.ts';
 

@@ -3,7 +3,7 @@ import { encodeUtf8 } from '../../common/bytes.ts';
 import { parseAddress } from '../../sip/fields.ts';
 import type { Header, Reply, SipRequest } from '../../sip/message.ts';
 
-export const LONGEST_REGISTRATION_SECONDS = 3600;
+const LONGEST_REGISTRATION_SECONDS = 3600;
 
 const CONTACTS_PER_REQUEST = 8;
 /** The four that a registration keeps, and the one being rung, must fit its state. */

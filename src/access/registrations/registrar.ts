@@ -15,7 +15,7 @@ import { decodeRegistration, type RegistrationState } from './registration-state
 import { Registration } from './registration.ts';
 
 /** Half of a router's places, so that calls always have room. */
-export const REGISTRATION_LIMIT = 512;
+const REGISTRATION_LIMIT = 512;
 export const REGISTRATIONS_PER_ADDRESS = 256;
 
 const ALIAS_HASH_BYTES = 12;

@@ -4,7 +4,7 @@ import type { Invitation } from '../../talk/invitation.ts';
 import type { Participant, Profile, Terminal } from '../../talk/participant.ts';
 import type { Identity } from '../accounts/authenticator.ts';
 import { dialogAlias } from '../phone/aliases.ts';
-import type { Exchange } from '../phone/call.ts';
+import type { Exchange } from '../phone/exchange.ts';
 import type { Contact } from './contacts.ts';
 import { encodeRegistration, type RegistrationState } from './registration-state.ts';
 import { cancelSummons, Ring } from './ring.ts';

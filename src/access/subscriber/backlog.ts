@@ -1,9 +1,9 @@
 import type { Context } from '../../common/context.ts';
 
 /** Two seconds of 20 ms packets. */
-export const BACKLOG_LIMIT_PACKETS = 100;
+const BACKLOG_LIMIT_PACKETS = 100;
 /** Lets a NOTIFY be sent three times over UDP. */
-export const BACKLOG_LIMIT_MS = 2000;
+const BACKLOG_LIMIT_MS = 2000;
 
 /** The start of a turn's speech, kept while the signalling for that turn is under way. */
 export class Backlog<Item> {

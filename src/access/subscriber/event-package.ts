@@ -4,7 +4,7 @@ import type { Header, Reply, SipRequest } from '../../sip/message.ts';
 import type { CallStatus } from '../../talk/urgency.ts';
 import { parseGroup } from '../phone/dial-plan.ts';
 
-export const LONGEST_SUBSCRIPTION_SECONDS = 3600;
+const LONGEST_SUBSCRIPTION_SECONDS = 3600;
 
 const EVENT = 'push-to-talk';
 const EVENT_ID = /^[\w.!%*+`'~-]{0,64}$/;

@@ -192,8 +192,9 @@ export class Subscription implements Terminal {
   /** Hot. */
   onVoice(frame: Readonly<VoiceFrame>): void {
     this.presence.onActivity();
-    if (this.premises.exchange.triage.plays(frame.rank, this.participant))
+    if (this.premises.exchange.triage.plays(frame.rank, this.participant)) {
       this.listening.onVoice(frame);
+    }
   }
 
   onSpeaker(speaker: Speaker | undefined): void {

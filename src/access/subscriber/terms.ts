@@ -8,7 +8,7 @@ import type { IncomingRequest } from '../../sip/stack.ts';
 import { CALL_STATE_LIMIT_BYTES } from '../../talk/participant.ts';
 import type { Identity } from '../accounts/authenticator.ts';
 import { newCallState, NO_AUDIO, type CallState } from '../phone/call-state.ts';
-import type { Exchange } from '../phone/call.ts';
+import type { Exchange } from '../phone/exchange.ts';
 import { negotiate } from '../phone/negotiation.ts';
 import type { PortSet } from '../phone/ports.ts';
 import { encodeSubscription, type SubscriptionState } from './subscription-state.ts';

@@ -11,7 +11,7 @@ import type { Line } from './line.ts';
 import type { SipServer, TrunkSettings } from './settings.ts';
 
 /** Shorter than SIP's 32 s, since another server or router may be waiting for its turn. */
-export const ANSWER_TIMEOUT_MS = 8000;
+const ANSWER_TIMEOUT_MS = 8000;
 /** Enough for a proxy's challenge, the registrar's, a 423, a new NAT mapping and a stale nonce. */
 const REQUESTS_PER_EXCHANGE = 8;
 const LONGEST_SECONDS = 86_400;

@@ -4,7 +4,7 @@ import { Recent } from '../../common/recent.ts';
 import { sameSecret } from '../../sip/digest.ts';
 import { RateLimit, type Rate } from '../../sip/rate-limit.ts';
 
-export const FAILURES_FOR_CALLER: Rate = { burst: 6, intervalMs: 300_000 };
+const FAILURES_FOR_CALLER: Rate = { burst: 6, intervalMs: 300_000 };
 /** Caller ids can be forged. Callers who have given the PIN before are spared this one. */
 export const FAILURES_FOR_STRANGERS: Rate = { burst: 100, intervalMs: 30_000 };
 

@@ -9,7 +9,7 @@ import { Locator } from './locator.ts';
 import type { TrunkSettings } from './settings.ts';
 
 /** Some NATs forget a UDP mapping after 30 s. */
-export const KEEP_ALIVE_MS = 20_000;
+const KEEP_ALIVE_MS = 20_000;
 const SHORTEST_REFRESH_MS = 2000;
 /** A long registration is renewed this long before its end, and a short one half way. */
 const REFRESH_LEAD_MS = 60_000;

@@ -15,10 +15,10 @@ import { Guest } from './guest.ts';
 import { PinGuard } from './pin-guard.ts';
 import { PIN_LIMIT_DIGITS, type TrunkSettings } from './settings.ts';
 
-export const PIN_TIMEOUT_MS = 60_000;
-export const PINS_PER_CALL = 3;
+const PIN_TIMEOUT_MS = 60_000;
+const PINS_PER_CALL = 3;
 /** So that one caller cannot keep every line busy. */
-export const CALLS_WITHOUT_PIN_PER_CALLER = 4;
+const CALLS_WITHOUT_PIN_PER_CALLER = 4;
 
 /** For the refused tone to be heard before the BYE. */
 const LAST_TONE_MS = 1000;

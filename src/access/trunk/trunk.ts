@@ -10,7 +10,7 @@ import { Tenure, type TrunkMesh } from './tenure.ts';
 import { TrunkEntrance } from './trunk-entrance.ts';
 
 /** Routers that start together find each other within 5 s. */
-export const MESH_SETTLING_MS = 6000;
+const MESH_SETTLING_MS = 6000;
 /** The agent stops within a second, whether or not the provider has answered. */
 const FAREWELL_TIMEOUT_MS = 600;
 

@@ -6,7 +6,7 @@ import { markedVoice, ScriptedPhone } from '../../../src/sim/scripted-phone.ts';
 import { waitFor } from '../agent-process.ts';
 import { SERVICE_ADDRESS, SIP_PORT } from './lab.ts';
 
-export const GROUP = 12;
+const GROUP = 12;
 export const FRAME_MS = 20;
 /** A frame that takes longer than this from mouth to ear counts as lost. */
 export const LATE_MS = 300;

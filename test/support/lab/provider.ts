@@ -12,7 +12,7 @@ const DOMAIN = 'provider.example';
 const SERVER = '198.51.100.1';
 const SERVER_PORT = 5070;
 const PASSWORD = 'correct horse';
-export const NUMBER = '5550100';
+const NUMBER = '5550100';
 export const PIN = '4711';
 export const NAT_ADDRESS = '198.51.100.200';
 
