@@ -26,6 +26,7 @@ export class FloorView {
 
   private leaver: { ssrc: number; atMs: number } | undefined;
   private readonly claims = new Map<number, Talker>();
+  private hasHeardAnybody = false;
 
   constructor(
     private readonly core: Core,
@@ -56,7 +57,9 @@ export class FloorView {
     if (this.holder?.ssrc === this.leaver?.ssrc) this.leaver = undefined;
   }
 
+  /** Its claim ends too: a gateway's next turn is another's, and its RTP may overtake its Taken. */
   noteLeaver(ssrc: number): void {
+    this.claims.delete(ssrc);
     this.leaver = { ssrc, atMs: this.nowMs() };
   }
 
@@ -81,6 +84,7 @@ export class FloorView {
     this.claims.delete(ssrc);
     if (this.claims.size >= PEER_LIMIT) dropOldest(this.claims);
     this.claims.set(ssrc, talker);
+    this.hasHeardAnybody = true;
     return talker;
   }
 
@@ -89,7 +93,7 @@ export class FloorView {
   }
 
   private guessName(): string {
-    return this.call.kind === 'group' && this.claims.size > 0 ? '' : this.presumedTalker;
+    return this.call.kind === 'group' && this.hasHeardAnybody ? '' : this.presumedTalker;
   }
 
   private nowMs(): number {

@@ -488,6 +488,20 @@ test('a rival who lets go and takes the floor again is reported again', () => {
   assert.equal(rig.G.events, [`rival ${uri('S')}`, `rival ${uri('S')}`]);
 });
 
+test('a turn whose Taken is missed does not inherit the name and status of the last', () => {
+  const rig = inCall({ G: {}, A: {} });
+  rig.G.floor.take({ user: uri('S'), priority: 0, type: 'emergency' });
+  rig.run(100);
+  rig.G.floor.release();
+  rig.run(1000);
+  rig.loses = ({ kind }) => kind === 'taken';
+  rig.G.floor.take(rig.G.claim());
+  rig.G.talk();
+  rig.run(100);
+  const { user, type } = rig.A.floor.holder;
+  assert.equal([user, type], ['', 'normal']);
+});
+
 test('a datagram full of Requests draws one answer', () => {
   const rig = inCall({ A: {} }).heldBy('A');
   const request = encodeFloorMessage({ kind: 'request', ssrc: 5, user: uri('S'), priority: 0 });
