@@ -213,6 +213,49 @@ test('two that both bridge repeat a far device’s alert calmly', () => {
   assert.equal(bob.alerts, []);
 });
 
+test('where two links both join the halves of a split mesh, nothing goes round the ring', () => {
+  const site = makeMcpttSite({}, 4);
+  const { link, clock, groupAt, alertsAt } = site;
+  const far = site.addLink();
+  [link, far, far, link].forEach((on, at) => site.addGateway(at, {}, on));
+  const [west, ann] = [site.joinPhone('unit2', 0), site.addDevice('ann')];
+  const bob = site.addDevice('bob', {}, far);
+  site.cut(1, 2);
+  clock.run(20_000);
+  for (const [nearMs, farMs] of [
+    [1, 30],
+    [30, 1],
+  ]) {
+    Object.assign(link.lan.path, { delayMs: nearMs, jitterMs: 5 });
+    Object.assign(far.lan.path, { delayMs: farMs, jitterMs: 5 });
+    west.press('66').press('99');
+    assert.equal([bob.hears(), west.hears()], [[west.speaker], []]);
+    west.press('5').press('00');
+    ann.device.raiseAlert();
+    ann.press();
+    ann.setType('emergency');
+    assert.equal([bob.hears(), bob.alerts], [[ann.speaker], [ann.uri]]);
+    ann.device.cancelAlert();
+    ann.release();
+    ann.setType('normal');
+    clock.run(3000);
+    for (const at of [0, 3]) {
+      assert.equal([groupAt(at).talker, groupAt(at).status, alertsAt(at)], [null, 'normal', []]);
+    }
+  }
+});
+
+test('a device that presses again at once loses no word on another link', () => {
+  const { addDevice, far, clock } = setUpApart();
+  const [ann, bob] = [addDevice('ann'), addDevice('bob', {}, far)];
+  ann.press();
+  ann.device.groupCall.floor.release();
+  clock.run(100);
+  ann.press();
+  ann.release();
+  assert.is(bob.frames.length, ann.spoken);
+});
+
 /** In mid-turn, a gateway comes back to the link (36), and misses a beacon (84); a split heals (145). */
 const SEEDS = [36, 84, 145];
 

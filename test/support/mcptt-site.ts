@@ -135,9 +135,9 @@ class Person {
   }
 }
 
-/** Routers 0 to 2 in a chain, and one link. */
-export function makeMcpttSite(phoneSettings = {}) {
-  const site = makeSite(phoneSettings, 3);
+/** Routers in a chain, numbered from 0, and one link. */
+export function makeMcpttSite(phoneSettings = {}, size = 3) {
+  const site = makeSite(phoneSettings, size);
   const { network, clock, routers, agents } = site;
   const link = new Link(network);
   let speakers = 100;

@@ -3,14 +3,17 @@
  * gateway that hears a device itself keeps an alert of its own in the mesh, so that the alert
  * outlasts the device's leaving any one link.
  */
+import type { Host } from '../../host/host.ts';
 import type { Alert as LinkAlert, Device } from '../../mcptt/device-api.ts';
 import type { Alert, NoticeBoard } from '../../talk/notice-board.ts';
 import type { Allowance } from './allowance.ts';
+import { HoldDown } from './hold-down.ts';
 import { domainOf, isDeviceName, isSamePerson, linkUri, meshName } from './names.ts';
 import type { McpttSettings } from './settings.ts';
 
 /** Gateways of every release tell each other's alerts from a device's by this. */
 const RELAYED = ' via meshptt';
+const HOLD_DOWN_MS = 2000;
 
 /** Named in the alerts that a gateway repeats. */
 export function organisationOf({ userUri }: McpttSettings): string {
@@ -38,11 +41,15 @@ export class AlertCrossing {
    * an operator clears stays cleared, however often its device repeats it.
    */
   private readonly settled = new Set<string>();
+  private readonly lastAlerts: HoldDown;
 
   constructor(
+    host: Host,
     private readonly board: NoticeBoard,
     private readonly owner: AlertOwner,
-  ) {}
+  ) {
+    this.lastAlerts = new HoldDown(host, HOLD_DOWN_MS);
+  }
 
   /** Notes which of the link's alerts the mesh has. Returns the names of those that have ended. */
   watch(): string[] {
@@ -50,6 +57,7 @@ export class AlertCrossing {
     const inMesh = this.meshAlerts();
     const heard = owner.device.alerts;
     const names = heard.map(({ user }) => meshName(user));
+    this.lastAlerts.see([...names, ...owner.device.ownAlerts.map(meshName)]);
     const ended = [...settled].filter((name) => !names.includes(name));
     for (const name of ended) settled.delete(name);
     for (const alert of heard) {
@@ -114,6 +122,7 @@ export class AlertCrossing {
       firstHand.includes(user) || (this.settled.has(user) && !device.ownAlerts.includes(user));
     const wanted = this.meshAlerts()
       .filter((alert) => !owner.cameFromLink(alert) && !isLeftToOthers(alert))
+      .filter(({ user }) => !this.lastAlerts.holds(user))
       .map(({ user }) => linkUri(user, settings.userUri));
     for (const uri of [...device.ownAlerts]) if (!wanted.includes(uri)) device.cancelAlert(uri);
     for (const uri of wanted) if (!device.ownAlerts.includes(uri)) device.raiseAlert(uri);

@@ -7,6 +7,7 @@ import type { Profile, Speaker } from '../../talk/participant.ts';
 import type { CallStatus } from '../../talk/urgency.ts';
 import type { Allowance } from './allowance.ts';
 import { Backlog } from './backlog.ts';
+import { HoldDown } from './hold-down.ts';
 import { isDeviceName, isSamePerson, linkUri, meshName } from './names.ts';
 import { foreignHolder, outranksSpeaker, Relay } from './relay.ts';
 import type { McpttSettings } from './settings.ts';
@@ -19,6 +20,10 @@ const LINGER_MS = 1000;
 const RIVAL_QUIET_MS = 400;
 /** Without their name, we cannot tell that a talker is a device on this very link. */
 const NAME_WAIT_MS = 200;
+/** Short, so that a device on another link that presses again at once loses no word. */
+const HOLD_DOWN_MS = 400;
+/** As T203, after which devices take a silent talker's floor for free. */
+const VOICE_ENDED_MS = 4000;
 const NO_CALL_STATE = new Uint8Array(0);
 
 export interface FloorOwner {
@@ -44,10 +49,12 @@ export class FloorCrossing {
   /** During a broadcast, takes the group call's floor from a device, and says nothing. */
   private readonly hush: Relay;
   private readonly unnamed: Backlog<VoiceFrame>;
+  private readonly lastTalkers: HoldDown;
   private guests: Guest[] = [];
   /** Whoever the mesh hears, unless it is a device on this link. */
   private speaker: Speaker | undefined;
   private speakerChangedMs = 0;
+  private speakerHeardMs: number | undefined;
   private linkHeardMs = 0;
 
   constructor(
@@ -57,6 +64,7 @@ export class FloorCrossing {
     this.relay = new Relay(surroundings);
     this.hush = new Relay(surroundings);
     this.unnamed = new Backlog(surroundings.context);
+    this.lastTalkers = new HoldDown(surroundings.context.host, HOLD_DOWN_MS);
   }
 
   /** Whether something may change with no event to say so. */
@@ -66,6 +74,7 @@ export class FloorCrossing {
 
   onSpeaker(speaker: Speaker | undefined): void {
     if (this.speaker || speaker) this.speakerChangedMs = this.nowMs;
+    if (speaker?.id !== this.speaker?.id) this.speakerHeardMs = undefined;
     const isGuest = this.guests.some(({ standIn }) => standIn.participant.id === speaker?.id);
     this.speaker = isGuest ? undefined : speaker;
     this.identifySpeaker();
@@ -74,12 +83,15 @@ export class FloorCrossing {
   /** Hot. */
   onVoice(frame: Readonly<VoiceFrame>): void {
     if (frame.talker !== this.speaker?.id) return;
+    if (this.speakerHeardMs === undefined) this.owner.reviewSoon();
+    this.speakerHeardMs = this.nowMs;
     if (this.awaitsName) this.unnamed.add(frame);
     else this.relay.speak(frame);
   }
 
   onFloor(call: Call, notice: FloorNotice | undefined): void {
     if (foreignHolder(call)) this.linkHeardMs = this.nowMs;
+    this.noteTalkers();
     this.relay.onFloor(call, notice);
     this.hush.onFloor(call, notice);
     // At once: the packet that names a talker may be their first word.
@@ -105,6 +117,7 @@ export class FloorCrossing {
 
   review(): void {
     this.identifySpeaker();
+    this.noteTalkers();
     this.reviewGuests();
     if (this.awaitsName) return;
     this.reviewRelay();
@@ -135,6 +148,15 @@ export class FloorCrossing {
       const isFromLink = this.owner.cameFromLink({ user, node: entry.node });
       this.speaker = isFromLink ? undefined : { ...this.speaker!, user };
     }
+  }
+
+  private noteTalkers(): void {
+    const { groupCall, broadcast } = this.owner.device;
+    const names = [groupCall, broadcast].flatMap((call) => {
+      const holder = call?.floor.holder;
+      return holder ? meshName(this.uriOf(call, holder)) : [];
+    });
+    this.lastTalkers.see(names);
   }
 
   /** Each device takes its place in the mesh's queue too, so that a busy mesh cannot starve it. */
@@ -202,6 +224,7 @@ export class FloorCrossing {
     if (!speaker?.broadcast) this.endBroadcast();
     if (!speaker) return this.isLingering() ? undefined : relay.release();
     if (this.givesWay(speaker)) return relay.release();
+    if (isDeviceName(speaker.user) && !this.isTalkingElsewhere(speaker)) return relay.pause();
 
     const claim = this.claimOf(speaker);
     const broadcast = speaker.broadcast
@@ -211,6 +234,13 @@ export class FloorCrossing {
     if (call) relay.hold(call, claim);
     if (call?.kind !== 'broadcast') return;
     if (foreignHolder(device.groupCall)) this.hush.hold(device.groupCall!, claim);
+  }
+
+  /** A device on another link gets our floor only with fresh voice, which no ring can keep up. */
+  private isTalkingElsewhere({ user }: Speaker): boolean {
+    const isStale = this.nowMs - (this.speakerHeardMs ?? 0) >= VOICE_ENDED_MS;
+    if (isStale || this.lastTalkers.holds(user)) this.speakerHeardMs = undefined;
+    return this.speakerHeardMs !== undefined;
   }
 
   private givesWay(speaker: Speaker): boolean {

@@ -63,8 +63,8 @@ export class Gateway {
     this.peers = new Peers(surroundings, alias, listener.id, (uri) => this.device.probe(uri));
     this.peers.names.add(profile.user);
     this.floors = new FloorCrossing(surroundings, this);
-    this.alerts = new AlertCrossing(talk.board, this);
-    this.statuses = new StatusCrossing(talk.board, group, {
+    this.alerts = new AlertCrossing(context.host, talk.board, this);
+    this.statuses = new StatusCrossing(context.host, talk.board, group, {
       allowance: this.allowance,
       uri: userUri,
       emergencies,

@@ -46,7 +46,7 @@ export class PrivateCall implements Terminal {
       // Without floor control, that would let anyone on the link open a phone's microphone.
       autoAnswer: !call.manual && !isDuplex && surroundings.mayAutoAnswer(),
     });
-    this.status = new StatusCrossing(talk.board, participant.group, {
+    this.status = new StatusCrossing(surroundings.context.host, talk.board, participant.group, {
       allowance: owner.allowance,
       uri: call.target,
       emergencies: owner.settings.emergencies,

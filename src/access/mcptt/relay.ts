@@ -69,9 +69,14 @@ export class Relay {
   }
 
   release(): void {
+    this.backlog.take();
+    this.pause();
+  }
+
+  /** Lets go of the floor, but keeps the words that wait for it. */
+  pause(): void {
     const { call } = this;
     this.forgetFloor();
-    this.backlog.take();
     if (call?.phase !== 'ended') call?.floor.release();
   }
 

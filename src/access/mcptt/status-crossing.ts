@@ -2,11 +2,15 @@
  * Keeps a mesh group's status and a call's type in step. Each side is told only what began on the
  * other, or an emergency would hold itself up for ever.
  */
+import type { Host } from '../../host/host.ts';
 import type { Call } from '../../mcptt/device-api.ts';
 import type { NoticeBoard, RaisedStatus } from '../../talk/notice-board.ts';
 import { CALL_STATUSES, type CallStatus } from '../../talk/urgency.ts';
 import type { Allowance } from './allowance.ts';
-import { meshName } from './names.ts';
+import { HoldDown } from './hold-down.ts';
+import { isDeviceName, meshName } from './names.ts';
+
+const HOLD_DOWN_MS = 2000;
 
 export interface StatusOwner {
   readonly allowance: Allowance;
@@ -27,16 +31,23 @@ export class StatusCrossing {
   private change = '';
   /** What that change is to the mesh: a copy of its own status, or a device's that it has been told. */
   private standing: 'new' | 'copy' | 'told' = 'new';
+  private readonly lastTypes: HoldDown;
 
   constructor(
+    host: Host,
     private readonly board: NoticeBoard,
     private readonly group: number,
     private readonly owner: StatusOwner,
-  ) {}
+  ) {
+    this.lastTypes = new HoldDown(host, HOLD_DOWN_MS);
+  }
 
   /** The highest that was raised anywhere but on this link. */
   meshStatus(): CallStatus {
-    const raised = this.board.raisedIn(this.group).filter((it) => !this.owner.cameFromLink(it));
+    const raised = this.board
+      .raisedIn(this.group)
+      .filter((it) => !this.owner.cameFromLink(it))
+      .filter(({ user, status }) => !isDeviceName(user) || !this.lastTypes.holds(status));
     return CALL_STATUSES[Math.max(0, ...raised.map(({ status }) => level(status)))]!;
   }
 
@@ -45,6 +56,7 @@ export class StatusCrossing {
     const change = call ? `${call.type} ${call.changedBy}` : '';
     if (change !== this.change) this.standing = 'new';
     this.change = change;
+    this.lastTypes.see(call ? [call.type] : []);
     if (!call || call.type === 'normal' || !this.owner.isGateway(call.changedBy)) return;
     if (level(this.meshStatus()) >= level(call.type)) this.standing = 'copy';
   }
