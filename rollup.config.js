@@ -87,6 +87,8 @@ const targets = {
           defaults: false,
           evaluate: true,
           hoist_props: true,
+          // The second pass does the same for the members of a constant object.
+          passes: 2,
           reduce_vars: true,
           unused: true,
         },

@@ -11,19 +11,14 @@ static bool out_of_range(JSContext *js) {
     return false;
 }
 
+/* From quickjs-fast-paths.patch. The engine's own way takes two calls and a reference. */
+uint8_t *JS_PeekTypedArray(JSValueConst value, size_t *length);
+
 bool to_bytes(JSContext *js, JSValueConst value, struct bytes *bytes) {
-    size_t offset, buffer_length;
-    JSValue buffer = JS_GetTypedArrayBuffer(js, value, &offset, &bytes->length, NULL);
-    if (JS_IsException(buffer))
-        return false;
-    uint8_t *data = JS_GetArrayBuffer(js, &buffer_length, buffer);
-    JS_FreeValue(js, buffer);
-    if (!data)
-        return false;
-    if (offset > buffer_length || bytes->length > buffer_length - offset)
-        return out_of_range(js);
-    bytes->data = data + offset;
-    return true;
+    bytes->data = JS_PeekTypedArray(value, &bytes->length);
+    if (!bytes->data)
+        JS_ThrowTypeError(js, "not a typed array");
+    return bytes->data;
 }
 
 bool to_samples(JSContext *js, JSValueConst value, struct samples *samples) {

@@ -54,16 +54,14 @@ export class Admission {
     return this.quota === 0 || flow.rank >= URGENT_RANK || this.flows.indexOf(flow) < this.quota;
   }
 
-  /** How many frames that will pass, besides those of `own`, should come within `waitMs`. Hot. */
-  countDue(own: Flow, nowMs: number, waitMs: number): number {
+  /** How many streams that will pass have a frame due by `toMs`. Hot. */
+  countDue(nowMs: number, toMs: number): number {
     const { flows, quota } = this;
-    const passing = quota === 0 || quota > flows.length ? flows.length : quota;
     const fromMs = nowMs - HOLE_MARGIN_MS;
-    const toMs = nowMs + waitMs;
     let count = 0;
-    for (let index = 0; index < passing; index++) {
-      const dueMs = flows[index]!.dueMs;
-      if (dueMs < toMs && dueMs > fromMs && flows[index] !== own) count++;
+    for (let left = quota === 0 || quota > flows.length ? flows.length : quota; left > 0;) {
+      const dueMs = flows[--left]!.dueMs;
+      if (dueMs < toMs && dueMs > fromMs) count++;
     }
     return count;
   }

@@ -55,26 +55,18 @@ export class Outbox {
   /** Sends the voice field `bytes[at, end)`, at once if it `mustHurry`. Hot. */
   send(flow: Flow, bytes: Uint8Array, at: number, end: number, mustHurry: boolean): void {
     const { admission } = this;
-    if (admission.flows.length < 2 && !this.isKeeping && this.batchEnd === HEADER_BYTES) {
-      return this.link.sendBytes(Lane.voice, bytes, at, end);
-    }
+    const length = end - at;
     if (admission.quota > 0 && !mustHurry && !admission.admits(flow)) {
       return this.context.counters.add('voice_shed');
     }
-
-    const length = end - at;
-    if (this.batchEnd + length > BODY_LIMIT_BYTES) {
-      if (this.batchEnd > HEADER_BYTES) this.flush();
-      // Only a newer release makes a frame that leaves no room for a link header.
-      const isTooLong = HEADER_BYTES + length > BODY_LIMIT_BYTES;
-      if (isTooLong) return this.link.sendBytes(Lane.voice, bytes, at, end);
+    if (this.batchEnd > HEADER_BYTES && this.batchEnd + length <= BODY_LIMIT_BYTES) {
+      this.awaited--;
+    } else if (!this.openBatch(flow, length)) {
+      return this.link.sendBytes(Lane.voice, bytes, at, end);
     }
-    if (this.batchEnd === HEADER_BYTES) this.openBatch(flow);
-    else this.awaited--;
     this.host.copyBytes(bytes, at, end, this.batch!, this.batchEnd);
-    this.batchEnd += length;
-    const isFull = this.batchEnd + length > BODY_LIMIT_BYTES;
-    if (mustHurry || isFull || !this.isShared) this.flush();
+    const isFull = (this.batchEnd += length) + length > BODY_LIMIT_BYTES;
+    if (isFull || mustHurry || !this.isShared) this.flush();
     // Frames that arrived together, on time or not, still leave together.
     else if (this.awaited === 0) this.waitTimer.start(0);
   }
@@ -119,14 +111,24 @@ export class Outbox {
     this.admission.lift();
   }
 
-  /** Voice is periodic, so a batch waits only for frames that are known to be on their way. */
-  private openBatch(first: Flow): void {
+  /** False if the frame is to go as it is, with no header. */
+  private openBatch(first: Flow, length: number): boolean {
+    if (this.batchEnd > HEADER_BYTES) this.flush();
+    const { admission } = this;
+    const hasCompany = admission.flows.length > 1;
+    // Only a newer release makes a frame that leaves no room for a header.
+    if (!(hasCompany || this.isKeeping) || HEADER_BYTES + length > BODY_LIMIT_BYTES) return false;
     this.batch ??= new Uint8Array(BODY_LIMIT_BYTES);
     const waitMs = this.link.forwarding.aggregationWaitMs;
-    this.isShared = waitMs > 0 && this.admission.flows.length > 1;
-    if (!this.isShared) return;
-    this.awaited = this.admission.countDue(first, this.host.nowMs(), waitMs);
+    this.isShared = hasCompany && waitMs > 0;
+    if (!this.isShared) return true;
+
+    // Voice is periodic, so a batch waits only for frames that are known to be on their way.
+    const nowMs = this.host.nowMs();
+    const ownFrames = first.dueMs < nowMs + waitMs ? 1 : 0;
+    this.awaited = Math.max(admission.countDue(nowMs, nowMs + waitMs) - ownFrames, 0);
     if (this.awaited > 0) this.waitTimer.start(waitMs);
+    return true;
   }
 
   private flush(): void {
