@@ -4,7 +4,7 @@
 
 BENCH_FLAGS = $(if $(TRIALS),--trials $(TRIALS)) $(if $(LABS),--labs $(LABS)) \
 	$(if $(MINUTES),--minutes $(MINUTES))
-BENCH_PACKAGES += gnuplot-nox sip-tester
+BENCH_PACKAGES += gnuplot-nox sip-tester vde-switch vde-wirefilter
 
 .PHONY: bench bench-report bench-packages
 bench: bench-packages lab runtime-x86_64 build/bench/relay

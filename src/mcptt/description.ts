@@ -46,15 +46,16 @@ export function writeDescription(description: Description, ownAddress: string, i
 }
 
 function readCodec(audio: string, payloadType: number): Codec {
-  const map = new RegExp(`^a=rtpmap:${payloadType} +([\\w.+-]{1,32})/(\\d{1,6})\\b`, 'm').exec(
-    audio,
-  );
+  const encoding = '([\\w.+-]{1,32})/(\\d{1,6})\\b(?:/(\\d{1,2}))?';
+  const map = new RegExp(`^a=rtpmap:${payloadType} +${encoding}`, 'm').exec(audio);
   const fmtp = new RegExp(`^a=fmtp:${payloadType} +([ -~]{0,255})`, 'm').exec(audio);
   return {
     name: map?.[1] ?? STATIC_NAMES.get(payloadType) ?? `payload type ${payloadType}`,
     clockRate: Number(map?.[2] ?? 8000),
     payloadType,
     fmtp: fmtp?.[1]?.trim() ?? '',
+    // Opus always names two, which says nothing.
+    ...(map?.[3] && map[1]!.toLowerCase() !== 'opus' && { channels: Number(map[3]) }),
   };
 }
 

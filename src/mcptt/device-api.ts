@@ -21,6 +21,8 @@ export interface Codec {
   readonly payloadType: number;
   /** The parameters of `a=fmtp`, such as `octet-align=1`; empty if there are none. */
   readonly fmtp: string;
+  /** Absent unless the SDP names a number of them. */
+  readonly channels?: number;
 }
 
 export interface DeviceSettings {

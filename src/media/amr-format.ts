@@ -57,8 +57,3 @@ export function parseAmrFormat(fmtp: string, channels = 1): AmrFormat | Unsuppor
   if (!modes) return { unsupported: 'a mode-set that is not a list of modes 0 to 8' };
   return { octetAligned: isOn('octet-align'), modes };
 }
-
-export function amrFmtp({ octetAligned, modes }: AmrFormat): string {
-  const packing = `octet-align=${octetAligned ? 1 : 0}`;
-  return modes.length === ALL_MODES.length ? packing : `${packing}; mode-set=${modes.join(',')}`;
-}

@@ -14,8 +14,8 @@ export const NO_DATA = 15;
 export const NO_MODE_REQUEST = 15;
 
 /** 240 ms, which is the `maxptime` of 3GPP's devices. */
-export const FRAME_LIMIT = 12;
-export const FRAME_LIMIT_BYTES = 60;
+const FRAME_LIMIT = 12;
+const FRAME_LIMIT_BYTES = 60;
 
 const RESERVED = -1;
 /** For each frame type (3GPP TS 26.201). */

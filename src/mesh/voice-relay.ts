@@ -21,7 +21,7 @@ import {
   Word,
 } from './voice-layout.ts';
 
-export const STREAM_LIMIT = 1024;
+const STREAM_LIMIT = 1024;
 /** Or the table would creep up to its limit as, over hours, every router talks to every group. */
 const FORGET_AFTER_MS = 30_000;
 /** A power of two: how many frames back a duplicate is recognised. */

@@ -30,9 +30,9 @@ export function formatOf(host: Host, codecs: Codecs, codec: Codec): Format | und
   const is = ({ name, ticksPerMs }: AudioCodec | typeof AMR_WB): boolean =>
     codec.name.toLowerCase() === name.toLowerCase() && codec.clockRate === ticksPerMs * 1000;
   if (is(AMR_WB)) {
-    const amr = parseAmrFormat(codec.fmtp);
+    const amr = parseAmrFormat(codec.fmtp, codec.channels);
     return host.amrWb && !('unsupported' in amr) ? { plain: PCMU, amr } : undefined;
   }
   const plain = codecs.formats.find(is);
-  return plain && { plain };
+  return plain && (codec.channels ?? 1) === 1 ? { plain } : undefined;
 }

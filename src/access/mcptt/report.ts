@@ -1,10 +1,10 @@
 /** What a gateway shows of itself in `status` and `doctor`. */
 import type { Finding } from '../../common/finding.ts';
 import type { Call } from '../../mcptt/device-api.ts';
+import { CONTROL_PORT } from '../../mcptt/link.ts';
 import { AMR_WB } from '../../media/amr-format.ts';
 import { OFFERS } from './formats.ts';
 import type { Gateway } from './gateway.ts';
-import { CONTROL_PORT } from './settings.ts';
 import type { McpttCallStatus, McpttStatus } from './status.ts';
 
 export function gatewayStatus({ settings, state, bridgedBy, device }: Gateway): McpttStatus {

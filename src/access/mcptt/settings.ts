@@ -2,7 +2,6 @@
 export const GATEWAY_LIMIT = 8;
 /** A gateway's own calls use this many ports, from `mediaPort` up. */
 export const MEDIA_PORTS = 40;
-export const CONTROL_PORT = 8809;
 
 /** What the calls that we start may use. The two packings of AMR-WB are those of RFC 4867. */
 export const CODEC_NAMES = ['pcmu', 'pcma', 'opus', 'amr-wb', 'amr-wb-octet'] as const;

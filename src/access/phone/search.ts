@@ -68,6 +68,7 @@ export class Search {
     const known = new Map(this.guesses.map(({ absentee, dueMs }) => [absentee.id, dueMs]));
     this.guesses = this.lobby
       .neighbouring()
+      .filter(({ profile }) => profile.address !== '')
       .map((absentee) => ({ absentee, sinceMs: nowMs, dueMs: known.get(absentee.id) ?? nowMs }));
     // Those that are overdue stay first in line, however many nudges come.
     for (const quarry of this.everyone()) quarry.dueMs = Math.min(quarry.dueMs, nowMs);

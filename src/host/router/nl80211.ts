@@ -116,7 +116,7 @@ function ask(netlink: Netlink, request: Request): Attributes[] {
 }
 
 /** The number that the kernel has given a generic netlink family. */
-export function findFamily(netlink: Netlink, name: string): number {
+function findFamily(netlink: Netlink, name: string): number {
   const [answer] = ask(netlink, {
     family: GENL_ID_CTRL,
     flags: 0,

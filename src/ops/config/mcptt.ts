@@ -1,5 +1,6 @@
 /** The `mcptt` sections: as settings, and what they may not have in common. */
-import { CONTROL_PORT, MEDIA_PORTS, type McpttSettings } from '../../access/mcptt/settings.ts';
+import { MEDIA_PORTS, type McpttSettings } from '../../access/mcptt/settings.ts';
+import { CONTROL_PORT } from '../../mcptt/link.ts';
 import type { Host } from '../../host/host.ts';
 import { QUEUE_LIMIT } from '../../mcptt/limits.ts';
 import type { Section, Sections } from './sections.ts';

@@ -1,11 +1,14 @@
 import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
+import { formatOf } from '../../../src/access/mcptt/formats.ts';
 import { fromHex, toHex } from '../../../src/common/bytes.ts';
 import { decodeCallMessage, encodeCallMessage, LAYOUTS } from '../../../src/mcptt/call-message.ts';
 import { readDescription, writeDescription } from '../../../src/mcptt/description.ts';
 import { decodeFloorMessages, encodeFloorMessage } from '../../../src/mcptt/floor-message.ts';
 import { DATAGRAM_LIMIT_BYTES, QUEUE_LIMIT } from '../../../src/mcptt/limits.ts';
+import * as G711 from '../../../src/media/g711.ts';
+import { OPUS } from '../../../src/media/opus.ts';
 import { mutated } from '../../support/captures.ts';
 import { AMR, announcement, groupSdp, PCMU } from './rig.ts';
 
@@ -180,9 +183,19 @@ test("another program's SDP is read: bare line feeds, a TTL, a static type, stre
     ...{ address: '239.1.1.1', audioPort: 5000, floorPort: 5002, queueing: true },
     codecs: [
       { ...PCMU, name: 'PCMA', payloadType: 8 },
-      { ...AMR, payloadType: 99, fmtp: '' },
+      { ...AMR, payloadType: 99, fmtp: '', channels: 1 },
     ],
   });
+});
+
+test('a gateway takes no stereo call, though Opus always names two channels', () => {
+  const isTaken = (encoding) => {
+    const sdp = `v=0\nc=IN IP4 239.1.1.1\nm=audio 5000 RTP/AVP 99\na=rtpmap:99 ${encoding}`;
+    const formats = [G711.PCMU, OPUS];
+    return formatOf({ amrWb: {} }, { formats }, readDescription(sdp).codecs[0]) !== undefined;
+  };
+  const encodings = ['AMR-WB/16000/1', 'AMR-WB/16000/2', 'PCMU/8000/2', 'opus/48000/2'];
+  assert.equal(encodings.map(isTaken), [true, false, false, true]);
 });
 
 test("SRTP, IPv6 and other services' ports are refused", () => {

@@ -4,7 +4,7 @@ import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { createNodeHost } from '../../../src/host/node/node-host.ts';
 import { AmrPacker, AmrUnpacker, MALFORMED } from '../../../src/media/amr-converters.ts';
-import { ALL_MODES, amrFmtp, parseAmrFormat } from '../../../src/media/amr-format.ts';
+import { ALL_MODES, parseAmrFormat } from '../../../src/media/amr-format.ts';
 import { AmrPayload } from '../../../src/media/amr-payload.ts';
 import { PCMU } from '../../../src/media/g711.ts';
 
@@ -86,7 +86,6 @@ test('reads and writes fmtp lines', () => {
     ['mode-set=8, 0,2,2; mode-change-period=2', false, [0, 2, 8]],
   ]) {
     assert.equal(parseAmrFormat(fmtp), { octetAligned, modes }, fmtp);
-    assert.equal(parseAmrFormat(amrFmtp({ octetAligned, modes })), { octetAligned, modes });
   }
 });
 

@@ -1,3 +1,0 @@
-# What lossy.bench.ts runs.
-
-BENCH_PACKAGES += vde-switch vde-wirefilter
