@@ -10,6 +10,8 @@ const TURNS = 4;
 const TURN_MS = 10_000;
 const UNIT = 'kbit/s per phone';
 const LIMIT = 0.5;
+/** Rules that matched nothing would meet the limit. */
+const SOME = { judged: 'min', atLeast: 0.01 };
 
 /** The lane is the datagram's fourth byte, in the clear. nftables counts bits from the UDP header. */
 const inLane = (lane) => `udp dport ${MESH_PORT} @th,88,8 ${lane}`;
@@ -105,8 +107,8 @@ async function control() {
   const target = { judged: 'max', limit: LIMIT };
   return [
     figure('Control traffic on the mesh, busiest router', 'mesh', target),
-    figure('Of that, hellos', 'hellos'),
-    figure('Of that, floor, flooding and call state', 'parcels'),
+    figure('Of that, hellos', 'hellos', SOME),
+    figure('Of that, floor, flooding and call state', 'parcels', SOME),
     figure('Of that, probes and empty frames', 'probes'),
     figure('Of that, neighbour discovery and MLD', 'other'),
     figure("Phones' SIP, RTCP and keys, busiest router", 'phones'),

@@ -11,6 +11,8 @@ const TALK_MS = 20_000;
 const HALF_TURN_MS = [1000, 2000];
 /** A frame spoken this long before a tone began may still have been on its way. */
 const ON_ITS_WAY_MS = 100;
+/** As if each group had one listener, and no tone excused anything. Six groups have two. */
+const LEAST_FRAMES_DUE = (GROUPS * TALK_MS) / FRAME_MS;
 
 /** Gives the turns, as `{ talker, grantedMs, releasedMs, next, queuedMs }`. */
 async function takeTurns(phones, random, endMs) {
@@ -85,7 +87,10 @@ async function groups() {
     return { name: `18 groups: ${name}`, unit, samples: samplesOf(field), field, ...more };
   };
   return [
-    figure('due to listeners in a run', 'frames', 'due'),
+    figure('due to listeners in a run', 'frames', 'due', {
+      judged: 'min',
+      atLeast: LEAST_FRAMES_DUE,
+    }),
     figure('lost in a run', 'frames', 'lost', { judged: 'max', limit: 0 }),
     figure('mouth to ear, p95 of a run', 'ms', 'delayMs', { decimals: 1 }),
     figure('release to next voice', 'ms', 'handoversMs', {

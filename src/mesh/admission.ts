@@ -33,6 +33,7 @@ export class Admission {
   quota = 0;
 
   private cutMs = 0;
+  private passedBeforeCut = 0;
   private reportedMs = 0;
   private pauseMs = LEAST_PAUSE_MS;
   /** How often the quota has been raised since it was cut. */
@@ -67,15 +68,18 @@ export class Admission {
   }
 
   noteOverload({ sinceMs, share }: OverloadReport, nowMs: number): void {
-    const predatesLastCut = this.quota > 0 && ((sinceMs - this.cutMs) | 0) <= 0;
     this.reportedMs = nowMs;
-    if (predatesLastCut || share >= FULL_SHARE) return;
-    const passing = Math.min(this.quota || this.flows.length, this.flows.length);
-    const fitting = (passing * share) / FULL_SHARE;
+    if (share >= FULL_SHARE) return;
+    // While a queue drains, reports still speak of what was sent before the last cut.
+    const predatesLastCut = this.quota > 0 && ((sinceMs - this.cutMs) | 0) <= 0;
+    if (!predatesLastCut) {
+      this.passedBeforeCut = Math.min(this.quota || this.flows.length, this.flows.length);
+      this.cutMs = nowMs;
+    }
     if (this.raises > 0) this.pauseMs = Math.min(this.pauseMs * 2, LONGEST_PAUSE_MS);
     this.raises = 0;
-    this.quota = Math.max(Math.floor(fitting * USABLE_FRACTION), 1);
-    this.cutMs = nowMs;
+    const fitting = Math.floor((USABLE_FRACTION * this.passedBeforeCut * share) / FULL_SHARE);
+    this.quota = Math.max(Math.min(fitting, this.quota || fitting), 1);
     this.sort();
   }
 
@@ -86,7 +90,9 @@ export class Admission {
     }
     if (this.quota === 0) return;
     if (this.flows.length === 0) return this.lift();
-    if (nowMs - this.reportedMs < this.pauseMs) return;
+    // A try that fails costs every stream some frames, so an emergency makes tries rare.
+    const hasEmergency = this.flows.some(({ rank }) => rank >= URGENT_RANK);
+    if (nowMs - this.reportedMs < (hasEmergency ? LONGEST_PAUSE_MS : this.pauseMs)) return;
     if (this.quota >= this.flows.length) return this.lift();
     this.quota += 1 + (this.raises++ >> 1);
     this.sort();

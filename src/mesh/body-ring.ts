@@ -6,6 +6,7 @@ export const RING_SLOTS = 32;
 export interface KeptBody {
   number: number;
   keptMs: number;
+  isUrgent: boolean;
   /** The body is `bytes[0, length)`. */
   bytes: Uint8Array;
   length: number;
@@ -18,16 +19,23 @@ export class BodyRing {
   constructor(private readonly host: Host) {}
 
   /** Hot. */
-  put(number: number, source: Uint8Array, start: number, end: number): void {
+  put(number: number, source: Uint8Array, start: number, end: number, isUrgent = false): void {
     if (this.slots.length === 0) this.slots = new Array<undefined>(RING_SLOTS).fill(undefined);
     const length = end - start;
     const place = number & (RING_SLOTS - 1);
     let kept = this.slots[place];
     if (kept === undefined || kept.bytes.length < length) {
-      kept = this.slots[place] = { number, keptMs: 0, bytes: new Uint8Array(length), length };
+      kept = this.slots[place] = {
+        number,
+        keptMs: 0,
+        isUrgent,
+        bytes: new Uint8Array(length),
+        length,
+      };
     }
     kept.number = number;
     kept.keptMs = this.host.nowMs();
+    kept.isUrgent = isUrgent;
     kept.length = length;
     this.host.copyBytes(source, start, end, kept.bytes, 0);
   }

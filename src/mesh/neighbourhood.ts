@@ -145,6 +145,9 @@ export class Neighbourhood {
 
   private receiveControl(link: Link, from: Endpoint): void {
     const { inbound, bodyEnd, lane } = this.envelope;
+    if (from !== link.endpoint && link.interfaceName !== undefined) {
+      this.sockets.doubtMembership(link.interfaceName);
+    }
     const repeated = link.lastHello.recognise(inbound, BODY_AT, bodyEnd);
     if (repeated) {
       link.noteHeard(from);

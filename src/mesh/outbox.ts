@@ -66,7 +66,7 @@ export class Outbox {
     }
     this.host.copyBytes(bytes, at, end, this.batch!, this.batchEnd);
     const isFull = (this.batchEnd += length) + length > BODY_LIMIT_BYTES;
-    if (isFull || mustHurry || !this.isShared) this.flush();
+    if (isFull || mustHurry || !this.isShared) this.flush(mustHurry);
     // Frames that arrived together, on time or not, still leave together.
     else if (this.awaited === 0) this.waitTimer.start(0);
   }
@@ -81,8 +81,12 @@ export class Outbox {
     const nowMs = this.host.nowMs();
     for (const number of numbers.slice(0, RING_SLOTS)) {
       const kept = this.kept.get(number | 0);
-      if (kept && nowMs - kept.keptMs <= RESEND_AGE_LIMIT_MS && this.credit > 0) {
-        this.credit -= DATAGRAMS_PER_RESEND;
+      if (
+        kept &&
+        nowMs - kept.keptMs <= RESEND_AGE_LIMIT_MS &&
+        (kept.isUrgent || this.credit > 0)
+      ) {
+        this.credit = Math.max(this.credit - DATAGRAMS_PER_RESEND, 0);
         this.context.counters.add('voice_resent');
         this.link.sendBytes(Lane.voice, kept.bytes, 0, kept.length);
       } else {
@@ -131,12 +135,12 @@ export class Outbox {
     return true;
   }
 
-  private flush(): void {
+  private flush(isUrgent = false): void {
     const batch = this.batch!;
     const number = this.nextNumber;
     this.nextNumber = (number + 1) | 0;
     writeHeader(batch, number, this.host.nowMs());
-    if (this.isKeeping) this.kept.put(number, batch, 0, this.batchEnd);
+    if (this.isKeeping) this.kept.put(number, batch, 0, this.batchEnd, isUrgent);
     if (this.credit < MOST_CREDIT) this.credit++;
     this.link.sendBytes(Lane.voice, batch, 0, this.batchEnd);
     this.batchEnd = HEADER_BYTES;

@@ -8,8 +8,12 @@ const SPELL_MS = 80;
 const SPELL_DATAGRAMS = 6;
 /** Radios hold datagrams up for this long without anything being wrong. */
 const TOLERATED_MS = 60;
-/** A queue that grows no more than this after a report, and loses little, is not of our making. */
+/** A queue that grows no more than this, and loses little, is not of our making. */
 const GROWTH_MS = 30;
+/** One that stays as it is for this long is a longer path, and no queue at all. */
+const LEVEL_MS = 1000;
+/** Of so many datagrams, a radio that loses a tenth seldom loses a quarter. */
+const LOSS_DATAGRAMS = 48;
 const HEAVY_LOSS = 0.25;
 /** Voice that has queued for this long on one hop is of no more use in a conversation. */
 const LATE_MS = 300;
@@ -21,14 +25,26 @@ export interface OverloadReport {
   readonly share: number;
 }
 
-/** Its first datagram, and how many have come since. */
+/** Its first datagram, how many have come since, and the least that any of them waited. */
 interface Spell {
   readonly number: number;
   readonly sentMs: number;
   readonly arrivedMs: number;
   count: number;
+  delayMs: number;
+}
+
+/** The spells since a datagram last came without queueing. Least delays leave jitter out. */
+interface Episode {
+  spell: Spell;
   /** What the spell before found, if the link fell behind in it. */
-  readonly former: OverloadReport | undefined;
+  former: OverloadReport | undefined;
+  /** The delay from which growth counts: that of the first spell, or of the last report. */
+  knownMs: number | undefined;
+  level: { readonly delayMs: number; readonly sinceMs: number };
+  /** Datagrams since loss was last judged. */
+  sent: number;
+  lost: number;
 }
 
 /**
@@ -44,8 +60,7 @@ export class QueueMeter {
   private leastMs = 0;
   private formerLeastMs = 0;
   private periodEndsMs = -Infinity;
-  private spell: Spell | undefined;
-  private reportedDelayMs = 0;
+  private episode: Episode | undefined;
 
   constructor(private readonly report: (report: OverloadReport) => void) {}
 
@@ -68,7 +83,7 @@ export class QueueMeter {
     this.delayMs = overLeastMs > overFormerMs ? overLeastMs : overFormerMs;
 
     if (this.delayMs > QUEUED_MS) return this.noteQueued(number, sentMs, nowMs);
-    this.spell = undefined;
+    this.episode = undefined;
     this.isOverloaded = false;
   }
 
@@ -80,40 +95,70 @@ export class QueueMeter {
   }
 
   private noteQueued(number: number, sentMs: number, nowMs: number): void {
-    const { spell } = this;
+    const { episode, delayMs } = this;
+    const spell = episode?.spell;
     if (spell && (nowMs - spell.arrivedMs < SPELL_MS || spell.count < SPELL_DATAGRAMS)) {
       spell.count++;
+      spell.delayMs = Math.min(spell.delayMs, delayMs);
       return;
     }
-    const former = spell && this.judge(spell, number, sentMs, nowMs);
-    this.spell = { number, sentMs, arrivedMs: nowMs, count: 1, former };
+    const next = { number, sentMs, arrivedMs: nowMs, count: 1, delayMs };
+    if (episode) {
+      this.judge(episode, next);
+      this.watchLevel(episode, nowMs);
+      episode.spell = next;
+    } else {
+      const level = { delayMs, sinceMs: nowMs };
+      this.episode = {
+        spell: next,
+        former: undefined,
+        knownMs: undefined,
+        level,
+        sent: 0,
+        lost: 0,
+      };
+    }
   }
 
   /** It takes two bad spells in a row, because the queue behind a stall drains in the second. */
-  private judge(
-    spell: Spell,
-    number: number,
-    sentMs: number,
-    nowMs: number,
-  ): OverloadReport | undefined {
-    const arrived = Math.min(spell.count / Math.max((number - spell.number) | 0, 1), 1);
-    const pace = Math.max((sentMs - spell.sentMs) | 0, 0) / (nowMs - spell.arrivedMs);
-    const share = Math.floor(FULL_SHARE * arrived * pace);
+  private judge(episode: Episode, next: Spell): void {
+    const { spell, former } = episode;
+    const sent = Math.max((next.number - spell.number) | 0, spell.count);
+    const pace = Math.max((next.sentMs - spell.sentMs) | 0, 0) / (next.arrivedMs - spell.arrivedMs);
+    const share = Math.floor((FULL_SHARE * pace * spell.count) / sent);
     const finding = { sinceMs: spell.sentMs >>> 0, share };
+    episode.former = share < FULL_SHARE ? finding : undefined;
 
-    if (share < FULL_SHARE && spell.former && this.isUnbearable(1 - arrived)) {
+    episode.knownMs ??= Math.max(spell.delayMs, TOLERATED_MS);
+    const hasGrown = spell.delayMs > episode.knownMs + GROWTH_MS;
+    const isLosing = noteLoss(episode, sent, sent - spell.count);
+    if (share < FULL_SHARE && former && (hasGrown || isLosing)) {
       this.isOverloaded = true;
-      this.reportedDelayMs = Math.max(this.delayMs, TOLERATED_MS);
-      this.report({ sinceMs: spell.former.sinceMs, share: Math.max(share, spell.former.share) });
-      return undefined;
+      episode.knownMs = Math.max(next.delayMs, TOLERATED_MS);
+      episode.former = undefined;
+      this.report({ sinceMs: former.sinceMs, share: Math.max(share, former.share) });
+    } else if (this.isOverloaded && this.hasLongQueue) {
+      // The sender must not try more streams before the queue has drained.
+      this.report({ ...finding, share: FULL_SHARE });
     }
-    // The sender must not try more streams before the queue has drained.
-    if (this.isOverloaded && this.hasLongQueue) this.report({ ...finding, share: FULL_SHARE });
-    return share < FULL_SHARE ? finding : undefined;
   }
 
-  private isUnbearable(loss: number): boolean {
-    const knownMs = this.isOverloaded ? this.reportedDelayMs : TOLERATED_MS;
-    return loss >= HEAVY_LOSS || this.isLate || this.delayMs > knownMs + GROWTH_MS;
+  private watchLevel(episode: Episode, nowMs: number): void {
+    const { level, spell } = episode;
+    if (this.isOverloaded || Math.abs(spell.delayMs - level.delayMs) > GROWTH_MS / 2) {
+      episode.level = { delayMs: spell.delayMs, sinceMs: nowMs };
+    } else if (nowMs - level.sinceMs >= LEVEL_MS && spell.delayMs > TOLERATED_MS) {
+      // The next datagram starts a baseline afresh.
+      this.periodEndsMs = -Infinity;
+    }
   }
+}
+
+/** True once too many of a run of datagrams have been lost. */
+function noteLoss(episode: Episode, sent: number, lost: number): boolean {
+  episode.sent += sent;
+  episode.lost += lost;
+  const isHeavy = episode.lost >= HEAVY_LOSS * Math.max(episode.sent, LOSS_DATAGRAMS);
+  if (isHeavy || episode.sent >= LOSS_DATAGRAMS) episode.sent = episode.lost = 0;
+  return isHeavy;
 }

@@ -52,6 +52,11 @@ export class Sockets {
     return isIpv6(to.address) ? this.ipv6 : this.ipv4;
   }
 
+  /** The interface may have been made anew, which a peer's unicast hellos would hide. */
+  doubtMembership(interfaceName: string): void {
+    this.helloEndpoints.delete(interfaceName);
+  }
+
   noteHello(interfaceName: string): void {
     const known = this.helloEndpoints.get(interfaceName);
     if (known) known.hellosLeft = UNANSWERED_HELLOS;

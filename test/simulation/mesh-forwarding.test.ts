@@ -8,6 +8,7 @@ import { DEFAULT_FORWARDING } from '../../src/mesh/settings.ts';
 import { Codec, emptyFrame, URGENT_RANK } from '../../src/mesh/voice-frame.ts';
 import { SEQUENCE_AT } from '../../src/mesh/voice-layout.ts';
 import { Body, Lane, writeFixed, writeLength } from '../../src/mesh/wire.ts';
+import { Random } from '../../src/sim/random.ts';
 import { BROADCAST_RANK, EMERGENCY_URGENCY } from '../../src/talk/urgency.ts';
 import { line, SimMesh } from '../support/sim-mesh.ts';
 
@@ -376,5 +377,32 @@ test('stalls of a link shed nothing, and neither does a longer path', () => {
   rig.finish();
   assert.ok(streams.every(isWhole));
 });
+
+// Each gives a datagram's extra delay from a number between 0 and 1. The link has room for all.
+const UNEVEN_LINKS = {
+  'a longer path': { delayMs: (chance) => 100 + 5 * chance, loss: 0 },
+  'a longer path that loses a little': { delayMs: () => 100, loss: 0.02 },
+  'jitter and loss': { delayMs: (chance) => 60 * chance, loss: 0.1 },
+  'heavy jitter': { delayMs: (chance) => 120 * chance, loss: 0 },
+  'a path so long that voice seems late': { delayMs: () => 350, loss: 0 },
+};
+
+for (const [name, { delayMs, loss }] of Object.entries(UNEVEN_LINKS)) {
+  test(`${name} is no overload`, () => {
+    const rig = new Line(1);
+    const { clock } = rig.sim;
+    rig.talkInAll(2);
+    rig.sim.run(1000).setLoss(1, 2, loss);
+    const random = new Random(1);
+    let lastMs = 0;
+    rig.sim.path(1, 2).extraDelayMs = () => {
+      lastMs = Math.max(lastMs, clock.nowMs + Math.round(delayMs(random.between(0, 100) / 100)));
+      return lastMs - clock.nowMs;
+    };
+    rig.sim.run(20_000);
+    assert.is(rig.total('voice_shed'), 0);
+    assert.ok(rig.total('voice_late') <= 2 * 65, `${rig.total('voice_late')} late`);
+  });
+}
 
 test.run();

@@ -1,10 +1,10 @@
 /**
  * Decides which voice to give up when the CPU cannot serve it all. Packets then queue in the
- * kernel, which would delay all of them and lose any. A busy CPU alone proves nothing, since a
- * flood on one socket holds up no other. So there are two rules:
+ * kernel, which would delay all of them and lose any. While the CPU has no rest, there are two rules:
  *
  * - Speech that has waited too long is dropped, unless it is an emergency's.
- * - While emergency voice passes through, other voice is neither taken nor played.
+ * - While emergency voice passes through, other voice is neither taken nor played. This does not
+ *   wait for proof that anything is late, since the proof would be the emergency's own voice.
  */
 import type { Context } from '../../common/context.ts';
 import type { Timer } from '../../host/host.ts';
@@ -22,6 +22,9 @@ const SHEDDING_MS = 2000;
 const LATE_MS = 200;
 /** After a pause or a step back of this length, a talker's timestamps start afresh. */
 const BREAK_MS = 1000;
+/** Dropping speech works a backlog off. A lag that stays for this long is a slip of the timestamps. */
+const SLIP_AFTER_MS = 500;
+const STEADY_LAG_MS = 40;
 
 export class Triage {
   /** Whether voice gives way to an emergency. */
@@ -105,6 +108,9 @@ export class Lag {
   private lagMs = 0;
   private arrivedMs = 0;
   private timestamp = 0;
+  /** The lag has been near `steadyMs` since then. */
+  private steadySinceMs = 0;
+  private steadyMs = 0;
 
   /** Unless `mayHaveQueued`, this packet counts as punctual. Hot. */
   note(nowMs: number, timestamp: number, codec: AudioCodec, mayHaveQueued: boolean): number {
@@ -112,8 +118,19 @@ export class Lag {
     const spokenMs = (((timestamp - this.timestamp) | 0) / codec.ticksPerMs) | 0;
     const followsOn = elapsedMs < BREAK_MS && spokenMs > -BREAK_MS;
     this.lagMs = mayHaveQueued && followsOn ? Math.max(this.lagMs + elapsedMs - spokenMs, 0) : 0;
+    if (this.lagMs > LATE_MS) this.forgiveSlip(nowMs);
+    else this.steadyMs = 0;
     this.arrivedMs = nowMs;
     this.timestamp = timestamp;
     return this.lagMs;
+  }
+
+  private forgiveSlip(nowMs: number): void {
+    if (Math.abs(this.lagMs - this.steadyMs) > STEADY_LAG_MS) {
+      this.steadyMs = this.lagMs;
+      this.steadySinceMs = nowMs;
+    } else if (nowMs - this.steadySinceMs >= SLIP_AFTER_MS) {
+      this.lagMs = 0;
+    }
   }
 }

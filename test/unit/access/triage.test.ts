@@ -51,6 +51,15 @@ test('an overloaded router drops speech that is over 200 ms behind, until it has
   assert.is(talker.seat.spoken.length, 50 + 21 + 9);
 });
 
+test('a slip of the timestamps mutes a talker on a busy router for half a second at most', () => {
+  const router = makeRouter({ isBusy: true });
+  const [talker] = router.members;
+  repeat(router, 50, 20, () => speak(talker));
+  talker.frames -= 15;
+  repeat(router, 200, 20, () => speak(talker));
+  assert.is(talker.seat.spoken.length, 250 - 25);
+});
+
 test('late speech is passed on by a router with time to spare, and in an emergency by any', () => {
   for (const isBusy of [false, true]) {
     const router = makeRouter({ isBusy });
