@@ -79,9 +79,14 @@ async function compare(groups, starters, lines = []) {
 
 const cpuFigure = (name, samples) => ({ name, unit: 'µs a frame', samples, decimals: 1 });
 
-function ratioFigure(name, agentUs, bareUs, limit) {
-  const samples = agentUs.map((us, round) => us / bareUs[round]);
-  return { name, unit: 'times', samples, decimals: 2, judged: 'median', limit };
+/** The host's stalls, added to both relays, pull a round's ratio towards 1. The best rounds have none. */
+function ratioFigures(name, agentUs, bareUs, limit) {
+  const target = { unit: 'times', decimals: 2, judged: 'median', limit };
+  const best = Math.min(...agentUs) / Math.min(...bareUs);
+  return [
+    { name, samples: agentUs.map((us, round) => us / bareUs[round]), ...target },
+    { name: `${name}, best round of each`, samples: [best], ...target },
+  ];
 }
 
 async function oneGroup() {
@@ -89,7 +94,7 @@ async function oneGroup() {
   return [
     cpuFigure('Relay, 1 group: agent', agentUs),
     cpuFigure('Relay, 1 group: bare C', bareUs),
-    ratioFigure('Relay, 1 group: agent against bare C', agentUs, bareUs, 1.5),
+    ...ratioFigures('Relay, 1 group: agent against bare C', agentUs, bareUs, 1.5),
   ];
 }
 
@@ -100,8 +105,12 @@ async function manyGroups() {
     cpuFigure('Relay, 18 groups: agent', agentUs),
     cpuFigure('Relay, 18 groups: agent fed single frames', ungatheredUs),
     cpuFigure('Relay, 18 groups: bare C', bareUs),
-    ratioFigure('Relay, 18 groups: agent against bare C', agentUs, bareUs, 0.7),
-    ratioFigure('Relay, 18 groups: agent fed single frames against bare C', ungatheredUs, bareUs),
+    ...ratioFigures('Relay, 18 groups: agent against bare C', agentUs, bareUs, 0.7),
+    ...ratioFigures(
+      'Relay, 18 groups: agent fed single frames against bare C',
+      ungatheredUs,
+      bareUs,
+    ),
   ];
 }
 

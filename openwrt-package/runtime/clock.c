@@ -25,8 +25,8 @@ void clock_wake(void) {
     asleep_ms += last_sleep_ms;
 }
 
-bool clock_has_slept(void) {
-    return last_sleep_ms > 0;
+int64_t clock_slept_ms(void) {
+    return last_sleep_ms;
 }
 
 int64_t clock_now_ms(void) {

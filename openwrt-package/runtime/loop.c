@@ -20,6 +20,8 @@ enum {
     EVENTS_PER_TURN = 32,
     /* Longer than any gap between the packets of a voice. */
     LULL_MS = 150,
+    /* After a shorter wait, what the last packet used is still in the caches. */
+    COOLING_MS = 2,
 };
 
 struct watch {
@@ -28,6 +30,9 @@ struct watch {
     JSValue callback;
     bool keeps_alive;
 };
+
+/* From quickjs-fast-paths.patch. */
+void JS_WarmCaches(void);
 
 static int epoll;
 /* Indexed by descriptor. */
@@ -122,6 +127,8 @@ void loop_run(JSContext *js) {
         if (count < 0 && errno != EINTR)
             fail("epoll_wait");
         clock_wake();
+        if (clock_slept_ms() >= COOLING_MS)
+            JS_WarmCaches();
         for (int i = 0; i < count; i++) {
             int descriptor = events[i].data.fd;
             if (is_watched(descriptor))

@@ -61,7 +61,7 @@ static void receive_batch(JSContext *js, int descriptor, JSValueConst callback) 
 
 /* If we have only just woken, one datagram woke us, and looking for more would be wasted. */
 static void receive(JSContext *js, int descriptor, JSValueConst callback) {
-    (clock_has_slept() ? receive_one : receive_batch)(js, descriptor, callback);
+    (clock_slept_ms() > 0 ? receive_one : receive_batch)(js, descriptor, callback);
 }
 
 NATIVE_FUNCTION(receive_datagrams) {

@@ -36,8 +36,10 @@ const HELLO_OVERDUE_MS = HELLO_INTERVAL_MS + 100;
 const OVERLOAD_PATIENCE_MS = 1000;
 
 export interface LinkEvents {
-  /** The voice fields are `bytes[at, end)`. Hot. */
-  onVoice(link: Link, bytes: Uint8Array, at: number, end: number, isLate: boolean): void;
+  readonly voice: {
+    /** The voice fields are `bytes[at, end)`. Hot. */
+    receive(link: Link, bytes: Uint8Array, at: number, end: number, isLate: boolean): void;
+  };
   onUp(link: Link): void;
   onDown(link: Link): void;
   onCostChanged(link: Link): void;
@@ -130,7 +132,7 @@ export class Link {
 
   /** Hot. */
   deliver(bytes: Uint8Array, at: number, end: number, isLate: boolean): void {
-    this.events.onVoice(this, bytes, at, end, isLate);
+    this.events.voice.receive(this, bytes, at, end, isLate);
   }
 
   /** What the neighbour says of the voice that we send it. */

@@ -214,7 +214,7 @@ export class Mesh {
       onCostChanged: () => this.advertiseLinks(),
       onRoom: (link) => this.flooding.flush(link),
       isAnyOverloaded: () => this.neighbourhood.upLinks().some(({ inbox }) => inbox.isOverloaded),
-      onVoice: this.voice.receive.bind(this.voice),
+      voice: this.voice,
       onParcel: (link, parcel) => {
         this.flooding.receive(link, parcel);
         if (parcel.letter) this.post.receive(parcel.letter);

@@ -137,7 +137,7 @@ export class Neighbourhood {
     // An empty body leaves the trailer's tag here, which is neither.
     const firstTag = packet[BODY_AT];
     if (firstTag === VOICE_TAG) {
-      return this.events.onVoice(link, packet, BODY_AT, datagram.bodyEnd, false);
+      return this.events.voice.receive(link, packet, BODY_AT, datagram.bodyEnd, false);
     }
     if (firstTag === HEADER_TAG) return link.inbox.receive(packet, BODY_AT, datagram.bodyEnd);
     this.receiveControl(link, from);

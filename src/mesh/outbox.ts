@@ -32,6 +32,8 @@ export class Outbox {
   /** How many more frames the batch waits for. */
   private awaited = 0;
   private isShared = false;
+  /** One stream and no loss, so frames go as they are. */
+  private isPlain = false;
   private readonly waitTimer: Timer;
 
   private nextNumber: number;
@@ -52,8 +54,15 @@ export class Outbox {
     this.kept = new BodyRing(this.host);
   }
 
+  /** A stream starts or resumes on this link. */
+  enrol(flow: Flow): void {
+    this.admission.enrol(flow);
+    this.isPlain = false;
+  }
+
   /** Sends the voice field `bytes[at, end)`, at once if it `mustHurry`. Hot. */
   send(flow: Flow, bytes: Uint8Array, at: number, end: number, mustHurry: boolean): void {
+    if (this.isPlain) return this.link.sendBytes(Lane.voice, bytes, at, end);
     const { admission } = this;
     const length = end - at;
     if (admission.quota > 0 && !mustHurry && !admission.admits(flow)) {
@@ -120,8 +129,9 @@ export class Outbox {
     if (this.batchEnd > HEADER_BYTES) this.flush();
     const { admission } = this;
     const hasCompany = admission.flows.length > 1;
+    this.isPlain = !hasCompany && !this.isKeeping;
     // Only a newer release makes a frame that leaves no room for a header.
-    if (!(hasCompany || this.isKeeping) || HEADER_BYTES + length > BODY_LIMIT_BYTES) return false;
+    if (this.isPlain || HEADER_BYTES + length > BODY_LIMIT_BYTES) return false;
     this.batch ??= new Uint8Array(BODY_LIMIT_BYTES);
     const waitMs = this.link.forwarding.aggregationWaitMs;
     this.isShared = hasCompany && waitMs > 0;
@@ -149,6 +159,7 @@ export class Outbox {
 
   private keepFor(durationMs: number): void {
     this.isKeeping = true;
+    this.isPlain = false;
     this.keepUntilMs = Math.max(this.keepUntilMs, this.host.nowMs() + durationMs);
   }
 }

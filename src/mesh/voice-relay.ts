@@ -169,7 +169,7 @@ export class VoiceRelay {
 
   private resume(stream: Stream, isLast: boolean): void {
     for (const branch of stream.branches) {
-      if (!isLast) branch.outbox.admission.enrol(stream);
+      if (!isLast) branch.outbox.enrol(stream);
       // A link that died during a pause leaves no hole for the far end to notice.
       if (!stream.isFlowing) branch.verify();
     }
@@ -183,7 +183,7 @@ export class VoiceRelay {
     }
     for (const branch of branches) {
       if (stream.branches.includes(branch)) continue;
-      branch.outbox.admission.enrol(stream);
+      branch.outbox.enrol(stream);
       branch.verify();
     }
     stream.branches = branches;
