@@ -21,7 +21,7 @@ enum {
     /* Longer than any gap between the packets of a voice. */
     LULL_MS = 150,
     /* After a shorter wait, what the last packet used is still in the caches. */
-    COOLING_MS = 2,
+    COOLING_MS = 4,
 };
 
 struct watch {
