@@ -119,8 +119,8 @@ export const benchmarks = { relay: oneGroup, 'relay-18': manyGroups };
 export const plots = {
   relay: (figures) =>
     rangePlot({
-      title: "A relay's CPU time, on virtual links",
+      title: "A relay's CPU time with 18 groups, on virtual links",
       axis: 'µs a frame',
-      figures: figures.filter(({ unit }) => unit === 'µs a frame'),
+      figures: figures.filter(({ name, unit }) => unit === 'µs a frame' && name.includes('18')),
     }),
 };
