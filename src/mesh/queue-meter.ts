@@ -17,6 +17,9 @@ const LOSS_DATAGRAMS = 48;
 const HEAVY_LOSS = 0.25;
 /** Voice that has queued for this long on one hop is of no more use in a conversation. */
 const LATE_MS = 300;
+/** A queue fills or drains. Lateness that does neither, as after a suspend, must not silence voice. */
+const MOVEMENT_MS = 100;
+const STEADY_LATENESS_MS = 2000;
 
 export interface OverloadReport {
   /** When the measurement began, by the sender's clock. */
@@ -54,9 +57,14 @@ interface Episode {
 export class QueueMeter {
   /** Of the latest datagram. */
   delayMs = 0;
+  /** The latest datagram is not worth passing on. */
+  isLate = false;
   /** An overload was reported, and its queue has not drained yet. */
   isOverloaded = false;
 
+  /** The delay, and the time, at which lateness last began or moved. */
+  private markedDelayMs = 0;
+  private markedMs = 0;
   private leastMs = 0;
   private formerLeastMs = 0;
   private periodEndsMs = -Infinity;
@@ -69,11 +77,6 @@ export class QueueMeter {
   }
 
   /** Hot. */
-  get isLate(): boolean {
-    return this.delayMs > LATE_MS;
-  }
-
-  /** Hot. */
   note(number: number, sentMs: number, nowMs: number): void {
     const transitMs = (nowMs - sentMs) | 0;
     if (nowMs >= this.periodEndsMs) this.startPeriod(transitMs, nowMs);
@@ -81,9 +84,12 @@ export class QueueMeter {
     const overLeastMs = (transitMs - this.leastMs) | 0;
     const overFormerMs = (transitMs - this.formerLeastMs) | 0;
     this.delayMs = overLeastMs > overFormerMs ? overLeastMs : overFormerMs;
+    if (this.delayMs > LATE_MS) this.noteLate(nowMs);
+    else this.isLate = false;
 
     if (this.delayMs > QUEUED_MS) return this.noteQueued(number, sentMs, nowMs);
     this.episode = undefined;
+    this.markedDelayMs = 0;
     this.isOverloaded = false;
   }
 
@@ -92,6 +98,14 @@ export class QueueMeter {
     this.formerLeastMs = followsOn ? this.leastMs : transitMs;
     this.leastMs = transitMs;
     this.periodEndsMs = nowMs + BASELINE_PERIOD_MS;
+  }
+
+  private noteLate(nowMs: number): void {
+    if (Math.abs(this.delayMs - this.markedDelayMs) > MOVEMENT_MS) {
+      this.markedDelayMs = this.delayMs;
+      this.markedMs = nowMs;
+    }
+    this.isLate = nowMs - this.markedMs < STEADY_LATENESS_MS;
   }
 
   private noteQueued(number: number, sentMs: number, nowMs: number): void {

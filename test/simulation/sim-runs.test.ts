@@ -9,7 +9,8 @@ import { event, prepare, section, simulate } from '../support/scenarios.ts';
 const QUICK_SEEDS = Array.from({ length: 60 }, (_, index) => index + 1);
 /** Each of these once failed. */
 const REGRESSION_SEEDS = [
-  648, 670, 1110, 1959, 2065, 2353, 2575, 2973, 3037, 3303, 3533, 4171, 4506, 5958, 5961, 7280,
+  648, 670, 1110, 1719, 1959, 2065, 2353, 2575, 2973, 3037, 3303, 3533, 4171, 4506, 5958, 5961,
+  7280,
 ];
 
 const shipped = (name) =>
