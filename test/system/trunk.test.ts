@@ -14,6 +14,16 @@ const TAKEOVER_TIMEOUT_MS = 90_000;
 const isRegistered = ({ trunk }) => trunk.state === 'registered';
 const inGroup = ({ phones }) => phones.filter(({ group }) => group === 12).map(({ user }) => user);
 
+/** Whoever registers first keeps the trunk, so router a gets a head start. */
+async function startInTurn(lab, specFor) {
+  const a = await lab.startAgent('a', specFor('a'));
+  await a.waitForStatus('the registration', isRegistered);
+  const b = await lab.startAgent('b', specFor('b'));
+  await b.waitForStatus('b to stand by', ({ trunk }) => trunk.holder === 1);
+  await a.waitForStatus('the link', ({ nodes }) => nodes.length === 2);
+  return [a, b];
+}
+
 async function takeTurn(agent, phone, speech) {
   phone.press('5');
   await agent.waitForStatus('the grant', ({ groups }) => groups[0]?.talker === phone.user);
@@ -26,16 +36,13 @@ async function takeTurn(agent, phone, speech) {
 test('a caller gives the PIN and talks with a mesh phone; a wrong PIN hears nothing', () =>
   withLab('a-b', async (lab) => {
     const provider = await startProvider(lab);
-    await lab.startMesh({
+    const [a, b] = await startInTurn(lab, () => ({
       command: provider.command(),
       options: { silence_release: 0 },
       sections: TRUNK_SECTION,
-    });
-    const [a, b] = [lab.routers.a.agent, lab.routers.b.agent];
+    }));
     const bob = await startLinphone(lab, 'bob', 'b');
     await bob.dial('12');
-    await a.waitForStatus('the registration', isRegistered);
-    await b.waitForStatus('b to stand by', ({ trunk }) => trunk.holder === 1);
     assert.match(
       (await b.run('status')).stdout,
       'Trunk 5550100@provider.example: standby, held by a',
@@ -68,12 +75,10 @@ test('a caller gives the PIN and talks with a mesh phone; a wrong PIN hears noth
 test('a router that loses its uplink is relieved, and one that stops says goodbye', () =>
   withLab('a-b', async (lab) => {
     const provider = await startProvider(lab, 'SHA-256');
-    await lab.startMesh((name) => ({
+    const [a, b] = await startInTurn(lab, (name) => ({
       command: provider.command(name === 'b' ? NODE_AGENT : undefined),
       sections: TRUNK_SECTION,
     }));
-    const [a, b] = [lab.routers.a.agent, lab.routers.b.agent];
-    await a.waitForStatus('the registration', isRegistered);
     await provider.cutUplink('a');
     await b.waitForStatus('the takeover', isRegistered, TAKEOVER_TIMEOUT_MS);
 
