@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { TRANSACTION_TIMEOUT_MS } from '../src/sip/transactions.ts';
 import { SERVICE_ADDRESS, withLab } from '../test/support/lab/lab.ts';
-import { memoryKib } from './site.ts';
+import { statusField } from './process.ts';
 
 const FIRST_CALLS = 1000;
 const ALL_CALLS = 10_000;
@@ -19,7 +19,7 @@ async function call(lab, { namespace, address }, count) {
   await namespace.run(['sipp', '-sn', 'uac', '-nostdin', ...pace, ...places]);
   await sleep(TRANSACTION_TIMEOUT_MS + 2000);
   assert.deepEqual((await lab.routers.a.agent.status()).phones, []);
-  return Object.values(lab.routers).map(({ agent }) => memoryKib(agent, 'VmRSS'));
+  return Object.values(lab.routers).map(({ agent }) => statusField(agent.pid, 'VmRSS'));
 }
 
 function callMemory() {
@@ -28,7 +28,7 @@ function callMemory() {
     const handset = await lab.addHandset('a');
     const early = await call(lab, handset, FIRST_CALLS);
     const late = await call(lab, handset, ALL_CALLS - FIRST_CALLS);
-    const peaks = Object.values(lab.routers).map(({ agent }) => memoryKib(agent, 'VmHWM'));
+    const peaks = Object.values(lab.routers).map(({ agent }) => statusField(agent.pid, 'VmHWM'));
     return ['router called', 'its neighbour'].flatMap((name, at) => [
       { name: `Memory after 1,000 calls, ${name}`, unit: 'KiB', samples: [early[at]] },
       {

@@ -5,11 +5,12 @@
 //    6 -  7 -  8 -  9 - 10
 //    |    |    |    |
 //   11 - 12 - 13 - 14
-import { copyFileSync, readFileSync } from 'node:fs';
+import { copyFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Random } from '../src/sim/random.ts';
 import { ROUTER_AGENT, withLab } from '../test/support/lab/lab.ts';
 import { LabPhone } from '../test/support/lab/phone.ts';
+import { statusField } from './process.ts';
 
 const ROUTERS = 14;
 const WIDTH = 5;
@@ -75,15 +76,9 @@ export async function joinGroups({ lab, routers, handsets }, count) {
   return groups;
 }
 
-/** `field` is `VmRSS`, or `VmHWM` for the most that it has ever been. */
-export function memoryKib({ pid }, field) {
-  const status = readFileSync(`/proc/${pid}/status`, 'utf8');
-  return Number(new RegExp(`^${field}:\\s*(\\d+)`, 'm').exec(status)[1]);
-}
-
 /** Of the router that has needed most. */
 export function peakMemoryKib(routers) {
-  return Math.max(...routers.map(({ agent }) => memoryKib(agent, 'VmHWM')));
+  return Math.max(...routers.map(({ agent }) => statusField(agent.pid, 'VmHWM')));
 }
 
 export function memoryFigure(run, samples) {

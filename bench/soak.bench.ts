@@ -4,7 +4,8 @@ import { markedVoice } from '../src/sim/scripted-phone.ts';
 import { LabPhone } from '../test/support/lab/phone.ts';
 import { percentile } from './figure.ts';
 import { linePlot } from './plot.ts';
-import { GROUPS, memoryFigure, memoryKib, peakMemoryKib, withSite } from './site.ts';
+import { statusField } from './process.ts';
+import { GROUPS, memoryFigure, peakMemoryKib, withSite } from './site.ts';
 
 const SEED = 1;
 const READINGS = 120;
@@ -104,7 +105,7 @@ async function watchMemory(routers, minutes) {
     await sleep((minutes * 60_000) / READINGS);
     for (const [at, { name, agent }] of routers.entries()) {
       if (!agent.alive) throw new Error(`the agent of ${name} has ended`);
-      readings[at].push(memoryKib(agent, 'VmRSS'));
+      readings[at].push(statusField(agent.pid, 'VmRSS'));
       agent.log = agent.log.slice(-LOG_TAIL_CHARACTERS);
     }
   }
