@@ -2,6 +2,7 @@ import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { CALLER_GRACE_MS } from '../../src/talk/doorbell.ts';
 import { RING_TIMEOUT_MS, SPLIT_GRACE_MS } from '../../src/talk/party.ts';
+import { longestGapMs } from '../support/gaps.ts';
 import { line, ring, SimMesh } from '../support/sim-mesh.ts';
 
 /** `ann` at router 2 calls `bob` at router 1 and `cy` at router 3, or the users given. */
@@ -187,7 +188,7 @@ test('the echo test gives each turn back whole, and never ends by itself', () =>
       ann.heard.map((frame) => frame.number),
       spoken,
     );
-    assert.is(ann.longestGapMs(), 20);
+    assert.is(longestGapMs(ann.heard, ann.heard[0].atMs, ann.heard.at(-1).atMs), 20);
   }
   assert.equal(ann.news, ['started']);
 });

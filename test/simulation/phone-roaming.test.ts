@@ -5,6 +5,7 @@ import { Agent } from '../../src/agent.ts';
 import { Network, RADIO, SERVICE_ADDRESS } from '../../src/sim/network.ts';
 import { markedVoice, ScriptedPhone } from '../../src/sim/scripted-phone.ts';
 import { makeContext } from '../support/context.ts';
+import { longestGapMs } from '../support/gaps.ts';
 import { SETTINGS } from '../support/phone-rig.ts';
 
 /** In a ring of six, routers 1 and 2 are neighbours, and 1 and 4 as far apart as can be. */
@@ -64,16 +65,6 @@ function makeRing(seed = 1) {
 
 const SILENT = { microphone: 'off', rtcp: false };
 
-/** The longest wait for speech since `sinceMs`, the wait still going on included. */
-function longestGapMs({ frames }, sinceMs, nowMs) {
-  const times = [
-    sinceMs,
-    ...frames.map(({ atMs }) => atMs).filter((atMs) => atMs > sinceMs),
-    nowMs,
-  ];
-  return Math.max(...times.slice(1).map((atMs, index) => atMs - times[index]));
-}
-
 for (const [place, to] of Object.entries({ 'a neighbour': NEAR, 'a distant router': FAR })) {
   for (const killed of [false, true]) {
     const how = `to ${place}, old router ${killed ? 'killed' : 'alive'}`;
@@ -94,7 +85,7 @@ for (const [place, to] of Object.entries({ 'a neighbour': NEAR, 'a distant route
         mover.moveTo(to);
         if (killed) routers[OLD].crash();
         clock.run(5000);
-        const gapMs = longestGapMs(listener, movedMs, clock.nowMs);
+        const gapMs = longestGapMs(listener.frames, movedMs, clock.nowMs);
         assert.ok(gapMs <= limitMs, `${gapMs} ms without speech`);
         assert.equal([whereIs('mover'), mover.ends], [[to], []]);
         assert.equal(talker.tones, ['joined', 'granted']);
@@ -123,7 +114,7 @@ for (const [place, to] of Object.entries({ 'a neighbour': NEAR, 'a distant route
       mover.onKey = () => clock.after(afterMs, () => mover.moveTo(to));
       mover.press('5');
       assert.equal([whereIs('mover'), mover.tones.at(-1)], [[to], 'granted'], `${afterMs} ms`);
-      assert.ok(longestGapMs(listener, clock.nowMs - 1000, clock.nowMs) <= 40, `${afterMs} ms`);
+      assert.ok(longestGapMs(listener.frames, clock.nowMs - 1000, clock.nowMs) <= 40, `${afterMs} ms`);
     }
   });
 }
@@ -146,7 +137,7 @@ test('a silent phone that moved while its group was quiet hears the next talker 
   clock.run(120_000);
   const askedMs = clock.nowMs;
   talker.press('5');
-  assert.ok(longestGapMs(mover, askedMs, clock.nowMs) < 100);
+  assert.ok(longestGapMs(mover.frames, askedMs, clock.nowMs) < 100);
   assert.equal(mover.ends, []);
 });
 
@@ -156,7 +147,7 @@ test('an agent that restarts gets a silent phone back', () => {
   talker.press('5');
   boot(OLD);
   clock.run(10_000);
-  assert.ok(longestGapMs(listener, clock.nowMs - 1000, clock.nowMs) <= 40);
+  assert.ok(longestGapMs(listener.frames, clock.nowMs - 1000, clock.nowMs) <= 40);
   assert.equal([whereIs('listener'), listener.ends], [[OLD], []]);
 });
 

@@ -4,6 +4,7 @@ import { Codec } from '../../src/mesh/voice-frame.ts';
 import { Network, RADIO } from '../../src/sim/network.ts';
 import { Talk } from '../../src/talk/talk.ts';
 import { makeContext } from './context.ts';
+import { longestGapMs } from './gaps.ts';
 
 export const KEY = new Uint8Array(32).fill(1);
 export const MESH_PORT = 6698;
@@ -226,11 +227,9 @@ class Caller {
     return talkers.filter((talker, index) => talker !== talkers[index - 1]);
   }
 
+  /** The longest wait for speech since its first frame. Endless if it has heard nothing. */
   longestGapMs() {
-    const gaps = this.heard.map(
-      (frame, index) => frame.atMs - (this.heard[index - 1] ?? frame).atMs,
-    );
-    return gaps.reduce((longest, gap) => Math.max(longest, gap), 0);
+    return longestGapMs(this.heard, this.heard[0]?.atMs ?? -Infinity, this.clock.nowMs);
   }
 
   terminalAt(node) {
