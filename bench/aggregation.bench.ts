@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DEFAULT_FORWARDING } from '../src/mesh/settings.ts';
-import { Random } from '../src/sim/random.ts';
+import { Random } from '../src/sim/net/random.ts';
 import { withLab } from '../test/support/lab/lab.ts';
 import { LATE_MS } from '../test/support/lab/phone.ts';
 import {

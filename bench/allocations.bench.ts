@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { closeSync, openSync, readFileSync, readSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Random } from '../src/sim/random.ts';
+import { Random } from '../src/sim/net/random.ts';
 import { ROUTER_AGENT, withLab } from '../test/support/lab/lab.ts';
 import {
   ENDLESS_TURNS,

@@ -1,7 +1,7 @@
 // All that the site's routers send and receive besides voice, while 42 phones in one group take
 // turns. The routers' kernels count it, with its IP headers.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { EVENT_PAYLOAD_TYPE } from '../src/sim/scripted-phone-rtp.ts';
+import { EVENT_PAYLOAD_TYPE } from '../src/sim/clients/scripted-phone-rtp.ts';
 import { MESH_PORT, RTP_PORT } from '../test/support/lab/lab.ts';
 import { rangePlot } from './plot.ts';
 import { joinGroups, memoryFigure, onEachSite, peakMemoryKib, PHONES } from './site.ts';

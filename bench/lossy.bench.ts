@@ -1,7 +1,7 @@
 // One talker over five hops that each lose 10% and take 5 ms, with repair and without.
 import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Random } from '../src/sim/random.ts';
+import { Random } from '../src/sim/net/random.ts';
 import { withLab } from '../test/support/lab/lab.ts';
 import { LATE_MS } from '../test/support/lab/phone.ts';
 import { addSlowLink } from '../test/support/lab/slow-link.ts';

@@ -8,7 +8,7 @@
 import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
-import { Random } from '../src/sim/random.ts';
+import { Random } from '../src/sim/net/random.ts';
 import { MESH_PORT, withLab } from '../test/support/lab/lab.ts';
 import {
   ENDLESS_TURNS,

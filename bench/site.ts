@@ -7,7 +7,7 @@
 //   11 - 12 - 13 - 14
 import { copyFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { Random } from '../src/sim/random.ts';
+import { Random } from '../src/sim/net/random.ts';
 import { ROUTER_AGENT, withLab } from '../test/support/lab/lab.ts';
 import { LabPhone } from '../test/support/lab/phone.ts';
 import { statusField } from './process.ts';

@@ -1,6 +1,6 @@
 // The site's memory over an hour of turns, changes of group, and calls that come and go.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { markedVoice } from '../src/sim/scripted-phone.ts';
+import { markedVoice } from '../src/sim/clients/scripted-phone.ts';
 import { LabPhone } from '../test/support/lab/phone.ts';
 import { percentile } from './figure.ts';
 import { linePlot } from './plot.ts';

@@ -1,6 +1,6 @@
 // The demo's sound: tunes for the phones to send, and a recorder for what one of them hears.
 import { PCMU, SAMPLES_PER_MS } from '../src/media/g711.ts';
-import type { HeardPacket } from '../src/sim/scripted-phone.ts';
+import type { HeardPacket } from '../src/sim/clients/scripted-phone.ts';
 
 const SAMPLE_RATE_HZ = 1000 * SAMPLES_PER_MS;
 const BEAT_SAMPLES = 240 * SAMPLES_PER_MS;

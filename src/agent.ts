@@ -1,12 +1,12 @@
 /** Wires the rooms together. */
-import { McpttAccess } from './access/mcptt/mcptt-access.ts';
-import { PhoneAccess } from './access/phone/phone-access.ts';
-import { Subscribers } from './access/subscriber/subscribers.ts';
-import { Trunk } from './access/trunk/trunk.ts';
+import { McpttAccess } from './access/mcptt/mcptt-module.ts';
+import { PhoneAccess } from './access/phone/phone-module.ts';
+import { Subscribers } from './access/subscriber/subscriber-module.ts';
+import { Trunk } from './access/trunk/trunk-module.ts';
 import type { Context } from './common/context.ts';
 import { findingFrom } from './common/finding.ts';
 import { Mesh } from './mesh/mesh.ts';
-import type { BridgedRadio } from './mesh/radio-gate.ts';
+import type { BridgedRadio } from './mesh/link/radio-gate.ts';
 import { gatherStatus, surveyGroups } from './ops/gather-status.ts';
 import type { Service, StartService } from './ops/service.ts';
 import type { Settings } from './ops/settings.ts';

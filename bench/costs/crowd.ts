@@ -3,7 +3,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createNodeHost } from '../../src/host/node/node-host.ts';
 import { PCMU } from '../../src/media/g711.ts';
-import { ScriptedPhone } from '../../src/sim/scripted-phone.ts';
+import { ScriptedPhone } from '../../src/sim/clients/scripted-phone.ts';
 import { waitFor } from '../../test/support/agent-process.ts';
 import { phaseOf } from '../../test/support/lab/faults.ts';
 import { SERVICE_ADDRESS, SIP_PORT } from '../../test/support/lab/lab.ts';

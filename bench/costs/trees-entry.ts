@@ -1,7 +1,7 @@
 // Rebuilds trees with the agent's own code, in a grid. Usage: trees ROUTERS WIDTH REBUILDS
 import { createRouterSystem } from '../../src/host/router/router-system.ts';
-import { childrenTowards } from '../../src/mesh/shortest-paths.ts';
-import { Topology } from '../../src/mesh/topology.ts';
+import { childrenTowards } from '../../src/mesh/routing/shortest-paths.ts';
+import { Topology } from '../../src/mesh/routing/topology.ts';
 import { LinkState } from '../../src/mesh/wire.ts';
 
 const system = createRouterSystem();

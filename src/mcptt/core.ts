@@ -1,11 +1,11 @@
 import type { Context } from '../common/context.ts';
 import { randomBelow } from '../common/random.ts';
 import { dropOldest } from '../common/recent.ts';
-import { Calendar } from './calendar.ts';
-import { encodeCallMessage, type CallMessage } from './call-message.ts';
-import { readDescription, writeDescription, type Description } from './description.ts';
+import { Calendar } from './call/calendar.ts';
+import { encodeCallMessage, type CallMessage } from './wire/call-message.ts';
+import { readDescription, writeDescription, type Description } from './wire/sdp.ts';
 import type { CallKind, DeviceSettings, DeviceUser, UnsupportedCall } from './device-api.ts';
-import type { FloorMessage } from './floor-message.ts';
+import type { FloorMessage } from './wire/floor-message.ts';
 import { PEER_LIMIT, QUEUE_LIMIT } from './limits.ts';
 import { Link, type LinkUser } from './link.ts';
 import { Steps } from './steps.ts';

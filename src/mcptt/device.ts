@@ -1,15 +1,15 @@
 /** Ties the machines to the link. device-api.ts says how a device is used. */
 import { SetupError, type Context } from '../common/context.ts';
-import { Alerts } from './alerts.ts';
-import { BroadcastCall } from './broadcast-call.ts';
-import { decodeCallMessage, type CallMessage, type PrivateMessage } from './call-message.ts';
+import { Alerts } from './call/emergency-alerts.ts';
+import { BroadcastCall } from './call/broadcast-call.ts';
+import { decodeCallMessage, type CallMessage, type PrivateMessage } from './wire/call-message.ts';
 import { Core } from './core.ts';
 import type { Alert, Call, CallType, Claim, Device, DeviceSettings } from './device-api.ts';
 import type { DeviceUser, PrivateCallOptions, UnsupportedCall } from './device-api.ts';
-import { GroupCall } from './group-call.ts';
+import { GroupCall } from './call/group-call.ts';
 import { DATAGRAM_LIMIT_BYTES, IDENTITY_LIMIT_BYTES } from './limits.ts';
-import { isIdentity } from './octets.ts';
-import { PrivateCalls } from './private-calls.ts';
+import { isIdentity } from './wire/octets.ts';
+import { PrivateCalls } from './call/private-calls.ts';
 
 /** Throws a SetupError for a bad identity. An interface that is not there yet is no error. */
 export function openDevice(context: Context, settings: DeviceSettings, user: DeviceUser): Device {

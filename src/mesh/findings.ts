@@ -3,8 +3,8 @@ import type { Finding } from '../common/finding.ts';
 import { isIpv6 } from '../host/endpoint.ts';
 import type { Host } from '../host/host.ts';
 import type { MeshSettings } from './settings.ts';
-import type { Sighting } from './sightings.ts';
-import type { RouterState } from './topology.ts';
+import type { Sighting } from './link/unadmitted-senders.ts';
+import type { RouterState } from './routing/topology.ts';
 
 const NAMES_SHOWN = 5;
 

@@ -3,8 +3,8 @@ import type { Context } from '../common/context.ts';
 import type { Finding } from '../common/finding.ts';
 import { randomId } from '../common/random.ts';
 import type { Timer } from '../host/host.ts';
-import { Absences } from './absences.ts';
-import { Database, RecordKind, type RecordWatcher, type StoredRecord } from './database.ts';
+import { Absences } from './routing/ageing.ts';
+import { Database, RecordKind, type RecordWatcher, type StoredRecord } from './routing/lsdb.ts';
 import {
   duplicateIdFindings,
   oneWayFinding,
@@ -12,18 +12,18 @@ import {
   rosterFindings,
   setupFindings,
 } from './findings.ts';
-import { Flooding } from './flooding.ts';
+import { Flooding } from './routing/flooding.ts';
 import type { Identity } from './identity.ts';
-import type { Link } from './link.ts';
-import { Membership } from './membership.ts';
-import { Neighbourhood, type NeighbourhoodEvents } from './neighbourhood.ts';
-import { Post } from './post.ts';
-import type { BridgedRadio } from './radio-gate.ts';
-import { Routes } from './routes.ts';
+import type { Link } from './link/link.ts';
+import { Membership } from './routing/membership.ts';
+import { Neighbourhood, type NeighbourhoodEvents } from './link/neighbours.ts';
+import { Post } from './messaging/messenger.ts';
+import type { BridgedRadio } from './link/radio-gate.ts';
+import { Routes } from './routing/routes.ts';
 import type { MeshSettings } from './settings.ts';
-import type { Tree } from './shortest-paths.ts';
-import { Topology, type RouterState } from './topology.ts';
-import { VoiceRelay } from './voice-relay.ts';
+import type { Tree } from './routing/shortest-paths.ts';
+import { Topology, type RouterState } from './routing/topology.ts';
+import { VoiceRelay } from './voice/relay.ts';
 import { LinkState } from './wire.ts';
 
 /** Routers that hear each other have a link within this, even when much is lost. */

@@ -1,11 +1,11 @@
-import type { PhoneSettings } from '../access/phone/settings.ts';
+import type { PhoneSettings } from '../access/settings.ts';
 import type { Counters } from '../common/counters.ts';
 import { findingText, type Finding } from '../common/finding.ts';
 import { plainEndpoint } from '../host/endpoint.ts';
 import type { Mesh } from '../mesh/mesh.ts';
-import { roleOf } from '../talk/directory.ts';
-import type { FloorReport } from '../talk/floors.ts';
-import { PARTY_KINDS } from '../talk/invitation.ts';
+import { roleOf } from '../talk/roaming/directory.ts';
+import type { FloorReport } from '../talk/floor/floors.ts';
+import { PARTY_KINDS } from '../talk/calls/invitation.ts';
 import { controllerGroup, dataGroup } from '../talk/mesh-groups.ts';
 import type { Talk } from '../talk/talk.ts';
 import type {

@@ -1,5 +1,5 @@
 import type { Context } from '../common/context.ts';
-import type { BridgedRadio } from '../mesh/radio-gate.ts';
+import type { BridgedRadio } from '../mesh/link/radio-gate.ts';
 import type { Settings } from './settings.ts';
 import type { Status } from './status.ts';
 

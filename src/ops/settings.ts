@@ -1,5 +1,5 @@
 import type { McpttSettings } from '../access/mcptt/settings.ts';
-import type { PhoneSettings } from '../access/phone/settings.ts';
+import type { PhoneSettings } from '../access/settings.ts';
 import type { TrunkSettings } from '../access/trunk/settings.ts';
 import type { MeshSettings } from '../mesh/settings.ts';
 import type { TalkSettings } from '../talk/settings.ts';

@@ -3,7 +3,7 @@ import type { Finding } from '../common/finding.ts';
 import { HostError } from '../host/host.ts';
 import type { Host, Timer } from '../host/host.ts';
 import type { System } from '../host/system.ts';
-import type { BridgedRadio } from '../mesh/radio-gate.ts';
+import type { BridgedRadio } from '../mesh/link/radio-gate.ts';
 import { NET, list, read } from './sysfs.ts';
 
 /** As often as hellos: a new station cannot become a neighbour any sooner. */

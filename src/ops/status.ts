@@ -1,7 +1,7 @@
 import type { McpttStatus } from '../access/mcptt/status.ts';
 import type { TrunkStatus } from '../access/trunk/status.ts';
 import type { Finding } from '../common/finding.ts';
-import type { PartyKind } from '../talk/invitation.ts';
+import type { PartyKind } from '../talk/calls/invitation.ts';
 
 /** What `meshptt status --json` prints. Scripts depend on these names: add, never rename. */
 export interface Status {

@@ -5,7 +5,7 @@ import type { Verdicts } from './checks/verdicts.ts';
 import { withoutWallClock } from './checks/wall-clock.ts';
 import { Statistics } from './report/statistics.ts';
 import type { Scenario } from './scenario/scenario.ts';
-import { World } from './world.ts';
+import { World } from './world/world.ts';
 
 /** Conditions that end a wait are looked at this often. Invariants are checked at every step. */
 const POLL_MS = 100;

@@ -1,6 +1,6 @@
 /** The checks that come before any request is acted on (RFC 3261 section 8.2). */
 import { contentOf, mediaType } from './body.ts';
-import { INFO_KEY_TYPES } from './info-key.ts';
+import { INFO_KEY_TYPES } from './dtmf-body.ts';
 import type { Header, Message, Reply, SipRequest } from './message.ts';
 import { SDP_TYPE } from './sdp.ts';
 import { TIMER_OPTION } from './session-timer.ts';

@@ -4,14 +4,14 @@ import { randomId } from '../common/random.ts';
 import { dropOldest } from '../common/recent.ts';
 import type { Timer } from '../host/host.ts';
 import type { Mesh } from '../mesh/mesh.ts';
-import type { Dossier } from './archive.ts';
-import { Audience } from './audience.ts';
-import { Custody } from './custody.ts';
-import { Directory, roleOf, type DirectoryEntry } from './directory.ts';
-import { Floors } from './floors.ts';
-import { INVITATION_LIMIT } from './invitation.ts';
-import { NoticeBoard } from './notice-board.ts';
-import { PARTICIPANT_LIMIT } from './participant.ts';
+import type { Dossier } from './roaming/context-cache.ts';
+import { Audience } from './listening/listener-poll.ts';
+import { Custody } from './roaming/context-transfer.ts';
+import { Directory, roleOf, type DirectoryEntry } from './roaming/directory.ts';
+import { Floors } from './floor/floors.ts';
+import { INVITATION_LIMIT } from './calls/invitation.ts';
+import { NoticeBoard } from './notices/group-status.ts';
+import { PARTICIPANT_LIMIT } from './api.ts';
 import type {
   Absentee,
   Lobby,
@@ -20,10 +20,10 @@ import type {
   Reception,
   Role,
   Terminal,
-} from './participant.ts';
-import { Resident, type ResidentWorld } from './resident.ts';
+} from './api.ts';
+import { Resident, type ResidentWorld } from './local-participant.ts';
 import { rulesFor, type TalkSettings } from './settings.ts';
-import type { CallStatus } from './urgency.ts';
+import type { CallStatus } from './floor/priority.ts';
 import { supersedes } from './wire.ts';
 
 const HANDOVER_TIMEOUT_MS = 700;

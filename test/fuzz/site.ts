@@ -1,10 +1,10 @@
 // Two whole agents in virtual time, with a call across them that must go on.
 import assert from 'node:assert/strict';
 import { Recent } from '../../src/common/recent.ts';
-import { Database } from '../../src/mesh/database.ts';
-import { Directory } from '../../src/talk/directory.ts';
-import { SERVICE_ADDRESS } from '../../src/sim/network.ts';
-import { markedVoice, ScriptedPhone } from '../../src/sim/scripted-phone.ts';
+import { Database } from '../../src/mesh/routing/lsdb.ts';
+import { Directory } from '../../src/talk/roaming/directory.ts';
+import { SERVICE_ADDRESS } from '../../src/sim/net/network.ts';
+import { markedVoice, ScriptedPhone } from '../../src/sim/clients/scripted-phone.ts';
 import { makeSite } from '../support/provider-rig.ts';
 
 /** Longer than a call is kept for a phone that has gone. */

@@ -1,7 +1,7 @@
 // Usage: worker.ts TARGET-FILE FIRST-SEED SECONDS. Runs one round a seed, and reports after each.
 import { writeSync } from 'node:fs';
 import { pathToFileURL } from 'node:url';
-import { Random } from '../../src/sim/random.ts';
+import { Random } from '../../src/sim/net/random.ts';
 
 const [file, firstSeed, seconds] = process.argv.slice(2);
 const { round } = await import(pathToFileURL(file).href);

@@ -1,7 +1,7 @@
 // One round of each target of `make fuzz`, and proof that it notices each kind of failure.
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { Random } from '../../src/sim/random.ts';
+import { Random } from '../../src/sim/net/random.ts';
 import { PLANTED_SEEDS } from '../fuzz/planted.ts';
 import { Site } from '../fuzz/site.ts';
 import { commandOf, fuzz, NODE_TARGETS, workerCommand } from '../fuzz/supervise.ts';

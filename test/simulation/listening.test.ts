@@ -1,7 +1,7 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { SCAN_LIMIT } from '../../src/talk/participant.ts';
-import { POOL_PAGES } from '../../src/talk/recorder.ts';
+import { SCAN_LIMIT } from '../../src/talk/api.ts';
+import { POOL_PAGES } from '../../src/talk/listening/recorder.ts';
 import { line, SimMesh } from '../support/sim-mesh.ts';
 
 /** `scanner` is at home in group 12 and listens to 13 and 14, where the others are. */

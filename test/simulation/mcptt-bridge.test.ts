@@ -2,13 +2,13 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { OFFERS } from '../../src/access/mcptt/formats.ts';
-import { decodeCallMessage, encodeCallMessage } from '../../src/mcptt/call-message.ts';
-import { readDescription } from '../../src/mcptt/description.ts';
+import { decodeCallMessage, encodeCallMessage } from '../../src/mcptt/wire/call-message.ts';
+import { readDescription } from '../../src/mcptt/wire/sdp.ts';
 import { RTP_HEADER_BYTES, RtpSender } from '../../src/media/rtp.ts';
-import { Codec } from '../../src/mesh/voice-frame.ts';
+import { Codec } from '../../src/mesh/voice/frame.ts';
 import { statusText } from '../../src/ops/status-text.ts';
-import { Radio } from '../../src/sim/mcptt-lan.ts';
-import { readMark, writeMark } from '../../src/sim/scripted-phone-marks.ts';
+import { Radio } from '../../src/sim/net/mcptt-lan.ts';
+import { readMark, writeMark } from '../../src/sim/clients/scripted-phone-marks.ts';
 import { makeMcpttSite, SECTION } from '../support/mcptt-site.ts';
 
 function setUp(section = {}, deviceSettings = {}, phoneSettings = {}) {

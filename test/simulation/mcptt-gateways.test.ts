@@ -1,7 +1,7 @@
 // Two MCPTT gateways, at the ends of a chain of three routers.
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { Random } from '../../src/sim/random.ts';
+import { Random } from '../../src/sim/net/random.ts';
 import { makeMcpttSite } from '../support/mcptt-site.ts';
 
 /** Both have the same section, as where one config is copied to every router. */

@@ -1,6 +1,6 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { LETTER_LIMIT_BYTES } from '../../src/mesh/post.ts';
+import { LETTER_LIMIT_BYTES } from '../../src/mesh/messaging/messenger.ts';
 import { line, ring, SimMesh } from '../support/sim-mesh.ts';
 
 const BAD_PATH = { loss: 0.3, duplication: 0.2, jitterMs: 40 };

@@ -2,14 +2,14 @@
 import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { Admission } from '../../src/mesh/admission.ts';
-import { BODY_AT, BODY_LIMIT_BYTES, DATAGRAM_LIMIT_BYTES } from '../../src/mesh/envelope.ts';
+import { Admission } from '../../src/mesh/voice/admission.ts';
+import { BODY_AT, BODY_LIMIT_BYTES, DATAGRAM_LIMIT_BYTES } from '../../src/mesh/security/envelope.ts';
 import { DEFAULT_FORWARDING } from '../../src/mesh/settings.ts';
-import { Codec, emptyFrame, URGENT_RANK } from '../../src/mesh/voice-frame.ts';
-import { SEQUENCE_AT } from '../../src/mesh/voice-layout.ts';
+import { Codec, emptyFrame, URGENT_RANK } from '../../src/mesh/voice/frame.ts';
+import { SEQUENCE_AT } from '../../src/mesh/voice/layout.ts';
 import { Body, Lane, writeFixed, writeLength } from '../../src/mesh/wire.ts';
-import { Random } from '../../src/sim/random.ts';
-import { BROADCAST_RANK, EMERGENCY_URGENCY } from '../../src/talk/urgency.ts';
+import { Random } from '../../src/sim/net/random.ts';
+import { BROADCAST_RANK, EMERGENCY_URGENCY } from '../../src/talk/floor/priority.ts';
 import { line, SimMesh } from '../support/sim-mesh.ts';
 
 const FRAME_MS = 20;

@@ -1,8 +1,8 @@
 // A bridged 802.11s mesh that forwards: every router hears every other, but few are in radio range.
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { LINK_LIMIT } from '../../src/mesh/neighbourhood.ts';
-import { RADIO } from '../../src/sim/network.ts';
+import { LINK_LIMIT } from '../../src/mesh/link/neighbours.ts';
+import { RADIO } from '../../src/sim/net/network.ts';
 import { MESH_PORT, SimMesh } from '../support/sim-mesh.ts';
 
 const macOf = (id) => id.toString(16).padStart(12, '0');

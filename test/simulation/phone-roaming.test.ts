@@ -2,8 +2,8 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { Agent } from '../../src/agent.ts';
-import { Network, RADIO, SERVICE_ADDRESS } from '../../src/sim/network.ts';
-import { markedVoice, ScriptedPhone } from '../../src/sim/scripted-phone.ts';
+import { Network, RADIO, SERVICE_ADDRESS } from '../../src/sim/net/network.ts';
+import { markedVoice, ScriptedPhone } from '../../src/sim/clients/scripted-phone.ts';
 import { makeContext } from '../support/context.ts';
 import { longestGapMs } from '../support/gaps.ts';
 import { SETTINGS } from '../support/phone-rig.ts';

@@ -1,23 +1,23 @@
 // Breaks the protocol on purpose, and expects the right checker to say so.
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { PhoneCall } from '../../src/access/phone/call.ts';
+import { PhoneCall } from '../../src/access/ua/call.ts';
 import { Talking } from '../../src/access/subscriber/talking.ts';
 import { Playout } from '../../src/media/playout.ts';
-import { Damper } from '../../src/mesh/damper.ts';
-import { Codec } from '../../src/mesh/voice-frame.ts';
-import { Arbiter } from '../../src/talk/arbiter.ts';
-import { Channel } from '../../src/talk/channel.ts';
-import { Controller } from '../../src/talk/controller.ts';
-import { Custody } from '../../src/talk/custody.ts';
-import { Ear } from '../../src/talk/ear.ts';
-import { Floors } from '../../src/talk/floors.ts';
-import { Notices } from '../../src/talk/notices.ts';
-import { Party } from '../../src/talk/party.ts';
-import { Requester } from '../../src/talk/requester.ts';
-import { Resident } from '../../src/talk/resident.ts';
-import { Tuner } from '../../src/talk/tuner.ts';
-import { statusOf, urgencyOf } from '../../src/talk/urgency.ts';
+import { Damper } from '../../src/mesh/link/damping.ts';
+import { Codec } from '../../src/mesh/voice/frame.ts';
+import { Arbiter } from '../../src/talk/floor/arbiter.ts';
+import { Channel } from '../../src/talk/floor/channel.ts';
+import { Controller } from '../../src/talk/floor/controller.ts';
+import { Custody } from '../../src/talk/roaming/context-transfer.ts';
+import { Ear } from '../../src/talk/listening/talker-selector.ts';
+import { Floors } from '../../src/talk/floor/floors.ts';
+import { Notices } from '../../src/talk/notices/notices.ts';
+import { Party } from '../../src/talk/calls/adhoc-call.ts';
+import { Requester } from '../../src/talk/floor/requester.ts';
+import { Resident } from '../../src/talk/local-participant.ts';
+import { Tuner } from '../../src/talk/listening/scanner.ts';
+import { statusOf, urgencyOf } from '../../src/talk/floor/priority.ts';
 import { Outcome } from '../../src/talk/wire.ts';
 import { event, section, simulate } from '../support/scenarios.ts';
 

@@ -1,6 +1,6 @@
 // Scripted phones in real time, for tests that only need to know that a call is carried.
 import { createNodeHost } from '../../src/host/node/node-host.ts';
-import { ScriptedPhone, markedVoice } from '../../src/sim/scripted-phone.ts';
+import { ScriptedPhone, markedVoice } from '../../src/sim/clients/scripted-phone.ts';
 import { waitFor } from './agent-process.ts';
 import { LOOPBACK } from './loopback.ts';
 

@@ -2,8 +2,8 @@
 import { OFFERS } from '../../src/access/mcptt/formats.ts';
 import { plainEndpoint } from '../../src/host/endpoint.ts';
 import { openDevice } from '../../src/mcptt/device.ts';
-import { MCPTT_INTERFACE, McpttLan, Radio } from '../../src/sim/mcptt-lan.ts';
-import { readMark, writeMark } from '../../src/sim/scripted-phone-marks.ts';
+import { MCPTT_INTERFACE, McpttLan, Radio } from '../../src/sim/net/mcptt-lan.ts';
+import { readMark, writeMark } from '../../src/sim/clients/scripted-phone-marks.ts';
 import { makeContext } from './context.ts';
 import { makeSite } from './site-rig.ts';
 

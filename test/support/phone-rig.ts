@@ -1,6 +1,6 @@
 // PhoneAccess on a simulated router, between a phone played line by line and a recording Lobby.
-import { PhoneAccess } from '../../src/access/phone/phone-access.ts';
-import { Network, SERVICE_ADDRESS } from '../../src/sim/network.ts';
+import { PhoneAccess } from '../../src/access/phone/phone-module.ts';
+import { Network, SERVICE_ADDRESS } from '../../src/sim/net/network.ts';
 import { TONES, notePacket } from '../../src/media/tones.ts';
 import { PCMU } from '../../src/media/g711.ts';
 import { makeContext } from './context.ts';

@@ -1,6 +1,6 @@
 // Simulated agents whose uplinks lead to a name server and a SIP provider, played line by line.
 import { Agent } from '../../src/agent.ts';
-import { Machine, Network, RADIO } from '../../src/sim/network.ts';
+import { Machine, Network, RADIO } from '../../src/sim/net/network.ts';
 import { makeContext } from './context.ts';
 import { digestFields, expectedResponse } from './digest.ts';
 import { header, RawPhone, SETTINGS, statusOf } from './phone-rig.ts';

@@ -1,7 +1,7 @@
 // Routers that run the mesh and talk rooms alone, in virtual time, with stand-ins for phones.
 import { Mesh } from '../../src/mesh/mesh.ts';
-import { Codec } from '../../src/mesh/voice-frame.ts';
-import { Network, RADIO } from '../../src/sim/network.ts';
+import { Codec } from '../../src/mesh/voice/frame.ts';
+import { Network, RADIO } from '../../src/sim/net/network.ts';
 import { Talk } from '../../src/talk/talk.ts';
 import { makeContext } from './context.ts';
 import { longestGapMs } from './gaps.ts';

@@ -1,8 +1,8 @@
 // Whole agents in a chain, with scripted phones, in virtual time.
 import { NO_ACCOUNTS } from '../../src/access/accounts/settings.ts';
 import { Agent } from '../../src/agent.ts';
-import { Network, RADIO, SERVICE_ADDRESS } from '../../src/sim/network.ts';
-import { markedVoice, ScriptedPhone } from '../../src/sim/scripted-phone.ts';
+import { Network, RADIO, SERVICE_ADDRESS } from '../../src/sim/net/network.ts';
+import { markedVoice, ScriptedPhone } from '../../src/sim/clients/scripted-phone.ts';
 import { makeContext } from './context.ts';
 import { SETTINGS } from './phone-rig.ts';
 

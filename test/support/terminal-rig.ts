@@ -3,10 +3,10 @@ import { Agent } from '../../src/agent.ts';
 import { NO_ACCOUNTS } from '../../src/access/accounts/settings.ts';
 import { Counters } from '../../src/common/counters.ts';
 import { Trace } from '../../src/common/trace.ts';
-import { checksumAead } from '../../src/sim/checksum-aead.ts';
-import { Network, RADIO, SERVICE_ADDRESS } from '../../src/sim/network.ts';
-import { markedVoice, ScriptedPhone } from '../../src/sim/scripted-phone.ts';
-import { ScriptedTerminal } from '../../src/sim/scripted-terminal.ts';
+import { checksumAead } from '../../src/sim/net/checksum-aead.ts';
+import { Network, RADIO, SERVICE_ADDRESS } from '../../src/sim/net/network.ts';
+import { markedVoice, ScriptedPhone } from '../../src/sim/clients/scripted-phone.ts';
+import { ScriptedTerminal } from '../../src/sim/clients/scripted-terminal.ts';
 
 export const GROUP = 12;
 const SERVER = { address: SERVICE_ADDRESS, port: 5060 };

@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { test } from 'uvu';
 import { AmrPayload, emptyFrame } from '../../src/media/amr-payload.ts';
-import { Random } from '../../src/sim/random.ts';
+import { Random } from '../../src/sim/net/random.ts';
 import { amrWbProgram } from '../support/amr-wb.ts';
 import * as assert from '../support/assert.ts';
 import { make } from '../support/contract/build.ts';

@@ -7,7 +7,7 @@ import { cpSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'uvu';
 import { createNodeHost } from '../../src/host/node/node-host.ts';
-import { ScriptedPhone, markedVoice } from '../../src/sim/scripted-phone.ts';
+import { ScriptedPhone, markedVoice } from '../../src/sim/clients/scripted-phone.ts';
 import { waitFor } from '../support/agent-process.ts';
 import * as assert from '../support/assert.ts';
 import { Namespace } from '../support/lab/namespace.ts';

@@ -3,7 +3,7 @@
 import { execFileSync } from 'node:child_process';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { Random } from '../../src/sim/random.ts';
+import { Random } from '../../src/sim/net/random.ts';
 import { waitFor } from '../support/agent-process.ts';
 import { startCapture } from '../support/lab/capture.ts';
 import { MESH_PORT, withLab } from '../support/lab/lab.ts';

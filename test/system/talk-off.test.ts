@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
 import { test } from 'uvu';
 import * as assert from '../support/assert.ts';
-import { keysIn, keyTone } from '../support/key-tones.ts';
+import { keysIn, keyTone } from '../support/dtmf-tones.ts';
 
 const RAW = ['-t', 'raw', '-r', '8000', '-c', '1', '-e', 'signed', '-b', '16'];
 const MINUTE_SAMPLES = 60 * 8000;

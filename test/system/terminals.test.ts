@@ -2,7 +2,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'uvu';
-import { markedVoice, readMark } from '../../src/sim/scripted-phone.ts';
+import { markedVoice, readMark } from '../../src/sim/clients/scripted-phone.ts';
 import { waitFor } from '../support/agent-process.ts';
 import * as assert from '../support/assert.ts';
 import { startCapture } from '../support/lab/capture.ts';

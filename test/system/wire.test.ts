@@ -1,7 +1,7 @@
 // What crosses the mesh links, as tcpdump and protoc see it.
 import { execFileSync } from 'node:child_process';
 import { test } from 'uvu';
-import { readMark } from '../../src/sim/scripted-phone.ts';
+import { readMark } from '../../src/sim/clients/scripted-phone.ts';
 import { waitFor } from '../support/agent-process.ts';
 import * as assert from '../support/assert.ts';
 import { startCapture } from '../support/lab/capture.ts';

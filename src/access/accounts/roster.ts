@@ -1,7 +1,7 @@
 /** The configured users, found by any spelling that a person would take for their name. */
 import { clipUtf8 } from '../../common/bytes.ts';
 import { unescapeUser } from '../../sip/fields.ts';
-import { USER_LIMIT_BYTES } from '../../talk/participant.ts';
+import { USER_LIMIT_BYTES } from '../../talk/api.ts';
 import type { User } from './settings.ts';
 
 /** Spaces, controls, and characters that show as nothing or stand for broken UTF-8. */

@@ -1,5 +1,5 @@
 import type { Context } from '../../common/context.ts';
-import type { Speech } from '../../mesh/voice-frame.ts';
+import type { Speech } from '../../mesh/voice/frame.ts';
 
 /** Enough to start a call and win its floor. Older speech would only make a talker lag. */
 const LIMIT_MS = 400;

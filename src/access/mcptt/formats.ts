@@ -4,7 +4,7 @@ import type { Codec } from '../../mcptt/device-api.ts';
 import { AMR_WB, parseAmrFormat, type AmrFormat } from '../../media/amr-format.ts';
 import { PCMA, PCMU } from '../../media/g711.ts';
 import { OPUS, type AudioCodec } from '../../media/opus.ts';
-import type { Codecs } from '../phone/codecs.ts';
+import type { Codecs } from '../voice/codecs.ts';
 import type { CodecName } from './settings.ts';
 
 export interface Format {

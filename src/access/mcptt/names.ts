@@ -1,7 +1,7 @@
 /** What the people on each side of a gateway are called on the other. */
 import { clipUtf8 } from '../../common/bytes.ts';
 import { unescapeUser, writeUri } from '../../sip/fields.ts';
-import { USER_LIMIT_BYTES } from '../../talk/participant.ts';
+import { USER_LIMIT_BYTES } from '../../talk/api.ts';
 
 const SCHEME = /^sips?:/;
 

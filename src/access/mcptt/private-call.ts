@@ -1,16 +1,16 @@
 /** A device's private call to a user of the mesh. */
 import type { Call, Claim, FloorNotice, FloorVerdict, Talker } from '../../mcptt/device-api.ts';
 import type { RtpPacket } from '../../media/rtp.ts';
-import type { VoiceFrame } from '../../mesh/voice-frame.ts';
-import type { PartyEvent } from '../../talk/invitation.ts';
-import type { FloorEvent, Speaker, Terminal } from '../../talk/participant.ts';
+import type { VoiceFrame } from '../../mesh/voice/frame.ts';
+import type { PartyEvent } from '../../talk/calls/invitation.ts';
+import type { FloorEvent, Speaker, Terminal } from '../../talk/api.ts';
 import type { Allowance } from './allowance.ts';
 import { callerName, isDeviceName } from './names.ts';
-import { foreignHolder, outranksSpeaker, Relay } from './relay.ts';
+import { foreignHolder, outranksSpeaker, Relay } from './talker-proxy.ts';
 import type { McpttSettings } from './settings.ts';
-import { StandIn } from './stand-in.ts';
-import { StatusCrossing } from './status-crossing.ts';
-import type { Surroundings } from './surroundings.ts';
+import { StandIn } from './device-proxy.ts';
+import { StatusCrossing } from './call-type-interworking.ts';
+import type { Surroundings } from './deps.ts';
 
 export interface PrivateCallOwner {
   readonly settings: McpttSettings;

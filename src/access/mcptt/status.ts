@@ -1,4 +1,4 @@
-import type { CallStatus } from '../../talk/urgency.ts';
+import type { CallStatus } from '../../talk/floor/priority.ts';
 
 /** An entry of the `mcptt` field of `meshptt status --json`. */
 export interface McpttStatus {

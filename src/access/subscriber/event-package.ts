@@ -1,8 +1,8 @@
 /** The headers of the push-to-talk event package (RFC 6665). docs/terminals.md describes it. */
 import { parseParameters, splitOutsideQuotes } from '../../sip/fields.ts';
 import type { Header, Reply, SipRequest } from '../../sip/message.ts';
-import type { CallStatus } from '../../talk/urgency.ts';
-import { parseGroup } from '../phone/dial-plan.ts';
+import type { CallStatus } from '../../talk/floor/priority.ts';
+import { parseGroup } from '../keypad/dial-plan.ts';
 
 const LONGEST_SUBSCRIPTION_SECONDS = 3600;
 

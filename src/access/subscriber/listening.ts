@@ -1,8 +1,8 @@
 /** A subscriber's side of other people's turns: each is offered, then accepted or refused. */
 import type { Context } from '../../common/context.ts';
-import type { VoiceFrame } from '../../mesh/voice-frame.ts';
-import type { Speaker } from '../../talk/participant.ts';
-import type { CallMedia } from '../phone/call-media.ts';
+import type { VoiceFrame } from '../../mesh/voice/frame.ts';
+import type { Speaker } from '../../talk/api.ts';
+import type { CallMedia } from '../ua/media-session.ts';
 import { Backlog } from './backlog.ts';
 import type { SubscriptionState } from './subscription-state.ts';
 

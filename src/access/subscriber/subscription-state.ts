@@ -2,7 +2,7 @@
 import { decodeMessage } from '../../common/protobuf.ts';
 import { meshptt } from '../../generated/subscriber.js';
 import type { Host } from '../../host/host.ts';
-import { decodeCallState, encodeCallState, type CallState } from '../phone/call-state.ts';
+import { decodeCallState, encodeCallState, type CallState } from '../ua/leg-state.ts';
 
 export interface SubscriptionState {
   /** A subscription has a dialog and a media session, just as a call has. */

@@ -1,23 +1,23 @@
 /** One terminal's subscription: where its requests, our NOTIFYs and its media meet the talk room. */
 import type { Timer } from '../../host/host.ts';
-import type { VoiceFrame } from '../../mesh/voice-frame.ts';
+import type { VoiceFrame } from '../../mesh/voice/frame.ts';
 import { contactOf, requestInDialog } from '../../sip/dialog.ts';
 import type { Header, Reply, SipResponse } from '../../sip/message.ts';
 import { SDP_TYPE } from '../../sip/sdp.ts';
 import { keepSeenPorts } from '../../sip/sdp.ts';
 import type { IncomingRequest } from '../../sip/stack.ts';
 import type { ClientTransaction, Outcome } from '../../sip/transactions.ts';
-import type { FloorEvent, GroupEvent, Participant } from '../../talk/participant.ts';
-import type { Profile, Speaker, Terminal } from '../../talk/participant.ts';
-import type { CallStatus } from '../../talk/urgency.ts';
-import { dialogAlias, mediaAlias } from '../phone/aliases.ts';
-import type { Premises } from '../phone/annex.ts';
-import { CallMedia } from '../phone/call-media.ts';
-import { SEQUENCE_STEP } from '../phone/call-state.ts';
-import { flowTo, ownContact } from '../phone/flows.ts';
-import { Microphone } from '../phone/microphone.ts';
-import type { PortSet } from '../phone/ports.ts';
-import { Presence } from '../phone/presence.ts';
+import type { FloorEvent, GroupEvent, Participant } from '../../talk/api.ts';
+import type { Profile, Speaker, Terminal } from '../../talk/api.ts';
+import type { CallStatus } from '../../talk/floor/priority.ts';
+import { dialogAlias, mediaAlias } from '../roaming/aliases.ts';
+import type { Premises } from '../ua/method-handler.ts';
+import { CallMedia } from '../ua/media-session.ts';
+import { SEQUENCE_STEP } from '../ua/leg-state.ts';
+import { flowTo, ownContact } from '../ua/flows.ts';
+import { Microphone } from '../voice/voice-in.ts';
+import type { PortSet } from '../ua/ports.ts';
+import { Presence } from '../roaming/reachability.ts';
 import { ALLOW_EVENTS, bulletinHeaders, eventHeader } from './event-package.ts';
 import type { Bulletin, Wish } from './event-package.ts';
 import { Listening } from './listening.ts';
@@ -25,7 +25,7 @@ import { Notifier } from './notifier.ts';
 import { encodeSubscription, type SubscriptionState } from './subscription-state.ts';
 import type { SubscriptionTable } from './subscription-table.ts';
 import { Talking, TRY_AGAIN } from './talking.ts';
-import { restateTerms, type Terms } from './terms.ts';
+import { restateTerms, type Terms } from './negotiated-media.ts';
 
 /** RFC 6665 section 4.2.2, less 480, which in this package only refuses a turn. */
 const FATAL_STATUSES = [404, 405, 410, 416, 481, 482, 483, 484, 485, 489, 501, 604];

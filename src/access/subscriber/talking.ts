@@ -2,8 +2,8 @@
 import type { Context } from '../../common/context.ts';
 import { RtpPacket } from '../../media/rtp.ts';
 import type { Reply } from '../../sip/message.ts';
-import type { FloorEvent, Participant, Refusal } from '../../talk/participant.ts';
-import type { Microphone } from '../phone/microphone.ts';
+import type { FloorEvent, Participant, Refusal } from '../../talk/api.ts';
+import type { Microphone } from '../voice/voice-in.ts';
 import { Backlog } from './backlog.ts';
 import type { SubscriptionState } from './subscription-state.ts';
 

@@ -7,7 +7,7 @@ import type { Challenge } from '../../sip/digest.ts';
 import { parseAddress } from '../../sip/fields.ts';
 import type { Header, SipResponse } from '../../sip/message.ts';
 import type { ClientTransaction, Outcome } from '../../sip/transactions.ts';
-import type { Line } from './line.ts';
+import type { Line } from './uplink.ts';
 import type { SipServer, TrunkSettings } from './settings.ts';
 
 /** Shorter than SIP's 32 s, since another server or router may be waiting for its turn. */

@@ -2,7 +2,7 @@
 import type { Context } from '../../common/context.ts';
 import { Recent } from '../../common/recent.ts';
 import { sameSecret } from '../../sip/digest.ts';
-import { RateLimit, type Rate } from '../../sip/rate-limit.ts';
+import { RateLimit, type Rate } from '../../common/rate-limit.ts';
 
 const FAILURES_FOR_CALLER: Rate = { burst: 6, intervalMs: 300_000 };
 /** Caller ids can be forged. Callers who have given the PIN before are spared this one. */

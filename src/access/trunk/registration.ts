@@ -4,8 +4,8 @@ import { Recent } from '../../common/recent.ts';
 import type { Endpoint, Host, Timer } from '../../host/host.ts';
 import { isInNetwork } from './addresses.ts';
 import { Binding, type Failure } from './binding.ts';
-import type { Line } from './line.ts';
-import { Locator } from './locator.ts';
+import type { Line } from './uplink.ts';
+import { Locator } from './server-locator.ts';
 import type { TrunkSettings } from './settings.ts';
 
 /** Some NATs forget a UDP mapping after 30 s. */

@@ -4,7 +4,7 @@ import { randomBelow } from '../../common/random.ts';
 import { Dscp, HostError } from '../../host/host.ts';
 import type { Endpoint, Host, UdpReceiver, UdpSocket } from '../../host/host.ts';
 import { udpTransport } from '../../sip/transport.ts';
-import type { PortPool, PortSet, Receivers } from '../phone/ports.ts';
+import type { PortPool, PortSet, Receivers } from '../ua/ports.ts';
 
 /** Picked RTP ports are even, and lie below the range that Linux hands out. */
 const FIRST_RTP_PORT = 20_000;

@@ -4,7 +4,7 @@ import { PIN_LIMIT_DIGITS, type Network, type SipServer } from '../../access/tru
 import { isIpv6 } from '../../host/endpoint.ts';
 import { DIGEST_ALGORITHMS, type DigestName } from '../../sip/digest.ts';
 import { parseHostPort } from '../../sip/fields.ts';
-import { USER_LIMIT_BYTES } from '../../talk/participant.ts';
+import { USER_LIMIT_BYTES } from '../../talk/api.ts';
 import { parseUnicast, plainText, wholeNumber, type ValueType } from './values.ts';
 
 const RESERVED_NAMES = ['', 'ptt', 'echo'];

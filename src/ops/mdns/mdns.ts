@@ -1,5 +1,5 @@
 /** Keeps an mDNS responder on the interface that has the service address, as that comes and goes. */
-import type { PhoneSettings } from '../../access/phone/settings.ts';
+import type { PhoneSettings } from '../../access/settings.ts';
 import type { Context } from '../../common/context.ts';
 import type { Finding } from '../../common/finding.ts';
 import { isIpv6 } from '../../host/endpoint.ts';

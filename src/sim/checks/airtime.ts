@@ -1,7 +1,7 @@
-import type { HeardPacket } from '../scripted-phone.ts';
-import type { Observer } from '../observer.ts';
-import type { Station } from '../station.ts';
-import type { User, Utterance } from '../user.ts';
+import type { HeardPacket } from '../clients/scripted-phone.ts';
+import type { Observer } from '../world/observer.ts';
+import type { Station } from '../world/station.ts';
+import type { User, Utterance } from '../world/user.ts';
 
 /** An unbroken run of one speaker's frames, all of which got past the speaker's router. */
 export interface Spurt {

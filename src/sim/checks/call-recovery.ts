@@ -1,5 +1,5 @@
 /** What the calm demands of conferences, private calls and echo tests: they work, and then end. */
-import type { User } from '../user.ts';
+import type { User } from '../world/user.ts';
 import type { Checks } from './checks.ts';
 import type { Wait } from './recovery.ts';
 

@@ -1,5 +1,5 @@
 /** Puts the checkers on a world. */
-import type { World } from '../world.ts';
+import type { World } from '../world/world.ts';
 import { Airtime } from './airtime.ts';
 import { FairQueue } from './fair-queue.ts';
 import { HolderOnly } from './holder-only.ts';

@@ -3,10 +3,10 @@
  * not. Judged by keys and tones.
  */
 import type { ToneName } from '../../media/tones.ts';
-import { urgencyOf, type CallStatus } from '../../talk/urgency.ts';
-import { statusRaisedBy, type Urgent } from '../commands.ts';
-import type { Observer } from '../observer.ts';
-import type { User } from '../user.ts';
+import { urgencyOf, type CallStatus } from '../../talk/floor/priority.ts';
+import { statusRaisedBy, type Urgent } from '../clients/key-commands.ts';
+import type { Observer } from '../world/observer.ts';
+import type { User } from '../world/user.ts';
 import type { Evidence } from './checks.ts';
 import { TONE_DELAY_MS } from './witnesses.ts';
 

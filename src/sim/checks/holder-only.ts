@@ -1,9 +1,9 @@
 /** Invariant 1: only a floor holder's voice enters the mesh. Most microphones are always open. */
 import type { TraceEvent } from '../../common/trace.ts';
-import type { Observer } from '../observer.ts';
-import type { HeardPacket } from '../scripted-phone.ts';
-import type { Station } from '../station.ts';
-import type { User, Utterance } from '../user.ts';
+import type { Observer } from '../world/observer.ts';
+import type { HeardPacket } from '../clients/scripted-phone.ts';
+import type { Station } from '../world/station.ts';
+import type { User, Utterance } from '../world/user.ts';
 import type { Spurt } from './airtime.ts';
 import type { Evidence } from './checks.ts';
 import { TONE_DELAY_MS } from './witnesses.ts';

@@ -1,9 +1,9 @@
 /** Alerts stay until they are cancelled, and a healed mesh agrees on them and on each status. */
 import type { TraceEvent } from '../../common/trace.ts';
-import type { Errand } from '../commands.ts';
-import type { Observer } from '../observer.ts';
-import type { Station } from '../station.ts';
-import type { User } from '../user.ts';
+import type { Errand } from '../clients/key-commands.ts';
+import type { Observer } from '../world/observer.ts';
+import type { Station } from '../world/station.ts';
+import type { User } from '../world/user.ts';
 import type { Evidence } from './checks.ts';
 
 export class Notices implements Observer {

@@ -1,9 +1,9 @@
 /** Invariant 3: a connected, settled part has one controller and at most one talker per group. */
 import type { TraceEvent } from '../../common/trace.ts';
-import type { Part } from '../connectivity.ts';
-import type { Observer } from '../observer.ts';
-import type { Station } from '../station.ts';
-import type { User } from '../user.ts';
+import type { Part } from '../world/connectivity.ts';
+import type { Observer } from '../world/observer.ts';
+import type { Station } from '../world/station.ts';
+import type { User } from '../world/user.ts';
 import type { Spurt } from './airtime.ts';
 import type { Evidence } from './checks.ts';
 

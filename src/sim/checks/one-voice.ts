@@ -1,10 +1,10 @@
 /** Invariant 2: a phone never hears two talkers mixed or interleaved. Judged at its earpiece. */
 import type { TraceEvent } from '../../common/trace.ts';
-import { TURN_TIMEOUT_MS } from '../../talk/ear.ts';
-import type { Observer } from '../observer.ts';
-import { readMark, type HeardPacket } from '../scripted-phone.ts';
-import type { Station } from '../station.ts';
-import type { User, Utterance } from '../user.ts';
+import { TURN_TIMEOUT_MS } from '../../talk/listening/talker-selector.ts';
+import type { Observer } from '../world/observer.ts';
+import { readMark, type HeardPacket } from '../clients/scripted-phone.ts';
+import type { Station } from '../world/station.ts';
+import type { User, Utterance } from '../world/user.ts';
 import type { Evidence } from './checks.ts';
 
 const MARK_BYTES = 80;

@@ -1,7 +1,7 @@
 /** The calm after the faults: everything is healed, and the mesh must show that it works. */
 import { rulesFor } from '../../talk/settings.ts';
-import { SETTLING_LIMIT_MS } from '../connectivity.ts';
-import type { User } from '../user.ts';
+import { SETTLING_LIMIT_MS } from '../world/connectivity.ts';
+import type { User } from '../world/user.ts';
 import { CallRecovery } from './call-recovery.ts';
 import type { Checks } from './checks.ts';
 import { TONE_DELAY_MS } from './witnesses.ts';

@@ -1,4 +1,4 @@
-import type { Clock } from '../clock.ts';
+import type { Clock } from '../net/clock.ts';
 
 /** The five invariants in their order, then the other ways in which a run can fail. */
 export const RULES = {

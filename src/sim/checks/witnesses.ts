@@ -4,12 +4,12 @@
  */
 import type { TraceEvent } from '../../common/trace.ts';
 import type { ToneName } from '../../media/tones.ts';
-import { urgencyOf } from '../../talk/urgency.ts';
-import { statusRaisedBy, type Errand, type Urgent } from '../commands.ts';
-import type { Observer } from '../observer.ts';
-import type { Station } from '../station.ts';
-import type { User, Utterance } from '../user.ts';
-import type { World } from '../world.ts';
+import { urgencyOf } from '../../talk/floor/priority.ts';
+import { statusRaisedBy, type Errand, type Urgent } from '../clients/key-commands.ts';
+import type { Observer } from '../world/observer.ts';
+import type { Station } from '../world/station.ts';
+import type { User, Utterance } from '../world/user.ts';
+import type { World } from '../world/world.ts';
 
 /** A tone may wait this long behind others. */
 export const TONE_DELAY_MS = 1300;

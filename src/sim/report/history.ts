@@ -1,8 +1,8 @@
 /** Who talked, waited and controlled, where and when: what the timeline draws. */
 import type { TraceEvent } from '../../common/trace.ts';
-import type { Observer } from '../observer.ts';
-import type { Station } from '../station.ts';
-import type { World } from '../world.ts';
+import type { Observer } from '../world/observer.ts';
+import type { Station } from '../world/station.ts';
+import type { World } from '../world/world.ts';
 
 /** A browser draws this many without trouble. */
 export const SPAN_LIMIT = 50_000;

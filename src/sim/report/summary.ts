@@ -2,8 +2,8 @@
 import type { FloorNotice } from '../../mcptt/device-api.ts';
 import { counted, harmless } from '../../ops/text.ts';
 import { RULES, type Rule, type Violation } from '../checks/verdicts.ts';
-import type { DeviceUser } from '../device-user.ts';
-import type { McpttLinks } from '../mcptt-links.ts';
+import type { DeviceUser } from '../world/device-user.ts';
+import type { McpttLinks } from '../world/mcptt-links.ts';
 import type { Simulation } from '../simulation.ts';
 import type { Traffic } from './statistics.ts';
 

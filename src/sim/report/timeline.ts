@@ -1,7 +1,7 @@
 /** One HTML page, with no script and nothing to fetch, of who held the floor where. */
 import { harmless } from '../../ops/text.ts';
 import type { Simulation } from '../simulation.ts';
-import type { Station } from '../station.ts';
+import type { Station } from '../world/station.ts';
 import { SPAN_LIMIT, type History, type Span } from './history.ts';
 import { figures, headline, seconds, verdictRows } from './summary.ts';
 

@@ -1,5 +1,5 @@
 /** What a random run has besides plain talk groups: terminals, urgency, scanning and calls. */
-import type { Random } from '../random.ts';
+import type { Random } from '../net/random.ts';
 
 export type Options = Readonly<Record<string, string | number>>;
 

@@ -1,5 +1,5 @@
 /** Small, rough scenarios from a seed. They are made as text, so that a user can keep and edit one. */
-import { Random } from '../random.ts';
+import { Random } from '../net/random.ts';
 import { chooseCall, chooseEpisodes, chooseFeatures, choosePlayers } from './generate-features.ts';
 import type { Episode, Features, Options, Player } from './generate-features.ts';
 import type { Pair } from './scenario.ts';

@@ -1,7 +1,7 @@
 /** What a simulation is made from. Routers are known by their node ids, which count from 1. */
 import type { TalkSettings } from '../../talk/settings.ts';
-import type { Errand, Urgent } from '../commands.ts';
-import type { Path } from '../network.ts';
+import type { Errand, Urgent } from '../clients/key-commands.ts';
+import type { Path } from '../net/network.ts';
 
 export type Pair = readonly [number, number];
 

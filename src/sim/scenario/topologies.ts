@@ -1,5 +1,5 @@
 /** Which routers are in range of each other. */
-import type { Random } from '../random.ts';
+import type { Random } from '../net/random.ts';
 import type { Pair } from './scenario.ts';
 
 /** How many routers are within the radio range of a random one, on average. */

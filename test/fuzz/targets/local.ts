@@ -9,7 +9,7 @@ import { ConfigError } from '../../../src/ops/config/problem.ts';
 import { SCHEMA } from '../../../src/ops/config/schema.ts';
 import { ControlServer } from '../../../src/ops/control-server.ts';
 import { Responder } from '../../../src/ops/mdns/responder.ts';
-import { Network } from '../../../src/sim/network.ts';
+import { Network } from '../../../src/sim/net/network.ts';
 import { readScenario } from '../../../src/sim/scenario/read-scenario.ts';
 import { writeQuestion } from '../../../src/access/trunk/dns-message.ts';
 import { makeContext } from '../../support/context.ts';

@@ -1,6 +1,6 @@
 // MCPTT devices do things at random, while damaged and stale copies of their datagrams fly about.
 import * as assert from 'uvu/assert';
-import { decodeCallMessage, encodeCallMessage } from '../../../src/mcptt/call-message.ts';
+import { decodeCallMessage, encodeCallMessage } from '../../../src/mcptt/wire/call-message.ts';
 import { ALERT_LIMIT, PRIVATE_CALL_LIMIT, QUEUE_LIMIT } from '../../../src/mcptt/limits.ts';
 import { CONTROL_PORT, Rig, uri } from '../../unit/mcptt/rig.ts';
 import { mutateBytes, mutateText } from '../mutate.ts';

@@ -1,5 +1,5 @@
 // What routers send: datagrams, and inside them links, records, floor, custody, call state and voice.
-import { BODY_LIMIT_BYTES, Envelope } from '../../../src/mesh/envelope.ts';
+import { BODY_LIMIT_BYTES, Envelope } from '../../../src/mesh/security/envelope.ts';
 import { mutateBytes, mutateProtobuf } from '../mutate.ts';
 import { Site } from '../site.ts';
 

@@ -2,7 +2,7 @@
 import { HostError } from '../../../src/host/host.ts';
 import { native } from '../../../src/host/router/native.ts';
 import { createRouterSystem } from '../../../src/host/router/router-system.ts';
-import { Random } from '../../../src/sim/random.ts';
+import { Random } from '../../../src/sim/net/random.ts';
 import { mutateBytes, mutateText } from '../mutate.ts';
 
 const CALLS_PER_ROUND = 2000;

@@ -1,5 +1,5 @@
 // What phones send: SIP over UDP and TCP, its bodies, digests, RTP, RTCP, SRTP, keys, Opus and ICMP.
-import { SERVICE_ADDRESS } from '../../../src/sim/network.ts';
+import { SERVICE_ADDRESS } from '../../../src/sim/net/network.ts';
 import { settingsOf, TRUNK } from '../../support/provider-rig.ts';
 import { DamagingCaller } from '../caller.ts';
 import { mutateBytes, mutateSip } from '../mutate.ts';

@@ -2,7 +2,7 @@
 // All of them run in this process, so every time is on one clock: `performance.now()`.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createNodeHost } from '../../../src/host/node/node-host.ts';
-import { markedVoice, ScriptedPhone } from '../../../src/sim/scripted-phone.ts';
+import { markedVoice, ScriptedPhone } from '../../../src/sim/clients/scripted-phone.ts';
 import { waitFor } from '../agent-process.ts';
 import { SERVICE_ADDRESS, SIP_PORT } from './lab.ts';
 

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { PhoneAccess } from '../../../src/access/phone/phone-access.ts';
+import { PhoneAccess } from '../../../src/access/phone/phone-module.ts';
 import { SetupError } from '../../../src/common/context.ts';
 import { HostError } from '../../../src/host/host.ts';
 import { mutated } from '../../support/captures.ts';

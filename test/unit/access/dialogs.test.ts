@@ -4,7 +4,7 @@ import {
   CALLS_PER_ADDRESS,
   REQUESTS_FROM_ADDRESS,
   REQUESTS_IN_CALL,
-} from '../../../src/access/phone/sip-service.ts';
+} from '../../../src/access/ua/uas.ts';
 import {
   header,
   keyPacket,

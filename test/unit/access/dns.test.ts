@@ -4,7 +4,7 @@ import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { isInNetwork } from '../../../src/access/trunk/addresses.ts';
 import { parseAnswer, RecordType, writeQuestion } from '../../../src/access/trunk/dns-message.ts';
-import { orderServices } from '../../../src/access/trunk/locator.ts';
+import { orderServices } from '../../../src/access/trunk/server-locator.ts';
 import { mutated } from '../../support/captures.ts';
 import { makeRig } from '../../support/phone-rig.ts';
 import { aRecord, dnsAnswer, srvRecord } from '../../support/provider-rig.ts';

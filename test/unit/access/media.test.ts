@@ -2,12 +2,12 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { HostError } from '../../../src/host/host.ts';
-import { PhoneAccess } from '../../../src/access/phone/phone-access.ts';
+import { PhoneAccess } from '../../../src/access/phone/phone-module.ts';
 import { PCMA, PCMU } from '../../../src/media/g711.ts';
 import { writeReceiverReport } from '../../../src/media/rtcp.ts';
 import { SrtpReceiver, SrtpSender } from '../../../src/media/srtp.ts';
-import { plainOpus } from '../../../src/sim/plain-opus.ts';
-import { keysIn, keyTone, quiet, toMuLaw } from '../../support/key-tones.ts';
+import { plainOpus } from '../../../src/sim/net/plain-opus.ts';
+import { keysIn, keyTone, quiet, toMuLaw } from '../../support/dtmf-tones.ts';
 import * as rigs from '../../support/phone-rig.ts';
 
 const { header, keyPacket, makeCall, makeRig, rtpPacket, SETTINGS, statusOf, voiceFrame } = rigs;

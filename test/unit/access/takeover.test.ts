@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { decodeCallState, encodeCallState } from '../../../src/access/phone/call-state.ts';
-import { Pinger } from '../../../src/access/phone/pinger.ts';
+import { decodeCallState, encodeCallState } from '../../../src/access/ua/leg-state.ts';
+import { Pinger } from '../../../src/access/roaming/pinger.ts';
 import { mutated } from '../../support/captures.ts';
 import {
   header,

@@ -1,7 +1,7 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { CONNECTIONS_PER_ADDRESS } from '../../../src/sip/tcp-transport.ts';
-import { SERVICE_ADDRESS } from '../../../src/sim/network.ts';
+import { SERVICE_ADDRESS } from '../../../src/sim/net/network.ts';
 import { header, makeRig, statusOf } from '../../support/phone-rig.ts';
 
 /** Moves a RawPhone's SIP to a new connection. Its UDP port is deaf from then on. */

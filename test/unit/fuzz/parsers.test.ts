@@ -2,11 +2,11 @@
 import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { Pinger } from '../../../src/access/phone/pinger.ts';
+import { Pinger } from '../../../src/access/roaming/pinger.ts';
 import { OPUS_PACKET_LIMIT_MS, opusDurationMs } from '../../../src/media/opus.ts';
 import { isValidRtcp, writeReceiverReport } from '../../../src/media/rtcp.ts';
 import { decodeFile } from '../../../src/ops/config/encoding.ts';
-import { Random } from '../../../src/sim/random.ts';
+import { Random } from '../../../src/sim/net/random.ts';
 import { READERS, round } from '../../fuzz/targets/local.ts';
 import { mutated } from '../../support/captures.ts';
 

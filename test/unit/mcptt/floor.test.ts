@@ -2,7 +2,7 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { concatBytes } from '../../../src/common/bytes.ts';
-import { encodeFloorMessage } from '../../../src/mcptt/floor-message.ts';
+import { encodeFloorMessage } from '../../../src/mcptt/wire/floor-message.ts';
 import { FLOOR_PORT, Rig, uri } from './rig.ts';
 
 const QUEUEING = { queueLimit: 2 };

@@ -1,12 +1,12 @@
 // Devices on a simulated link, in virtual time, and a record of what they send.
 import * as assert from 'uvu/assert';
 import { plainEndpoint } from '../../../src/host/endpoint.ts';
-import { decodeCallMessage, encodeCallMessage } from '../../../src/mcptt/call-message.ts';
-import { writeDescription } from '../../../src/mcptt/description.ts';
+import { decodeCallMessage, encodeCallMessage } from '../../../src/mcptt/wire/call-message.ts';
+import { writeDescription } from '../../../src/mcptt/wire/sdp.ts';
 import { openDevice } from '../../../src/mcptt/device.ts';
-import { decodeFloorMessages, encodeFloorMessage } from '../../../src/mcptt/floor-message.ts';
-import { MCPTT_INTERFACE, McpttLan, Radio } from '../../../src/sim/mcptt-lan.ts';
-import { Network } from '../../../src/sim/network.ts';
+import { decodeFloorMessages, encodeFloorMessage } from '../../../src/mcptt/wire/floor-message.ts';
+import { MCPTT_INTERFACE, McpttLan, Radio } from '../../../src/sim/net/mcptt-lan.ts';
+import { Network } from '../../../src/sim/net/network.ts';
 import { makeContext } from '../../support/context.ts';
 
 export const GROUP = 'sip:team@x';

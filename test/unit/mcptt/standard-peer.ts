@@ -1,7 +1,7 @@
 // A device with a true clock that orders and times calls by the standard's formulas and nothing
 // else. It shares only the message codec with src/mcptt, and is in no call until `start` or told of one.
 import { plainEndpoint } from '../../../src/host/endpoint.ts';
-import { decodeCallMessage, encodeCallMessage } from '../../../src/mcptt/call-message.ts';
+import { decodeCallMessage, encodeCallMessage } from '../../../src/mcptt/wire/call-message.ts';
 import { announcement, CONTROL_PORT, EPOCH_SECONDS, GROUP_ADDRESS, STRANGER } from './rig.ts';
 
 const RANK = { normal: 0, 'imminent-peril': 1, emergency: 2 };

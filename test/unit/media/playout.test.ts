@@ -4,7 +4,7 @@ import * as assert from 'uvu/assert';
 import { PCMA, PCMU } from '../../../src/media/g711.ts';
 import { Playout } from '../../../src/media/playout.ts';
 import { Transcoder } from '../../../src/media/transcoder.ts';
-import { Network } from '../../../src/sim/network.ts';
+import { Network } from '../../../src/sim/net/network.ts';
 import { voiceFrame } from '../../support/phone-rig.ts';
 
 function makePlayout() {

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { KeyDetector } from '../../../src/media/key-events.ts';
+import { KeyDetector } from '../../../src/media/dtmf-events.ts';
 import { isValidRtcp, writeReceiverReport, writeSenderReport } from '../../../src/media/rtcp.ts';
 import { classifyMedia, RtpPacket, RtpSender } from '../../../src/media/rtp.ts';
 import { mutated } from '../../support/captures.ts';

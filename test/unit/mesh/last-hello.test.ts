@@ -1,6 +1,6 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { LastHello } from '../../../src/mesh/last-hello.ts';
+import { LastHello } from '../../../src/mesh/link/last-hello.ts';
 import { Body } from '../../../src/mesh/wire.ts';
 
 // With 20 neighbours, a hello's length takes two bytes.

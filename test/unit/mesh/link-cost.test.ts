@@ -1,6 +1,6 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { HIGHEST_COST, LinkCost } from '../../../src/mesh/link-cost.ts';
+import { HIGHEST_COST, LinkCost } from '../../../src/mesh/link/cost.ts';
 
 function costAfter(sequences, theirShare = 256) {
   const cost = new LinkCost();

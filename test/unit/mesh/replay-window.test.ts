@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { REPLAY_AGE_LIMIT, ReplayWindow } from '../../../src/mesh/replay-window.ts';
+import { REPLAY_AGE_LIMIT, ReplayWindow } from '../../../src/mesh/security/replay-window.ts';
 
 test('no counter is accepted twice or from below the floor, and a near miss always is', () => {
   const counters = fc.array(fc.integer({ min: 0, max: 900 }), { maxLength: 400, size: 'max' });

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { childrenTowards, shortestPaths } from '../../../src/mesh/shortest-paths.ts';
+import { childrenTowards, shortestPaths } from '../../../src/mesh/routing/shortest-paths.ts';
 
 const node = fc.integer({ min: 1, max: 14 });
 // Few distinct costs, so that ties are common.

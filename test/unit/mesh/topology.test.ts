@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { shortestPaths } from '../../../src/mesh/shortest-paths.ts';
-import { Topology } from '../../../src/mesh/topology.ts';
+import { shortestPaths } from '../../../src/mesh/routing/shortest-paths.ts';
+import { Topology } from '../../../src/mesh/routing/topology.ts';
 import { LinkState } from '../../../src/mesh/wire.ts';
 
 const NODES = [1, 2, 3, 4];

@@ -8,7 +8,7 @@ import {
   FEED_LIMIT,
   REQUEST_LIMIT_BYTES,
 } from '../../../src/ops/control-server.ts';
-import { Network } from '../../../src/sim/network.ts';
+import { Network } from '../../../src/sim/net/network.ts';
 import { makeContext } from '../../support/context.ts';
 
 const STATUS = '{"command":"status"}\n';

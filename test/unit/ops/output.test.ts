@@ -4,7 +4,7 @@ import { BoundedLog, LOG_BURST_LINES } from '../../../src/ops/log.ts';
 import { statusText } from '../../../src/ops/status-text.ts';
 import { harmlessJson } from '../../../src/ops/text.ts';
 import { traceRow } from '../../../src/ops/trace-format.ts';
-import { Network } from '../../../src/sim/network.ts';
+import { Network } from '../../../src/sim/net/network.ts';
 
 const HOSTILE = 'a\u001b[2J\nb\t\u009b\u202e';
 const SPELLED_OUT = 'a\\u001b[2J\\u000ab\\u0009\\u009b\\u202e';

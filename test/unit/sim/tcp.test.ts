@@ -1,6 +1,6 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { Network, SERVICE_ADDRESS } from '../../../src/sim/network.ts';
+import { Network, SERVICE_ADDRESS } from '../../../src/sim/net/network.ts';
 
 /** Two routers that echo, and a handset that is connected to the first. */
 function connected(port = 5060) {

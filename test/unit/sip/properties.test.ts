@@ -13,7 +13,7 @@ import {
 } from '../../../src/sip/digest.ts';
 import { unescapeUser } from '../../../src/sip/fields.ts';
 import { Framer } from '../../../src/sip/framer.ts';
-import { INFO_KEY_TYPES, parseInfoKey } from '../../../src/sip/info-key.ts';
+import { INFO_KEY_TYPES, parseInfoKey } from '../../../src/sip/dtmf-body.ts';
 import { MESSAGE_LIMIT_BYTES } from '../../../src/sip/parser.ts';
 import { parseSessionExpires } from '../../../src/sip/session-timer.ts';
 import { CAPTURES, mutated } from '../../support/captures.ts';

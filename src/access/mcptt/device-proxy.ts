@@ -1,0 +1,91 @@
+/** Asks for the mesh's floor on behalf of one device, and speaks with its voice. */
+import type { Call } from '../../mcptt/device-api.ts';
+import type { RtpPacket } from '../../media/rtp.ts';
+import type { Speech } from '../../mesh/voice/frame.ts';
+import type { FloorEvent, Participant } from '../../talk/api.ts';
+import type { CallStatus } from '../../talk/floor/priority.ts';
+import { Backlog } from './backlog.ts';
+import type { Surroundings } from './deps.ts';
+import { VoiceIn } from './rtp-in.ts';
+
+/** After a refusal. The device cannot be told, and talks on. */
+const ASK_AGAIN_MS = 500;
+
+export class StandIn {
+  private voice: VoiceIn | undefined;
+  private readonly backlog: Backlog<Speech>;
+  private status: CallStatus | undefined;
+  private broadcast = false;
+  /** Why it does not ask just now. */
+  private pause: 'max-talk' | 'silence' | 'unanswered' | undefined;
+  private mayAskAtMs = 0;
+
+  constructor(
+    private readonly surroundings: Surroundings,
+    readonly participant: Participant,
+  ) {
+    this.backlog = new Backlog(surroundings.context);
+  }
+
+  /** The mode of AMR-WB that the device has asked for in this turn. Hot. */
+  get modeRequest(): number | undefined {
+    return this.voice?.modeRequest;
+  }
+
+  /** The device talks to a phone that still rings. Its latest words are kept until `want`. */
+  awaitAnswer(): void {
+    this.pause = 'unanswered';
+  }
+
+  /** The device has the link's floor or waits for it. Cheap to repeat. */
+  want(status: CallStatus, broadcast: boolean): void {
+    const changed = status !== this.status;
+    this.status = status;
+    this.broadcast = broadcast;
+    const rested = this.surroundings.context.host.nowMs() >= this.mayAskAtMs;
+    if (changed || (this.participant.floor === 'idle' && !this.pause && rested)) this.ask();
+  }
+
+  release(): void {
+    this.status = this.pause = this.voice = undefined;
+    this.mayAskAtMs = 0;
+    this.backlog.take();
+    this.participant.release();
+  }
+
+  onFloor(event: FloorEvent): void {
+    if (event.kind === 'warning') return;
+    // Speech that has waited behind another talker is stale: the devices heard it long ago.
+    const waiting = this.backlog.take();
+    if (event.kind === 'granted') {
+      for (const speech of waiting) this.participant.speak(speech, true);
+    } else if (event.kind !== 'queued') {
+      const { reason } = event;
+      this.pause = reason === 'max-talk' || reason === 'silence' ? reason : undefined;
+      this.mayAskAtMs = this.surroundings.context.host.nowMs() + ASK_AGAIN_MS;
+    }
+  }
+
+  /** Hot. */
+  hear({ codec }: Call, packet: RtpPacket): void {
+    if (this.voice?.codec !== codec) {
+      this.voice = new VoiceIn(this.surroundings, codec, this.participant.id, (speech, audible) =>
+        this.speak(speech, audible),
+      );
+    }
+    this.voice.hear(packet);
+  }
+
+  private speak(speech: Readonly<Speech>, audible: boolean): void {
+    const { participant } = this;
+    if (participant.mayTalk) return participant.speak(speech, audible);
+    if (this.pause === 'silence' && audible) this.ask();
+    if (participant.floor === 'asking' || this.pause === 'unanswered') this.backlog.add(speech);
+    else if (audible) this.surroundings.context.counters.add('mcptt_speech_not_bridged');
+  }
+
+  private ask(): void {
+    this.pause = undefined;
+    this.participant.ask({ asUrgentAs: this.status, broadcast: this.broadcast });
+  }
+}

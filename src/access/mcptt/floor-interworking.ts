@@ -1,0 +1,289 @@
+/** Keeps the floor of a mesh group and the floors of its MCPTT calls in step. */
+import type { Call, Claim, Device, FloorNotice } from '../../mcptt/device-api.ts';
+import type { FloorVerdict, Talker } from '../../mcptt/device-api.ts';
+import type { RtpPacket } from '../../media/rtp.ts';
+import type { VoiceFrame } from '../../mesh/voice/frame.ts';
+import type { Profile, Speaker } from '../../talk/api.ts';
+import type { CallStatus } from '../../talk/floor/priority.ts';
+import type { Allowance } from './allowance.ts';
+import { Backlog } from './backlog.ts';
+import { HoldDown } from './hold-down.ts';
+import { isDeviceName, isSamePerson, linkUri, meshName } from './names.ts';
+import { foreignHolder, outranksSpeaker, Relay } from './talker-proxy.ts';
+import type { McpttSettings } from './settings.ts';
+import { StandIn } from './device-proxy.ts';
+import type { Surroundings } from './deps.ts';
+
+/** Between two mesh talkers, while devices wait: how long the mesh has to say who is next. */
+const LINGER_MS = 1000;
+/** Another gateway that has sent nothing for this long is no longer carrying our talker. */
+const RIVAL_QUIET_MS = 400;
+/** Without their name, we cannot tell that a talker is a device on this very link. */
+const NAME_WAIT_MS = 200;
+/** Short, so that a device on another link that presses again at once loses no word. */
+const HOLD_DOWN_MS = 400;
+/** As T203, after which devices take a silent talker's floor for free. */
+const VOICE_ENDED_MS = 4000;
+const NO_CALL_STATE = new Uint8Array(0);
+
+export interface FloorOwner {
+  readonly settings: McpttSettings;
+  readonly device: Device;
+  readonly allowance: Allowance;
+  /** What a call that we start begins as. */
+  meshStatus(): CallStatus;
+  cameFromLink(talker: { readonly user: string; readonly node: number }): boolean;
+  reviewSoon(): void;
+}
+
+/** A device that has the link's floor, or waits for it in our queue. */
+interface Guest {
+  readonly call: Call;
+  readonly ssrc: number;
+  readonly standIn: StandIn;
+  profile: Profile;
+}
+
+export class FloorCrossing {
+  private readonly relay: Relay;
+  /** During a broadcast, takes the group call's floor from a device, and says nothing. */
+  private readonly hush: Relay;
+  private readonly unnamed: Backlog<VoiceFrame>;
+  private readonly lastTalkers: HoldDown;
+  private guests: Guest[] = [];
+  /** Whoever the mesh hears, unless it is a device on this link. */
+  private speaker: Speaker | undefined;
+  private speakerChangedMs = 0;
+  private speakerHeardMs: number | undefined;
+  private linkHeardMs = 0;
+
+  constructor(
+    private readonly surroundings: Surroundings,
+    private readonly owner: FloorOwner,
+  ) {
+    this.relay = new Relay(surroundings);
+    this.hush = new Relay(surroundings);
+    this.unnamed = new Backlog(surroundings.context);
+    this.lastTalkers = new HoldDown(surroundings.context.host, HOLD_DOWN_MS);
+  }
+
+  /** Whether something may change with no event to say so. */
+  get isBusy(): boolean {
+    return this.speaker !== undefined || this.guests.length > 0;
+  }
+
+  onSpeaker(speaker: Speaker | undefined): void {
+    if (this.speaker || speaker) this.speakerChangedMs = this.nowMs;
+    if (speaker?.id !== this.speaker?.id) this.speakerHeardMs = undefined;
+    const isGuest = this.guests.some(({ standIn }) => standIn.participant.id === speaker?.id);
+    this.speaker = isGuest ? undefined : speaker;
+    this.identifySpeaker();
+  }
+
+  /** Hot. */
+  onVoice(frame: Readonly<VoiceFrame>): void {
+    if (frame.talker !== this.speaker?.id) return;
+    if (this.speakerHeardMs === undefined) this.owner.reviewSoon();
+    this.speakerHeardMs = this.nowMs;
+    if (this.awaitsName) this.unnamed.add(frame);
+    else this.relay.speak(frame);
+  }
+
+  onFloor(call: Call, notice: FloorNotice | undefined): void {
+    if (foreignHolder(call)) this.linkHeardMs = this.nowMs;
+    this.noteTalkers();
+    this.relay.onFloor(call, notice);
+    this.hush.onFloor(call, notice);
+    // At once: the packet that names a talker may be their first word.
+    this.reviewGuests();
+  }
+
+  /** Hot. */
+  onMedia(call: Call, packet: RtpPacket): void {
+    this.linkHeardMs = this.nowMs;
+    const { ssrc } = packet;
+    for (const guest of this.guests) {
+      if (guest.call === call && guest.ssrc === ssrc) return guest.standIn.hear(call, packet);
+    }
+  }
+
+  /** From what is known here: a device that has no answer in 120 ms takes the floor. */
+  judge(call: Call, request: Talker): FloorVerdict {
+    const { speaker } = this;
+    if (!speaker || call.kind === 'broadcast' || this.isSpeaker(call, request)) return 'standard';
+    if (outranksSpeaker(request, speaker)) return 'grant';
+    return speaker.broadcast ? 'deny' : 'queue';
+  }
+
+  review(): void {
+    this.identifySpeaker();
+    this.noteTalkers();
+    this.reviewGuests();
+    if (this.awaitsName) return;
+    this.reviewRelay();
+    for (const frame of this.unnamed.take()) this.onVoice(frame);
+  }
+
+  /** Lets go of both floors. */
+  stop(): void {
+    for (const { standIn } of this.guests.splice(0)) standIn.participant.close();
+    this.relay.release();
+    this.endBroadcast();
+  }
+
+  /** Hot. */
+  private get awaitsName(): boolean {
+    return this.speaker?.user === '' && this.nowMs - this.speakerChangedMs < NAME_WAIT_MS;
+  }
+
+  private get nowMs(): number {
+    return this.surroundings.context.host.nowMs();
+  }
+
+  /** At each review too, since a talker's voice may overtake their listing. */
+  private identifySpeaker(): void {
+    const entry = this.speaker && this.surroundings.talk.directory.get(this.speaker.id);
+    if (entry) {
+      const { user } = entry.listing;
+      const isFromLink = this.owner.cameFromLink({ user, node: entry.node });
+      this.speaker = isFromLink ? undefined : { ...this.speaker!, user };
+    }
+  }
+
+  private noteTalkers(): void {
+    const { groupCall, broadcast } = this.owner.device;
+    const names = [groupCall, broadcast].flatMap((call) => {
+      const holder = call?.floor.holder;
+      return holder ? meshName(this.uriOf(call, holder)) : [];
+    });
+    this.lastTalkers.see(names);
+  }
+
+  /** Each device takes its place in the mesh's queue too, so that a busy mesh cannot starve it. */
+  private reviewGuests(): void {
+    const { groupCall, broadcast } = this.owner.device;
+    const staying: Guest[] = [];
+    for (const call of [groupCall, broadcast]) {
+      if (call?.phase !== 'active') continue;
+      for (const talker of [foreignHolder(call), ...call.floor.queue]) {
+        const guest = talker && !this.isSpeaker(call, talker) && this.guestFor(call, talker);
+        if (guest) staying.push(guest);
+      }
+    }
+    const leaving = this.guests.filter((guest) => !staying.includes(guest));
+    this.guests = staying;
+    for (const { standIn } of leaving) standIn.participant.close();
+  }
+
+  private guestFor(call: Call, talker: Talker): Guest | undefined {
+    const { ssrc, priority, type } = talker;
+    const { emergencies } = this.owner.settings;
+    const profile = {
+      user: meshName(this.uriOf(call, talker)),
+      address: '',
+      aliases: [],
+      priority,
+    };
+    const known = this.guests.find((guest) => guest.call === call && guest.ssrc === ssrc);
+    const guest = known ?? this.admit(call, ssrc, profile);
+    if (!guest) return undefined;
+    const isRenamed = guest.profile.user !== profile.user || guest.profile.priority !== priority;
+    if (isRenamed && this.owner.allowance.spend()) {
+      guest.profile = profile;
+      guest.standIn.participant.share(profile, NO_CALL_STATE);
+    }
+    guest.standIn.want(type, emergencies && call.kind === 'broadcast');
+    return guest;
+  }
+
+  private admit(call: Call, ssrc: number, profile: Profile): Guest | undefined {
+    const { owner, surroundings } = this;
+    if (!owner.allowance.spend()) return undefined;
+    const participant = surroundings.talk.admit(
+      profile,
+      {
+        onFloor: (event) => {
+          standIn.onFloor(event);
+          owner.reviewSoon();
+        },
+        onVoice: () => {},
+        onMovedAway: () => {},
+        hears: () => 'no',
+      },
+      'gateway',
+    );
+    if (!participant) return void surroundings.context.counters.add('mcptt_no_room');
+    const standIn = new StandIn(surroundings, participant);
+    participant.join(owner.settings.group);
+    return { call, ssrc, standIn, profile };
+  }
+
+  private reviewRelay(): void {
+    const { speaker, relay } = this;
+    const { device } = this.owner;
+    if (!speaker?.broadcast) this.endBroadcast();
+    if (!speaker) return this.isLingering() ? undefined : relay.release();
+    if (this.givesWay(speaker)) return relay.release();
+    if (isDeviceName(speaker.user) && !this.isTalkingElsewhere(speaker)) return relay.pause();
+
+    const claim = this.claimOf(speaker);
+    const broadcast = speaker.broadcast
+      ? (device.broadcast ?? device.startBroadcast(claim))
+      : undefined;
+    const call = broadcast?.outgoing ? broadcast : device.callGroup(this.owner.meshStatus());
+    if (call) relay.hold(call, claim);
+    if (call?.kind !== 'broadcast') return;
+    if (foreignHolder(device.groupCall)) this.hush.hold(device.groupCall!, claim);
+  }
+
+  /** A device on another link gets our floor only with fresh voice, which no ring can keep up. */
+  private isTalkingElsewhere({ user }: Speaker): boolean {
+    const isStale = this.nowMs - (this.speakerHeardMs ?? 0) >= VOICE_ENDED_MS;
+    if (isStale || this.lastTalkers.holds(user)) this.speakerHeardMs = undefined;
+    return this.speakerHeardMs !== undefined;
+  }
+
+  private givesWay(speaker: Speaker): boolean {
+    const { groupCall, broadcast } = this.owner.device;
+    const holder = foreignHolder(groupCall);
+    const isHeldBySpeaker = (call: Call | undefined): boolean => {
+      const talker = foreignHolder(call);
+      return talker !== undefined && this.isSpeaker(call!, talker);
+    };
+    if (isHeldBySpeaker(groupCall) || isHeldBySpeaker(broadcast)) {
+      return isDeviceName(speaker.user) || this.nowMs - this.linkHeardMs < RIVAL_QUIET_MS;
+    }
+    // The mesh is about to say so too, unless its limit on a turn has been reached.
+    const isAsking = this.guests.some(({ standIn }) => standIn.participant.floor !== 'idle');
+    return holder !== undefined && isAsking && outranksSpeaker(holder, speaker);
+  }
+
+  /** Letting go would hand the floor to a device whose turn in the mesh may not have come. */
+  private isLingering(): boolean {
+    const waiting = this.owner.device.groupCall?.floor.queue ?? [];
+    const isGranted = this.guests.some(({ standIn }) => standIn.participant.mayTalk);
+    return waiting.length > 0 && !isGranted && this.nowMs - this.speakerChangedMs < LINGER_MS;
+  }
+
+  /** One person on both sides at once: another gateway is carrying them across. */
+  private isSpeaker(call: Call, talker: Talker): boolean {
+    const { speaker } = this;
+    const { userUri } = this.owner.settings;
+    return speaker !== undefined && isSamePerson(this.uriOf(call, talker), speaker.user, userUri);
+  }
+
+  /** A talker whose voice is all that we have heard goes by the gateway's name. */
+  private uriOf({ kind, originator }: Call, { user }: Talker): string {
+    return user || (kind === 'broadcast' ? originator : this.owner.settings.userUri);
+  }
+
+  private claimOf({ user, priority, status }: Speaker): Claim {
+    return { user: linkUri(user, this.owner.settings.userUri), priority, type: status };
+  }
+
+  private endBroadcast(): void {
+    const { broadcast } = this.owner.device;
+    if (broadcast?.outgoing) broadcast.leave();
+    this.hush.release();
+  }
+}

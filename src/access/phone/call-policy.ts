@@ -1,0 +1,90 @@
+/** Who among the phones on the mesh gets in, and to what. */
+import type { Endpoint } from '../../host/host.ts';
+import type { Reply } from '../../sip/message.ts';
+import type { IncomingRequest } from '../../sip/stack.ts';
+import type { PartyOptions } from '../../talk/calls/invitation.ts';
+import type { Lobby, Participant } from '../../talk/api.ts';
+import type { CallStatus } from '../../talk/floor/priority.ts';
+import type { Authenticator, Identity } from '../accounts/authenticator.ts';
+import type { Arrivals, Replay, Vetting } from '../roaming/takeover.ts';
+import type { PhoneCall } from '../ua/call.ts';
+import { lookUp } from '../keypad/dial-plan.ts';
+import type { Admission, Entrance } from '../ua/call-policy.ts';
+import type { PrivateCallSettings } from '../settings.ts';
+
+const NOT_FOUND: Reply = {
+  status: 404,
+  warning: 'Call ptt, a group from 1 to 65535, or a user who is online',
+};
+const OFFLINE: Reply = { status: 480, warning: 'Not registered' };
+const ECHO: PartyOptions = { kind: 'echo', users: [] };
+
+export class PhoneEntrance implements Entrance {
+  readonly followsNat = true;
+  readonly roams = true;
+
+  constructor(
+    private readonly lobby: Lobby,
+    private readonly arrivals: Arrivals,
+    private readonly authenticator: Authenticator,
+    public settings: PrivateCallSettings,
+  ) {}
+
+  serve({ request }: IncomingRequest): Reply | undefined {
+    const { user } = request.uri;
+    // With no user, it asks about the server itself. It is not asked for a password, so it is told
+    // nothing of users.
+    const kind = user === '' ? 'group' : lookUp(user)?.kind;
+    return kind === 'group' || kind === 'echo' ? undefined : NOT_FOUND;
+  }
+
+  screen({ request, flow: { remote } }: IncomingRequest): Admission | Reply {
+    const identity = this.authenticator.identify(request, request.from.uri.user, remote.address);
+    if ('status' in identity) return identity;
+    const destination = lookUp(request.uri.user);
+    if (!destination) return NOT_FOUND;
+    if (destination.kind === 'group') return { identity, group: destination.group };
+    const party = destination.kind === 'echo' ? ECHO : this.partyOf(destination.names);
+    return 'status' in party ? party : { identity, group: 0, party };
+  }
+
+  admit(call: PhoneCall): Participant | undefined {
+    return this.lobby.admit(call.profile, call);
+  }
+
+  priorityOf(identity: Identity): number {
+    return this.authenticator.priorityOf(identity);
+  }
+
+  statusOf(group: number): CallStatus {
+    return this.lobby.statusOf(group);
+  }
+
+  speaksFor(address: string, source: Endpoint): boolean {
+    return address === source.address;
+  }
+
+  /** Never the address in the SDP: phones get that wrong, and it could aim our media at anyone. */
+  mediaAddress(source: Endpoint): string {
+    return source.address;
+  }
+
+  claim(alias: string, from: Endpoint, keep: () => Replay, vet?: Vetting): boolean {
+    return this.arrivals.claim(alias, from, keep, vet);
+  }
+
+  /** A conference goes ahead with those who can be rung. */
+  private partyOf(names: readonly string[]): PartyOptions | Reply {
+    const { roster } = this.authenticator;
+    const wanted = new Set(names.map((name) => roster.ownerOf(name)));
+    const users = this.lobby.online().filter((user) => wanted.has(roster.ownerOf(user)));
+    if (users.length === 0) return names.some((name) => roster.find(name)) ? OFFLINE : NOT_FOUND;
+    if (wanted.size > 1) return { kind: 'conference', users };
+    const { privateFloor = true, privateAnswer } = this.settings;
+    return {
+      kind: privateFloor ? 'private' : 'duplex',
+      users,
+      autoAnswer: privateAnswer === 'auto',
+    };
+  }
+}

@@ -1,0 +1,215 @@
+/** Our INVITE to a registered phone, from an invitation until the phone is in the call or not. */
+import { toHex } from '../../common/bytes.ts';
+import { randomId } from '../../common/random.ts';
+import type { Timer } from '../../host/host.ts';
+import { ackInDialog, confirmDialog, requestInDialog, type Dialog } from '../../sip/dialog.ts';
+import { writeUri } from '../../sip/fields.ts';
+import type { Header, SipResponse } from '../../sip/message.ts';
+import { MASTER_BYTES } from '../../sip/sdes.ts';
+import { makeOffer, SDP_TYPE } from '../../sip/sdp.ts';
+import type { InviteTransaction } from '../../sip/transactions.ts';
+import type { Flow } from '../../sip/transport.ts';
+import type { Decline, Invitation } from '../../talk/calls/invitation.ts';
+import { newCallState } from '../ua/leg-state.ts';
+import { PhoneCall } from '../ua/call.ts';
+import type { Exchange } from '../ua/ua-context.ts';
+import { flowTo, ownContact } from '../ua/flows.ts';
+import { canBeShared, planInAnswer } from '../ua/negotiation.ts';
+import type { PortSet } from '../ua/ports.ts';
+import { allowedMethods } from '../ua/uas.ts';
+import type { RegistrationState, Summons } from './registration-state.ts';
+
+/** A phone that says nothing for this long is off or away. A search for it has had its time. */
+const RESPONSE_TIMEOUT_MS = 10_000;
+/** Stops a phone that rings when we cannot: a little past the caller's patience. */
+const EXPIRES_SECONDS = 70;
+const CALL_ID_BYTES = 12;
+
+const DECLINES: Readonly<Record<number, Decline>> = {
+  403: 'declined',
+  486: 'busy',
+  600: 'busy',
+  603: 'declined',
+};
+const OFFER_REFUSED = [415, 488, 606];
+
+type Phase = 'none' | 'calling' | 'ringing' | 'answered' | 'refused' | 'cancelled';
+
+export interface RingEvents {
+  /** The registration's state is not what it was. */
+  onChanged(): void;
+  onOver(): void;
+}
+
+/** As it stands before the INVITE has taken its number. */
+function dialogOf(ports: PortSet, phone: RegistrationState, summons: Summons): Dialog {
+  const domain = ports.sip.local.key.replace(/:5060$/, '');
+  return {
+    callId: summons.callId,
+    localTag: summons.localTag,
+    remoteTag: '',
+    localUri: writeUri(summons.caller, domain),
+    remoteUri: writeUri(phone.identity.user, domain),
+    routeSet: [],
+    remoteTarget: summons.target,
+    localSequence: 0,
+    remoteSequence: 0,
+  };
+}
+
+/** For an INVITE that another router sent. */
+export function cancelSummons(
+  exchange: Exchange,
+  phone: RegistrationState,
+  summons: Summons,
+): void {
+  const ports = exchange.ports.current;
+  const dialog = dialogOf(ports, phone, summons);
+  const flow = flowTo(exchange.context.host, ports, phone, dialog);
+  exchange.stack.cancel(requestInDialog(dialog, 'INVITE'), flow, summons.branch);
+}
+
+export class Ring {
+  private phase: Phase = 'none';
+  private transaction!: InviteTransaction;
+  private hasRetried = false;
+  private readonly ports: PortSet;
+  private readonly responseTimer: Timer;
+
+  /** Carries on the phone's summons, if it has one. */
+  constructor(
+    private readonly exchange: Exchange,
+    private readonly phone: RegistrationState,
+    private readonly invitation: Invitation,
+    private readonly events: RingEvents,
+  ) {
+    this.ports = exchange.ports.current;
+    exchange.ports.retain(this.ports);
+    this.responseTimer = exchange.context.host.timer(() => this.giveUp());
+    invitation.onCancelled = () => this.giveUp();
+    this.send(phone.summons ?? this.newSummons());
+  }
+
+  private get isOpen(): boolean {
+    return this.phase === 'calling' || this.phase === 'ringing';
+  }
+
+  private newSummons(): Summons {
+    const { context, codecs, stack } = this.exchange;
+    const { host } = context;
+    const blank = { id: randomId(host), version: 0, text: '' };
+    const srtpMaster = this.phone.needsSrtp ? host.randomBytes(MASTER_BYTES) : undefined;
+    return {
+      caller: this.invitation.caller,
+      target: this.phone.contacts[0]!.uri,
+      callId: toHex(host.randomBytes(CALL_ID_BYTES)),
+      localTag: stack.newTag(),
+      branch: stack.newBranch(),
+      session: makeOffer(codecs.formats, this.ports.rtp.local, blank, srtpMaster),
+    };
+  }
+
+  private send(summons: Summons): void {
+    const { context, stack } = this.exchange;
+    const dialog = dialogOf(this.ports, this.phone, summons);
+    const flow = flowTo(context.host, this.ports, this.phone, dialog);
+    const request = requestInDialog(dialog, 'INVITE', this.headers(flow));
+    const invite = { ...request, content: { type: SDP_TYPE, text: summons.session.text } };
+    this.enter('calling');
+    this.phone.summons = summons;
+    this.events.onChanged();
+    this.responseTimer.start(RESPONSE_TIMEOUT_MS);
+    this.transaction = stack.invite(invite, flow, summons.branch, (response) => {
+      if (!response || response.status >= 200) this.forget(summons);
+      if (!response) this.giveUp();
+      else if (response.status < 200) this.onProvisional(response);
+      else if (response.status < 300) this.onAccepted(response, dialog, flow, summons);
+      else this.onRefused(response);
+    });
+  }
+
+  private headers({ transport }: Flow): Header[] {
+    const { kind, autoAnswer } = this.invitation;
+    // RFC 5373, and the older form that more phones know.
+    const answerMode: Header[] = [
+      ['Answer-Mode', 'Auto'],
+      ['Call-Info', `<sip:${transport.local.key}>;answer-after=0`],
+    ];
+    return [
+      ownContact(this.ports, transport.protocol === 'TCP'),
+      ['Allow', allowedMethods(this.exchange).join(', ')],
+      ['Subject', kind === 'conference' ? 'Conference' : 'Private call'],
+      ['Expires', String(EXPIRES_SECONDS)],
+      ...(autoAnswer ? answerMode : []),
+    ];
+  }
+
+  private onProvisional({ status }: SipResponse): void {
+    this.responseTimer.stop();
+    if (status === 100 || !this.isOpen) return;
+    this.enter('ringing');
+    this.invitation.noteRinging();
+  }
+
+  /** Nothing in a REGISTER says whether a phone insists on SRTP, so a refusal is how we learn. */
+  private onRefused({ status }: SipResponse): void {
+    if (!this.isOpen) return;
+    if (OFFER_REFUSED.includes(status)) {
+      this.phone.needsSrtp = !this.phone.needsSrtp;
+      if (!this.hasRetried) {
+        this.hasRetried = true;
+        return this.send(this.newSummons());
+      }
+    }
+    this.finish('refused');
+    this.invitation.decline(DECLINES[status] ?? 'unavailable');
+  }
+
+  private onAccepted(response: SipResponse, invited: Dialog, sent: Flow, summons: Summons): void {
+    const { context, stack } = this.exchange;
+    const dialog = confirmDialog(invited, response);
+    const blank = newCallState(context.host, dialog, sent, this.ports, this.phone.identity, 0);
+    const flow = flowTo(context.host, this.ports, blank, dialog);
+    stack.sendOnce(ackInDialog(dialog, response.sequence), flow);
+
+    const offered = { ...blank, session: summons.session };
+    const isWanted = this.isOpen && canBeShared(offered);
+    const audio = isWanted ? planInAnswer(this.exchange, response, offered) : undefined;
+    const call = audio && new PhoneCall(this.exchange, { ...offered, audio }, this.ports);
+    const participant = call && this.invitation.accept(call.profile, call);
+    if (!participant) {
+      // Its answer is of no use, or crossed our CANCEL (RFC 3261 section 15).
+      stack.request(requestInDialog(dialog, 'BYE'), flow, () => {});
+      return this.giveUp();
+    }
+    call.begin(participant, 'answered');
+    call.confirm();
+    this.finish('answered');
+  }
+
+  private giveUp(): void {
+    if (!this.isOpen) return;
+    this.transaction.cancel();
+    this.finish('cancelled');
+    this.invitation.decline('unavailable');
+  }
+
+  private finish(phase: Phase): void {
+    this.enter(phase);
+    this.responseTimer.stop();
+    this.exchange.ports.release(this.ports);
+    this.events.onOver();
+  }
+
+  /** Not before the phone's last word: should it move with our CANCEL unheard, it still rings. */
+  private forget(summons: Summons): void {
+    if (this.phone.summons !== summons) return;
+    this.phone.summons = undefined;
+    this.events.onChanged();
+  }
+
+  private enter(phase: Phase): void {
+    this.exchange.context.trace.state(this.phone.identity.user, 0, 'Ring', this.phase, phase);
+    this.phase = phase;
+  }
+}

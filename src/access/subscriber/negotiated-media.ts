@@ -1,0 +1,87 @@
+/** The media that a subscription has agreed on, ahead of any talk. */
+import { KeyMethod } from '../../media/dtmf-merger.ts';
+import { acceptDialog } from '../../sip/dialog.ts';
+import { sdpOf } from '../../sip/inspection.ts';
+import type { Reply, SipRequest } from '../../sip/message.ts';
+import { answerOffer, makeOffer, type Negotiated } from '../../sip/sdp.ts';
+import type { IncomingRequest } from '../../sip/stack.ts';
+import { CALL_STATE_LIMIT_BYTES } from '../../talk/api.ts';
+import type { Identity } from '../accounts/authenticator.ts';
+import { newCallState, NO_AUDIO, type CallState } from '../ua/leg-state.ts';
+import type { Exchange } from '../ua/ua-context.ts';
+import { negotiate } from '../ua/negotiation.ts';
+import type { PortSet } from '../ua/ports.ts';
+import { encodeSubscription, type SubscriptionState } from './subscription-state.ts';
+
+/** Leaves room for SRTP positions, and for a longer address of ours. */
+const STATE_LIMIT_BYTES = CALL_STATE_LIMIT_BYTES - 500;
+
+/** Before any media has been agreed. */
+export function newState(
+  { context, ports }: Exchange,
+  { request, flow, localTag }: IncomingRequest,
+  identity: Identity,
+  eventId: string,
+): SubscriptionState {
+  const dialog = acceptDialog(request, localTag, flow.remote);
+  const leg = newCallState(context.host, dialog, flow, ports.current, identity, 0);
+  // It has no keys, so its audio is not searched for any.
+  leg.keyMethods = KeyMethod.event;
+  const turn = { refusedTalker: 0, turnConfirmed: false };
+  return { leg, eventId, offer: '', expiresAtMs: 0, sdpOwed: true, ...turn };
+}
+
+export interface Terms extends Negotiated {
+  /** Empty for a terminal that names no port. */
+  readonly offer: string;
+}
+
+/** A terminal that only talks may leave out its port, its media line or the whole description. */
+function namesNoPort(sdp: string | undefined): boolean {
+  return sdp === undefined || (/^v=0/m.test(sdp) && !/^m=(?!audio 0 )/m.test(sdp));
+}
+
+function talkOnlyTerms({ codecs }: Exchange, { session }: CallState, ports: PortSet): Terms {
+  const ours = makeOffer(codecs.formats, ports.rtp.local, { ...session, text: '' });
+  return { offer: '', plan: { ...NO_AUDIO, sends: true }, session: ours };
+}
+
+/** What accepting this SUBSCRIBE's description would lead to. `state` is not changed. */
+export function agreeTerms(
+  exchange: Exchange,
+  request: SipRequest,
+  state: SubscriptionState,
+  ports: PortSet,
+): Terms | Reply {
+  const sdp = sdpOf(request);
+  const terms = namesNoPort(sdp) ? talkOnlyTerms(exchange, state.leg, ports) : undefined;
+  const leg = terms
+    ? { ...state.leg, audio: terms.plan, session: terms.session }
+    : negotiate(exchange, request, state.leg, ports);
+  if ('status' in leg) return leg;
+  const offer = terms ? '' : sdp!;
+  const { length } = encodeSubscription(exchange.context.host, { ...state, leg, offer });
+  if (length > STATE_LIMIT_BYTES) {
+    return { status: 513, warning: 'The SDP and routes are too long' };
+  }
+  return { offer, plan: leg.audio, session: leg.session };
+}
+
+/** The same terms on other ports of ours. Undefined if its codec cannot be had here. */
+export function restateTerms(
+  exchange: Exchange,
+  { offer, leg }: SubscriptionState,
+  ports: PortSet,
+): Terms | undefined {
+  if (offer === '') return talkOnlyTerms(exchange, leg, ports);
+  const { codecs, context } = exchange;
+  const answer = answerOffer(
+    offer,
+    codecs.formats,
+    ports.rtp.local,
+    leg.session,
+    (count) => context.host.randomBytes(count),
+    leg.audio.srtp,
+  );
+  return 'status' in answer ? undefined : { ...answer, offer };
+}

@@ -1,0 +1,188 @@
+/** The way in for terminals that SUBSCRIBE. docs/terminals.md describes it from their side. */
+import { isLoopback } from '../../host/endpoint.ts';
+import type { Endpoint } from '../../host/host.ts';
+import { isInDialog, isMergedRequest } from '../../sip/dialog.ts';
+import { inspectOffer, inspectRequest, sdpOf } from '../../sip/inspection.ts';
+import type { Reply, SipResponse } from '../../sip/message.ts';
+import type { IncomingRequest } from '../../sip/stack.ts';
+import type { Participant, Terminal } from '../../talk/api.ts';
+import { dialogAlias } from '../roaming/aliases.ts';
+import { conclude, type Annex, type Premises } from '../ua/method-handler.ts';
+import { CALLS_PER_ADDRESS, STARTING_MS } from '../ua/uas.ts';
+import { readWish, type Wish } from './event-package.ts';
+import { SubscriberMedia } from './subscriber-media.ts';
+import { decodeSubscription, type SubscriptionState } from './subscription-state.ts';
+import { SubscriptionTable } from './subscription-table.ts';
+import { Subscription } from './subscription.ts';
+import { agreeTerms, newState, type Terms } from './negotiated-media.ts';
+
+export class Subscribers implements Annex {
+  readonly methods = ['SUBSCRIBE'];
+
+  private readonly table: SubscriptionTable;
+  private readonly startedMs: number;
+  private closed = false;
+
+  constructor(private readonly premises: Premises) {
+    const { exchange, lobby } = premises;
+    this.table = new SubscriptionTable(
+      (size) => (exchange.mediaTap = size > 0 ? media : undefined),
+    );
+    const media: SubscriberMedia = new SubscriberMedia(exchange, this.table);
+    this.startedMs = exchange.context.host.nowMs();
+    exchange.annexes.push(this);
+    const resume = this.resume.bind(this);
+    lobby.setReception({ resume, onSoughtChanged: () => {} }, 'subscription');
+  }
+
+  /** After a change of config: tells the terminals of a new address or port. */
+  followPorts(): void {
+    const { current } = this.premises.exchange.ports;
+    for (const subscription of this.table.all()) {
+      if (subscription.ports !== current) subscription.moveTo(current);
+    }
+  }
+
+  onRequest(incoming: IncomingRequest, allowedMethods: readonly string[]): void {
+    const { request } = incoming;
+    const wish = inspectRequest(request, allowedMethods) ?? readWish(request);
+    const serve = request.toTag === '' ? this.subscribe : this.resubscribe;
+    const refusal =
+      'status' in wish ? wish : (inspectOffer(request) ?? serve.call(this, incoming, wish));
+    if (refusal) conclude(this.premises.exchange.context, incoming, refusal);
+  }
+
+  /** The answer to a NOTIFY that a newer one has replaced. */
+  onStrayResponse({ fromTag }: SipResponse): boolean {
+    return this.table.withTag(fromTag) !== undefined;
+  }
+
+  usesConnection({ address, key }: Endpoint): boolean {
+    return this.table.at(address).some(({ state }) => state.leg.source.key === key);
+  }
+
+  onEcho(address: string): void {
+    for (const { presence } of this.table.at(address)) presence.onEcho();
+  }
+
+  close(hangUp: boolean): void {
+    this.closed = true;
+    for (const subscription of this.table.all()) {
+      if (hangUp) subscription.terminate('deactivated', 'the agent is stopping');
+      else subscription.dispose('moved');
+    }
+  }
+
+  /** Like `resubscribe`, returns the refusal, if there is one. */
+  private subscribe(incoming: IncomingRequest, wish: Wish): Reply | undefined {
+    const { exchange, authenticator, lobby } = this.premises;
+    const { request, flow } = incoming;
+    const { address } = flow.remote;
+    const neighbours = this.table.at(address);
+    const isMerged = neighbours.some(({ state }) => isMergedRequest(state.leg.dialog, request));
+    if (isMerged) return { status: 482 };
+    const identity = authenticator.identify(request, request.from.uri.user, address);
+    if ('status' in identity) return identity;
+    if (request.uri.user.toLowerCase() !== 'ptt') {
+      return { status: 404, warning: 'Subscribe to ptt' };
+    }
+    if (wish.group === undefined) return { status: 400, warning: 'Missing Push-To-Talk-Group' };
+    if (wish.state === 'active') return { status: 400, warning: 'Subscribe with state=idle first' };
+
+    const ports = exchange.ports.current;
+    const state = newState(exchange, incoming, identity, wish.eventId);
+    const terms = this.termsFor(incoming, state);
+    if ('status' in terms) return terms;
+    const subscription = new Subscription(this.premises, this.table, state, ports);
+    const isCrowded = neighbours.length >= CALLS_PER_ADDRESS && !isLoopback(address);
+    const participant = isCrowded
+      ? undefined
+      : lobby.admit(subscription.profile, subscription, 'subscription');
+    if (!participant) {
+      this.count('subscriber_limit');
+      return { status: 503, headers: [['Retry-After', '30']], warning: 'Too many subscriptions' };
+    }
+    subscription.begin(participant, 'subscribed');
+    subscription.serve(incoming, wish, terms);
+    return undefined;
+  }
+
+  private resubscribe(incoming: IncomingRequest, wish: Wish): Reply | undefined {
+    const { request, flow } = incoming;
+    const subscription = this.table.withTag(request.toTag);
+    if (!subscription) return this.onUnknownDialog(incoming);
+    const { state } = subscription;
+    const { dialog, source, audio } = state.leg;
+    if (!isInDialog(dialog, request) || wish.eventId !== state.eventId) return { status: 481 };
+    if (flow.remote.address !== source.address) {
+      this.count('sip_wrong_source');
+      return { status: 403, warning: 'The subscription belongs to another address' };
+    }
+    // An equal number is a repeat of a request that another router had.
+    if (request.sequence < dialog.remoteSequence) {
+      return { status: 500, warning: 'CSeq is out of order' };
+    }
+    dialog.remoteSequence = request.sequence;
+    subscription.presence.onHeard();
+
+    const terms = sdpOf(request) === undefined ? undefined : this.termsFor(incoming, state);
+    if (terms && 'status' in terms) return terms;
+    if (wish.state === 'active' && wish.seconds > 0 && !(terms?.plan ?? audio).sends) {
+      return { status: 403, warning: 'Your SDP says that you only listen' };
+    }
+    subscription.serve(incoming, wish, terms);
+    return undefined;
+  }
+
+  /** Where terminals share an address, none may name another's port. */
+  private termsFor({ request }: IncomingRequest, state: SubscriptionState): Terms | Reply {
+    const { exchange } = this.premises;
+    const terms = agreeTerms(exchange, request, state, exchange.ports.current);
+    if ('status' in terms || !terms.plan.receives) return terms;
+    const { source, identity } = state.leg;
+    const peer = exchange.context.host.endpoint(source.address, terms.plan.rtpPort);
+    const owner = this.table.withRtpPeer(peer)?.state.leg;
+    const isTaken =
+      owner && owner.source.key !== source.key && owner.identity.user !== identity.user;
+    return isTaken ? { status: 488, warning: 'That media port is in use' } : terms;
+  }
+
+  /** 481 ends a subscription, so it is sent only when no other router can be serving this one. */
+  private onUnknownDialog({ request, flow }: IncomingRequest): Reply | undefined {
+    const { stack, context } = this.premises.exchange;
+    const replay = (): void => stack.receiveRequest(request, flow);
+    const alias = dialogAlias(request.toTag);
+    if (this.premises.arrivals.claim(alias, flow.remote, () => replay)) return undefined;
+    this.count('sip_unknown_dialog');
+    const isStarting = context.host.nowMs() - this.startedMs < STARTING_MS;
+    const willAskAgain = flow.transport.protocol === 'UDP';
+    const canWait = isStarting && willAskAgain && stack.isTagOfAnotherRun(request.toTag);
+    return canWait ? undefined : { status: 481 };
+  }
+
+  private resume(participant: Participant, bytes: Uint8Array, ageMs: number): Terminal | undefined {
+    if (this.closed) return undefined;
+    const { context, codecs, ports } = this.premises.exchange;
+    const state = decodeSubscription(context.host, bytes, ageMs);
+    const playable = state && codecs.transcoder(state.leg.audio.codec);
+    if (!playable || this.table.withTag(state.leg.dialog.localTag)) {
+      this.count('roaming_bad_state');
+      return undefined;
+    }
+    const { current } = ports;
+    const subscription = new Subscription(this.premises, this.table, state, current);
+    subscription.begin(participant, 'moved here');
+    const { service, serviceRtpPort } = state.leg;
+    const hasOurPorts =
+      service.key === current.sip.local.key && serviceRtpPort === current.rtp.local.port;
+    this.premises.arrivals.onResumed(participant.id, () => {
+      const isStillHere = this.table.withTag(state.leg.dialog.localTag) === subscription;
+      if (isStillHere && !hasOurPorts) subscription.moveTo(current);
+    });
+    return subscription;
+  }
+
+  private count(name: string): void {
+    this.premises.exchange.context.counters.add(name);
+  }
+}

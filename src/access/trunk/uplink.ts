@@ -1,0 +1,91 @@
+/** One set of sockets on the uplink, with the calls that came in through it. */
+import type { Context } from '../../common/context.ts';
+import type { Endpoint, Timer } from '../../host/host.ts';
+import type { SipResponse } from '../../sip/message.ts';
+import type { OutgoingRequest } from '../../sip/stack.ts';
+import type { ClientTransaction, Outcome } from '../../sip/transactions.ts';
+import type { Entrance } from '../ua/call-policy.ts';
+import { Pinger } from '../roaming/pinger.ts';
+import type { CallSettings } from '../settings.ts';
+import { Switchboard } from '../ua/user-agent.ts';
+import { unicastEndpoint } from './addresses.ts';
+import { UplinkPorts, type Place } from './uplink-ports.ts';
+
+/** Providers end a call, and NATs forget it, after as little as 30 s without RTP. */
+const MEDIA_KEEP_ALIVE_MS = 5000;
+
+export class Line {
+  /** Set on a line that is no longer wanted. It closes after its last call. */
+  onDrained: (() => void) | undefined;
+
+  private readonly switchboard: Switchboard<UplinkPorts>;
+  private readonly timer: Timer;
+
+  /** Throws a SetupError, leaving nothing open. */
+  constructor(
+    private readonly context: Context,
+    readonly place: Place,
+    callSettings: CallSettings,
+    entrance: Entrance,
+    isProvider: (address: string) => boolean,
+  ) {
+    const { host, counters } = context;
+    const admits = ({ address }: Endpoint): boolean => {
+      // A call outlives a change in DNS or in the config.
+      const known = isProvider(address) || this.switchboard.exchange.calls.at(address).length > 0;
+      if (!known) counters.add('trunk_stranger');
+      return known;
+    };
+    // Never bound: pings say nothing of a caller on the telephone network.
+    const pinger = new Pinger(host, () => {});
+    this.switchboard = new Switchboard(context, callSettings, entrance, pinger, (receivers) => {
+      return new UplinkPorts(host, place, receivers, admits);
+    });
+    this.timer = host.timer(() => this.tick());
+    this.timer.start(MEDIA_KEEP_ALIVE_MS);
+  }
+
+  /** Our SIP port, as the provider last saw it. */
+  get publicEndpoint(): Endpoint {
+    return this.switchboard.ports.current.sip.local;
+  }
+
+  reconfigure(callSettings: CallSettings): void {
+    this.switchboard.reconfigure(callSettings);
+  }
+
+  request(request: OutgoingRequest, remote: Endpoint, onOutcome: Outcome): ClientTransaction {
+    const { ports, exchange } = this.switchboard;
+    return exchange.stack.request(request, { transport: ports.current.sip, remote }, (response) => {
+      if (response) this.learnPublicEndpoint(response);
+      onOutcome(response);
+    });
+  }
+
+  hangUpAll(reason: string): void {
+    for (const call of this.switchboard.exchange.calls.all()) call.hangUp(reason);
+  }
+
+  close(): void {
+    this.timer.stop();
+    this.switchboard.close('the trunk is closing');
+  }
+
+  /** RFC 3581. */
+  private learnPublicEndpoint({ via }: SipResponse): void {
+    const address = via.parameters.get('received')?.replace(/^\[|\]$/g, '') ?? via.host;
+    const port = Number(via.parameters.get('rport') || via.port);
+    const seen = unicastEndpoint(this.context.host, address, port);
+    if (seen) this.switchboard.ports.setPublicEndpoint(seen);
+  }
+
+  private tick(): void {
+    const calls = this.switchboard.exchange.calls.all();
+    if (this.onDrained && calls.length === 0) {
+      this.close();
+      return this.onDrained();
+    }
+    this.timer.start(MEDIA_KEEP_ALIVE_MS);
+    for (const call of calls) if (call.state.confirmed) call.media.keepAlive();
+  }
+}

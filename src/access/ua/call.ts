@@ -1,0 +1,391 @@
+/** One phone's call: where its keys and voice meet the talk room. */
+import type { Timer } from '../../host/host.ts';
+import { KEY_EVENT_BYTES, KeyDetector } from '../../media/dtmf-events.ts';
+import { KeyMerger, KeyMethod } from '../../media/dtmf-merger.ts';
+import type { RtpPacket } from '../../media/rtp.ts';
+import type { VoiceFrame } from '../../mesh/voice/frame.ts';
+import { ackInDialog, requestInDialog } from '../../sip/dialog.ts';
+import type { Header, SipResponse } from '../../sip/message.ts';
+import { keepSeenPorts, type AudioPlan } from '../../sip/sdp.ts';
+import { SessionTimer } from '../../sip/session-timer.ts';
+import { TRANSACTION_TIMEOUT_MS } from '../../sip/transactions.ts';
+import type { ClientTransaction, Outcome, ServerTransaction } from '../../sip/transactions.ts';
+import type { Flow } from '../../sip/transport.ts';
+import type { PartyEvent } from '../../talk/calls/invitation.ts';
+import type {
+  FloorEvent,
+  GroupEvent,
+  Participant,
+  Profile,
+  Terminal,
+} from '../../talk/api.ts';
+import { dialogAlias, mediaAlias } from '../roaming/aliases.ts';
+import { CallMedia } from './media-session.ts';
+import { encodeCallState, SEQUENCE_STEP, type CallState } from './leg-state.ts';
+import { Controls } from '../keypad/commands.ts';
+import type { Exchange } from './ua-context.ts';
+import { flowTo, ownContact } from './flows.ts';
+import { InfoKeys } from '../keypad/info-dtmf.ts';
+import { Keypad, type Command } from '../keypad/keypad.ts';
+import { Microphone } from '../voice/voice-in.ts';
+import type { PortSet } from './ports.ts';
+import { Presence } from '../roaming/reachability.ts';
+
+const PARTY_ENDINGS = {
+  closed: 'the conference was ended',
+  alone: 'nobody else is left in the call',
+  'answered-elsewhere': 'another phone took the call',
+} as const;
+
+type Phase = 'none' | 'answered' | 'active' | 'held' | 'moved' | 'ended';
+
+export class PhoneCall implements Terminal {
+  readonly user: string;
+  readonly media: CallMedia;
+  readonly presence: Presence;
+  readonly keypad: Keypad;
+  readonly infoKeys: InfoKeys;
+  readonly sessionTimer: SessionTimer;
+  /** While it is set, keys go here and mean nothing else. The trunk takes its PIN so. */
+  divertKeys: ((key: string) => void) | undefined;
+  /** Until a call to other users is answered, what comes of it goes here. */
+  divertParty: ((event: PartyEvent) => void) | undefined;
+  onConfirmed: (() => void) | undefined;
+  /** Our 200 to an INVITE, while it is being repeated. */
+  unacknowledged: ServerTransaction | undefined;
+
+  /** Set by `begin`, because the talk room wants the Terminal first. */
+  private participant!: Participant;
+  private microphone!: Microphone;
+  private controls!: Controls;
+  private phase: Phase = 'none';
+  private readonly detector: KeyDetector;
+  private readonly merger: KeyMerger;
+  /** Ends the phase `answered`, in which `presence` does not watch yet. */
+  private readonly answerTimer: Timer;
+
+  constructor(
+    private readonly exchange: Exchange,
+    readonly state: CallState,
+    readonly ports: PortSet,
+  ) {
+    const { context, codecs, pinger, entrance } = exchange;
+    const { address } = state.source;
+    this.user = state.identity.user;
+    const addressFor = (plan: AudioPlan): string | undefined =>
+      entrance.mediaAddress(state.source, plan);
+    this.media = new CallMedia(
+      context,
+      codecs,
+      ports,
+      addressFor,
+      state.audio,
+      state.srtpPositions,
+    );
+    this.detector = new KeyDetector(state.presses);
+    this.merger = new KeyMerger(state.recentKeys, context.host.nowMs());
+    this.answerTimer = context.host.timer(() => this.onUnacknowledged());
+    this.keypad = new Keypad(context.host, state, (command) => this.onKeypad(command));
+    this.infoKeys = new InfoKeys(context.host, state, state.dialog.remoteSequence, (key) =>
+      this.pressKey(key, 'info'),
+    );
+    this.sessionTimer = new SessionTimer(context.host, {
+      refresh: (headers) => this.refreshSession(headers),
+      onExpired: () => this.onGone('did not refresh its session', !this.presence.missing),
+    });
+    this.presence = new Presence(context.host, pinger, address, {
+      holdsPlace: () => this.participant.floor !== 'idle',
+      // Some phones stop their RTCP on hold.
+      wouldBeHeard: () => this.isConnected || (state.sendsReports && this.phase === 'active'),
+      probe: (onOutcome) => this.request('OPTIONS', onOutcome),
+      setMissing: (missing) => this.participant.setMissing(missing),
+      onUnresponsive: () => this.takeFloorAway(),
+      onGone: (reason, stillHere) => this.onGone(reason, stillHere),
+      onForgotten: () => this.end('no longer knows the call'),
+      onTimedOut: () => this.hangUp('timed out'),
+    });
+  }
+
+  get profile(): Profile {
+    const { rtpPeer, rtcpPeer } = this.media;
+    const aliases = [dialogAlias(this.state.dialog.localTag)];
+    if (rtpPeer) aliases.push(mediaAlias('rtp', rtpPeer));
+    if (rtcpPeer) aliases.push(mediaAlias('rtcp', rtcpPeer));
+    const priority = this.exchange.entrance.priorityOf(this.state.identity);
+    return { user: this.user, address: this.state.source.address, aliases, priority };
+  }
+
+  /** Ours. */
+  get contact(): Header {
+    return ownContact(this.ports, this.state.overTcp);
+  }
+
+  /** False while a phone that uses TCP has no connection to this router. */
+  get isConnected(): boolean {
+    return !this.state.overTcp || this.ports.tcp?.isConnected(this.state.source) === true;
+  }
+
+  begin(participant: Participant, how: 'called' | 'answered' | 'moved here'): void {
+    const { context } = this.exchange;
+    this.participant = participant;
+    this.microphone = new Microphone(this.exchange, this.state, participant, {
+      onKey: (key) => {
+        this.state.heldTone = key;
+        this.pressKey(key, 'tone');
+      },
+      onKeyUp: () => {
+        this.state.heldTone = '';
+        this.share();
+      },
+      onKeyHeld: () => this.keypad.hold(),
+    });
+    this.controls = new Controls(context, participant, this.media, {
+      isActive: () => this.phase === 'active',
+      mayRaise: () =>
+        this.state.identity.proven || this.exchange.settings.emergencyKeys !== 'users',
+      onAsking: () => this.presence.onActivity(),
+    });
+    this.exchange.ports.retain(this.ports);
+    // A phone that is found here may have made a newer call here meanwhile.
+    this.exchange.calls.add(this, how === 'moved here' ? 'oldest' : 'newest');
+    this.log(how);
+    if (how === 'moved here') this.sessionTimer.takeOver(this.state.interval);
+    if (this.state.confirmed) this.activate();
+    else this.enter('answered');
+  }
+
+  /** The phone has shown that it got our answer. Until then we send it nothing else. */
+  confirm(): void {
+    if (this.phase !== 'answered' || this.state.awaitingAnswer) return;
+    this.state.confirmed = true;
+    const { codec, srtp } = this.state.audio;
+    if (codec !== 'PCMU' || srtp) this.log(`uses ${codec}${srtp ? ' with SRTP' : ''}`);
+    this.activate();
+    // A call by invitation is in its group already.
+    const group = this.state.dialledGroup || this.participant.group;
+    if (group !== 0) this.controls.obey({ kind: 'join', group });
+    this.share();
+    this.onConfirmed?.();
+  }
+
+  onUnacknowledged(): void {
+    if (this.presence.missing) this.abandon('sent no ACK');
+    else this.hangUp('sent no ACK');
+  }
+
+  /** A request of the call has come. Ours go back over the connection that the phone last used. */
+  onHeardOver(flow: Flow): void {
+    this.presence.onHeard();
+    const isNew = flow.transport.protocol === 'TCP' && flow.remote.key !== this.state.source.key;
+    if (!isNew) return;
+    this.moveTo(flow);
+    this.share();
+  }
+
+  /** A phone that we called repeats its 200 until an ACK gets through, from whichever router. */
+  onRepeatedResponse({ method, status, sequence, toTag }: SipResponse): void {
+    const { dialog } = this.state;
+    if (method !== 'INVITE' || status < 200 || status >= 300 || toTag !== dialog.remoteTag) return;
+    this.exchange.stack.sendOnce(ackInDialog(dialog, sequence), this.flow());
+  }
+
+  /** The port and the transport may change, but never the address. The caller shares the change. */
+  moveTo({ transport, remote }: Flow): void {
+    if (remote.address !== this.state.source.address) return;
+    this.state.source = remote;
+    this.state.overTcp = transport.protocol === 'TCP';
+  }
+
+  /** Every key comes through here, once for each method that it was sent by. */
+  pressKey(key: string, method: keyof typeof KeyMethod): void {
+    if (this.isOver) return;
+    // An INFO may overtake the ACK, and shows as well as that does that our answer arrived.
+    if (method === 'info') this.confirm();
+    if (method !== 'event' && !(this.state.keyMethods & KeyMethod[method])) {
+      this.log(method === 'info' ? 'sends keys by INFO' : 'sends keys as tones');
+    }
+    this.state.keyMethods |= KeyMethod[method];
+    const nowMs = this.exchange.context.host.nowMs();
+    if (!this.merger.isNewPress(key, KeyMethod[method], nowMs)) return this.share();
+    if (this.divertKeys) this.divertKeys(key);
+    else this.keypad.press(key, this.exchange.settings.floorKey);
+  }
+
+  /** The caller shares the change. */
+  setAudio(plan: AudioPlan): void {
+    const { state } = this;
+    state.audio = keepSeenPorts(state.audio, plan);
+    if (plan.eventTypes.length === 0 && state.keyMethods & KeyMethod.event) {
+      // From now on its tones are keys, not the echo of events.
+      state.keyMethods &= ~KeyMethod.event;
+      state.recentKeys.length = 0;
+    }
+    this.media.follow(state.audio);
+    this.exchange.calls.rebind(this);
+    if (!plan.receives) this.participant.release();
+    if (this.state.confirmed) this.enter(plan.receives ? 'active' : 'held');
+  }
+
+  share(): void {
+    if (this.isOver) return;
+    this.state.srtpPositions = this.media.srtpReceiver?.positions ?? [];
+    this.participant.share(this.profile, encodeCallState(this.state));
+  }
+
+  /** Hot. */
+  onRtp(packet: RtpPacket): void {
+    this.media.peerProven = true;
+    this.presence.onHeard();
+    if (this.phase === 'answered') this.confirm();
+    const { payloadType, eventTypes } = this.state.audio;
+    const isKey = packet.payloadType !== payloadType && eventTypes.includes(packet.payloadType);
+    if (isKey) this.onKeyEvent(packet);
+    else this.microphone.hear(packet);
+  }
+
+  onRtcp(): void {
+    this.presence.onHeard();
+    if (this.state.sendsReports || !this.state.overTcp) return;
+    this.state.sendsReports = true;
+    this.share();
+  }
+
+  /** Hot. */
+  onVoice(frame: Readonly<VoiceFrame>): void {
+    if (!this.state.confirmed) return;
+    this.presence.onActivity();
+    if (this.exchange.triage.plays(frame.rank, this.participant)) this.media.playVoice(frame);
+  }
+
+  onFloor(event: FloorEvent): void {
+    this.presence.onActivity();
+    this.controls.soundFloor(event);
+    if (event.kind === 'lost') this.keypad.blockFloorKey();
+    else if (event.kind !== 'granted' || !this.keypad.freeFloorKey()) return;
+    this.share();
+  }
+
+  onGroup(event: GroupEvent): void {
+    if (!this.state.confirmed) return;
+    this.presence.onActivity();
+    this.controls.soundGroup(event);
+  }
+
+  onParty(event: PartyEvent): void {
+    if (this.divertParty) this.divertParty(event);
+    else if (event.kind === 'ended') this.hangUp(PARTY_ENDINGS[event.reason]);
+  }
+
+  onMovedAway(): void {
+    if (this.isOver) return;
+    this.log('moved to another router');
+    this.dispose('moved');
+  }
+
+  hangUp(reason: string): void {
+    if (this.isOver) return;
+    this.request('BYE', () => {});
+    this.end(reason);
+  }
+
+  /** Ends a call with no BYE yet, since the phone may be going on at a router that is out of touch. */
+  abandon(reason: string): void {
+    const { rtpPeer, rtcpPeer } = this.media;
+    this.exchange.farewells.owe([rtpPeer, rtcpPeer], () => this.request('BYE', () => {}));
+    this.end(reason);
+  }
+
+  end(reason: string): void {
+    if (this.isOver) return;
+    this.log(`left: ${reason}`);
+    this.dispose('ended');
+    this.participant.close();
+  }
+
+  /** Stops serving the call without a word to the phone or the talk room. */
+  dispose(phase: 'moved' | 'ended'): void {
+    this.unacknowledged?.acknowledge();
+    this.media.stop();
+    this.microphone.stop();
+    this.presence.stop();
+    this.keypad.stop();
+    this.infoKeys.stop();
+    this.sessionTimer.stop();
+    this.enter(phase);
+    this.exchange.calls.remove(this);
+    this.exchange.ports.release(this.ports);
+  }
+
+  private get isOver(): boolean {
+    return this.phase === 'moved' || this.phase === 'ended';
+  }
+
+  private activate(): void {
+    this.enter(this.state.audio.receives ? 'active' : 'held');
+    this.media.report();
+    this.presence.start();
+    if (this.participant.floor !== 'idle') this.presence.onActivity();
+  }
+
+  private onKeyEvent(packet: RtpPacket): void {
+    if (packet.end - packet.start < KEY_EVENT_BYTES) {
+      return this.exchange.context.counters.add('rtp_malformed');
+    }
+    const key = this.detector.detect(packet, this.exchange.context.host.nowMs());
+    if (key === undefined) this.keypad.hold();
+    else this.pressKey(key, 'event');
+  }
+
+  private onKeypad(command: Command | undefined): void {
+    // The press goes out first: no copy of the state may show its effect without it.
+    this.share();
+    if (command) this.controls.obey(command);
+  }
+
+  private takeFloorAway(): void {
+    this.log('does not answer, and loses its place');
+    this.participant.release();
+    this.onFloor({ kind: 'lost', reason: 'silence' });
+  }
+
+  private onGone(reason: string, stillHere: boolean): void {
+    if (stillHere || !this.exchange.entrance.roams) this.hangUp(reason);
+    else this.abandon(reason);
+  }
+
+  private refreshSession(headers: readonly Header[]): void {
+    this.request('UPDATE', (response) => this.presence.onOutcome(response), [
+      this.contact,
+      ...headers,
+    ]);
+  }
+
+  private request(
+    method: string,
+    onOutcome: Outcome,
+    headers?: readonly Header[],
+  ): ClientTransaction {
+    const { state, exchange } = this;
+    const request = requestInDialog(state.dialog, method, headers);
+    if (state.dialog.localSequence > state.reservedSequence) {
+      state.reservedSequence += SEQUENCE_STEP;
+      this.share();
+    }
+    return exchange.stack.request(request, this.flow(), onOutcome);
+  }
+
+  private flow(): Flow {
+    return flowTo(this.exchange.context.host, this.ports, this.state, this.state.dialog);
+  }
+
+  private enter(phase: Phase): void {
+    this.exchange.context.trace.state(this.user, this.participant.group, 'Call', this.phase, phase);
+    this.phase = phase;
+    if (phase === 'answered') this.answerTimer.start(TRANSACTION_TIMEOUT_MS);
+    else this.answerTimer.stop();
+  }
+
+  private log(what: string): void {
+    this.exchange.context.log.info(`phone ${this.user} (${this.state.source.address}) ${what}`);
+  }
+}

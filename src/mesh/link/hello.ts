@@ -1,0 +1,96 @@
+/** Says hello. On a steady mesh only the sequence number changes, so the rest is encoded once. */
+import { scopeOf } from '../../host/endpoint.ts';
+import type { Endpoint } from '../../host/host.ts';
+import { findSequence } from './last-hello.ts';
+import type { Link } from './link.ts';
+import type { RadioGate } from './radio-gate.ts';
+import type { MeshSettings } from '../settings.ts';
+import type { Sockets } from './sockets.ts';
+import { Body, writeFixed, type Hello } from '../wire.ts';
+
+/** For the routers on an interface, or for one peer. */
+interface Greeting {
+  readonly audience: string | Endpoint;
+  readonly body: Uint8Array;
+  readonly sequenceAt: number;
+}
+
+/** All that greetings are made from. */
+interface Ingredients {
+  readonly settings: MeshSettings;
+  readonly links: readonly Link[];
+  readonly shares: readonly (number | undefined)[];
+  readonly radios: RadioGate['radios'];
+  readonly digest: number;
+}
+
+const shareOf = ({ up, cost }: Link): number | undefined => (up ? cost.ourShare : undefined);
+
+export class Greeter {
+  private sequence = 0;
+  private greetings: readonly Greeting[] = [];
+  private madeFrom: Ingredients | undefined;
+
+  constructor(
+    private readonly sockets: Sockets,
+    private readonly gate: RadioGate,
+    private readonly send: (to: Endpoint, body: Uint8Array) => void,
+  ) {}
+
+  /** `links` must be a new array whenever a link has come or gone. */
+  sayHello(settings: MeshSettings, links: readonly Link[], digest: number): void {
+    if (!this.isCurrent(settings, links, digest)) this.compose(settings, links, digest);
+    this.sequence++;
+    for (let index = 0; index < this.greetings.length; index++) {
+      const { audience, body, sequenceAt } = this.greetings[index]!;
+      const isInterface = typeof audience === 'string';
+      const to = isInterface ? this.sockets.helloEndpoint(audience, settings.port) : audience;
+      writeFixed(body, sequenceAt, this.sequence);
+      if (to) this.send(to, body);
+    }
+  }
+
+  private isCurrent(settings: MeshSettings, links: readonly Link[], digest: number): boolean {
+    const { madeFrom } = this;
+    if (madeFrom?.settings !== settings || madeFrom.links !== links) return false;
+    if (madeFrom.digest !== digest || madeFrom.radios !== this.gate.radios) return false;
+    for (let index = 0; index < links.length; index++) {
+      if (shareOf(links[index]!) !== madeFrom.shares[index]) return false;
+    }
+    return true;
+  }
+
+  private compose(settings: MeshSettings, links: readonly Link[], digest: number): void {
+    const peers = this.sockets.peerEndpoints();
+    // A peer that called us is greeted too, so one end's configuration is enough.
+    const callers = links
+      .map(({ endpoint }) => endpoint)
+      .filter(({ address }) => !settings.interfaces.includes(scopeOf(address) ?? ''));
+    const unicast = new Map([...peers, ...callers].map((to) => [to.key, to]));
+    this.greetings = [...new Set(settings.interfaces), ...unicast.values()].map((audience) =>
+      this.greetingFor(audience, links, digest),
+    );
+    const { radios } = this.gate;
+    const ingredients = { settings, links, shares: links.map(shareOf), radios, digest };
+    // A peer whose interface is absent must be looked for again.
+    this.madeFrom = peers.length === settings.peers.length ? ingredients : undefined;
+  }
+
+  private greetingFor(
+    audience: Greeting['audience'],
+    links: readonly Link[],
+    digest: number,
+  ): Greeting {
+    const isInterface = typeof audience === 'string';
+    const hears = ({ up, endpoint, interfaceName }: Link): boolean =>
+      up && (isInterface ? interfaceName === audience : endpoint.key === audience.key);
+    const hello: Hello = {
+      sequence: 1,
+      receptions: links.filter(hears).map(({ node, cost }) => ({ node, share: cost.ourShare })),
+      digest,
+      radios: this.gate.ownMacs(isInterface ? audience : scopeOf(audience.address)),
+    };
+    const body = Uint8Array.from(Body.encode({ hello }).finish());
+    return { audience, body, sequenceAt: findSequence(body) };
+  }
+}

@@ -1,0 +1,108 @@
+import type { Context } from '../../common/context.ts';
+import { randomId } from '../../common/random.ts';
+import { Recent } from '../../common/recent.ts';
+import type { Timer } from '../../host/host.ts';
+import { Body, type OutgoingParcel } from '../wire.ts';
+
+const WINDOW_PARCELS = 16;
+const BACKLOG_LIMIT = 1024;
+const RESEND_MARGIN_MS = 30;
+const LONGEST_BACKOFF_MS = 120;
+const REMEMBERED_PARCELS = 256;
+
+export interface CourierEvents {
+  send(body: Uint8Array): void;
+  roundTripMs(): number;
+  /** A parcel is overdue, which may mean that the link is dead. */
+  onOverdue(): void;
+  /** There is room for another parcel. */
+  onRoom(): void;
+}
+
+interface Shipment {
+  readonly id: number;
+  readonly body: Uint8Array;
+  attempts: number;
+  dueMs: number;
+}
+
+/** Gets parcels across one link, once each and in any order, for as long as the link is up. */
+export class Courier {
+  private nextId: number;
+  private backlog: Shipment[] = [];
+  private readonly inFlight = new Map<number, Shipment>();
+  private readonly received = new Recent<number>(REMEMBERED_PARCELS);
+  private readonly resendTimer: Timer;
+
+  constructor(
+    private readonly context: Context,
+    private readonly events: CourierEvents,
+  ) {
+    this.nextId = randomId(context.host);
+    this.resendTimer = context.host.timer(() => this.resendOverdue());
+  }
+
+  get hasRoom(): boolean {
+    return this.inFlight.size < WINDOW_PARCELS;
+  }
+
+  send(parcel: OutgoingParcel): void {
+    if (this.backlog.length >= BACKLOG_LIMIT) return this.context.counters.add('mesh_backlog_full');
+    const id = this.nextId;
+    this.nextId = (id + 1) & 0x7fffffff;
+    const body = Body.encode({ parcel: { ...parcel, id } }).finish();
+    this.backlog.push({ id, body, attempts: 0, dueMs: 0 });
+    this.fillWindow();
+  }
+
+  noteAck(id: number): void {
+    if (!this.inFlight.delete(id)) return;
+    this.fillWindow();
+    if (this.hasRoom) this.events.onRoom();
+  }
+
+  /** Acknowledges a parcel, and says whether it is new. */
+  accept(id: number): boolean {
+    this.events.send(Body.encode({ acks: [id] }).finish());
+    return this.received.add(id);
+  }
+
+  /** Gives up on everything. Records are recovered by summaries, and letters by their senders. */
+  clear(): void {
+    this.backlog = [];
+    this.inFlight.clear();
+    this.resendTimer.stop();
+  }
+
+  private fillWindow(): void {
+    while (this.hasRoom) {
+      const shipment = this.backlog.shift();
+      if (!shipment) break;
+      this.inFlight.set(shipment.id, shipment);
+      this.transmit(shipment);
+    }
+    this.armTimer();
+  }
+
+  private resendOverdue(): void {
+    const nowMs = this.context.host.nowMs();
+    for (const shipment of this.inFlight.values()) {
+      if (shipment.dueMs <= nowMs) this.transmit(shipment);
+    }
+    this.armTimer();
+    this.events.onOverdue();
+  }
+
+  private transmit(shipment: Shipment): void {
+    shipment.attempts++;
+    const backoffMs = Math.min(RESEND_MARGIN_MS * shipment.attempts, LONGEST_BACKOFF_MS);
+    shipment.dueMs = this.context.host.nowMs() + this.events.roundTripMs() + backoffMs;
+    this.events.send(shipment.body);
+  }
+
+  private armTimer(): void {
+    if (this.inFlight.size === 0) return this.resendTimer.stop();
+    const dueMs = Math.min(...Array.from(this.inFlight.values(), (shipment) => shipment.dueMs));
+    this.resendTimer.start(Math.max(dueMs - this.context.host.nowMs(), 0));
+  }
+}

@@ -1,0 +1,26 @@
+/** What a user can key besides the floor key. docs/phones.md has the keys. */
+import type { ToneName } from '../../media/tones.ts';
+import type { CallStatus } from '../../talk/floor/priority.ts';
+
+/** Ways to ask for the floor. */
+export const URGENT_KEYS = { emergency: '99', 'imminent-peril': '88', broadcast: '77' } as const;
+export type Urgent = keyof typeof URGENT_KEYS;
+
+export type Errand =
+  | { readonly name: 'alert' | 'cancel' | 'replay' }
+  | { readonly name: 'scan'; readonly group: number };
+
+/** Those that are about the group. All others answer something that the user did. */
+export const ANNOUNCEMENTS: readonly ToneName[] = [
+  ...(['emergency', 'imminent-peril', 'normal'] as const),
+  ...(['alert', 'alert-cleared', 'place-ten', 'place-one'] as const),
+];
+
+export function keysFor(errand: Errand): string {
+  if (errand.name === 'scan') return `*${errand.group}#`;
+  return { alert: '66', cancel: '00', replay: '1' }[errand.name];
+}
+
+export function statusRaisedBy(urgent: Urgent | undefined): CallStatus {
+  return urgent === undefined || urgent === 'broadcast' ? 'normal' : urgent;
+}

@@ -1,0 +1,66 @@
+/** A scenario's MCPTT links, with their gateways and devices. */
+import type { McpttSettings } from '../../access/mcptt/settings.ts';
+import { MEDIA_PORT } from '../../mcptt/core.ts';
+import { QUEUE_LIMIT } from '../../mcptt/limits.ts';
+import { DeviceUser } from './device-user.ts';
+import { MCPTT_INTERFACE, McpttLan } from '../net/mcptt-lan.ts';
+import type { Observer } from './observer.ts';
+import type { McpttPlan } from '../scenario/scenario.ts';
+import type { HeardPacket } from '../clients/scripted-phone.ts';
+import type { Station } from './station.ts';
+import type { User } from './user.ts';
+import type { World } from './world.ts';
+
+export class McpttLinks implements Observer {
+  readonly devices: readonly DeviceUser[];
+  /** Of devices' speech, summed over the phones. */
+  heardByPhonesMs = 0;
+
+  private readonly links: readonly { readonly plan: McpttPlan; readonly lan: McpttLan }[];
+
+  constructor(private readonly world: World) {
+    const { scenario, network, users } = world;
+    this.links = scenario.mcptt.map((plan) => {
+      const lan = new McpttLan(network);
+      lan.path.loss = plan.loss;
+      return { plan, lan };
+    });
+    // Their voices are numbered after the phones'.
+    this.devices = scenario.devices.map((device, at) => {
+      const { plan, lan } = this.links.find((link) => link.plan.group === device.group)!;
+      return new DeviceUser(world, device, users.length + at, lan, this.settingsOf(plan, 0));
+    });
+  }
+
+  /** Puts a router that is booting on its link, if it has one, and gives its `mcptt` sections. */
+  plugIn({ id, router }: Station): McpttSettings[] {
+    const link = this.links.find(({ plan }) => plan.gateways.includes(id));
+    link?.lan.plugIn(router);
+    return link ? [this.settingsOf(link.plan, id)] : [];
+  }
+
+  endLoss(): void {
+    for (const { lan } of this.links) lan.path.loss = 0;
+  }
+
+  onHeard(_listener: User, { mark, payload }: HeardPacket): void {
+    if (mark && mark.speaker >= this.world.users.length) this.heardByPhonesMs += payload.length / 8;
+  }
+
+  private settingsOf({ group, maxPriority }: McpttPlan, router: number): McpttSettings {
+    const rules = this.world.scenario.agent.talk.groupRules.get(group);
+    return {
+      group,
+      groupUri: `sip:group${group}@mesh.example`,
+      userUri: `sip:router${router}@mesh.example`,
+      interfaceName: MCPTT_INTERFACE,
+      address: '239.8.8.9',
+      mediaPort: MEDIA_PORT,
+      codec: 'pcmu',
+      queueLimit: Math.min(rules?.queueLimit ?? QUEUE_LIMIT, QUEUE_LIMIT),
+      maxPriority,
+      emergencies: true,
+      decimalIeis: false,
+    };
+  }
+}

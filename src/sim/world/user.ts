@@ -1,0 +1,355 @@
+/** A person with a phone, who knows of the floor only what its tones say, and so can be mistaken. */
+import type { Timer } from '../../host/host.ts';
+import type { ToneName } from '../../media/tones.ts';
+import type { PartyKind } from '../../talk/calls/invitation.ts';
+import { SubscriberApp, type App } from '../clients/app.ts';
+import { ANNOUNCEMENTS, keysFor, URGENT_KEYS, type Errand, type Urgent } from '../clients/key-commands.ts';
+import { SERVICE_ADDRESS, type Handset } from '../net/network.ts';
+import type { Random } from '../net/random.ts';
+import type { PhonePlan, Range } from '../scenario/scenario.ts';
+import {
+  markedVoice,
+  ScriptedPhone,
+  type HeardPacket,
+  type PhoneOptions,
+} from '../clients/scripted-phone.ts';
+import { PASSWORD, SIP_PORT, type Station } from './station.ts';
+import type { World } from './world.ts';
+
+/** The agent gives up on a request after 8 s, and says so. */
+const ANSWER_PATIENCE_MS = 10_000;
+/** For a subscriber it then looks for a listener, for up to 4 s. */
+const SUBSCRIBER_PATIENCE_MS = 14_000;
+const QUEUE_PATIENCE_MS = 300_000;
+/** The floor key does nothing for a second after the floor has been taken away. */
+const AFTER_LOSS_MS = 1500;
+/** A key lasts 160 ms. One pressed sooner would wait, and the phone's own record would be wrong. */
+const BETWEEN_KEYS_MS = 200;
+/** An errand may be answered with tones that the floor has too, so the floor waits for this long. */
+const AFTER_ERRAND_MS = 1500;
+const ERRAND_TONES: readonly ToneName[] = ['joined', 'left', 'refused'];
+const RINGING_MS: Range = { least: 100, most: 1500 };
+/** Long enough to hear the joined tone. */
+const AFTER_ANSWER_MS = 500;
+const REDIAL_MS = 2000;
+/** Frames are told apart for this long after they were spoken: 20 s at the least. */
+const REMEMBERED_FRAMES = 2048;
+
+export type Belief = 'offline' | 'idle' | 'asking' | 'queued' | 'talking';
+
+/** One frame from a microphone, whether or not its user has the floor. */
+export interface Utterance {
+  readonly speaker: User;
+  readonly counter: number;
+  readonly atMs: number;
+  /** Where the phone was. */
+  readonly station: Station;
+  readonly group: number;
+}
+
+export class User {
+  readonly name: string;
+  /** For a phone that waits for calls, that of its latest; 0 before the first. */
+  group: number;
+  /** The kind of call that it last made. */
+  dialled: PartyKind = 'conference';
+  readonly answerPatienceMs: number;
+  readonly handset: Handset;
+  belief: Belief = 'offline';
+  /** False until it dials, and after it has hung up on purpose. */
+  wantsCall = false;
+  /** It has picked up, and no router has made a call of that. */
+  awaitsAck = false;
+  /** When it will have finished with the keys that it has pressed. */
+  nextKeyMs = -Infinity;
+
+  private phone: App;
+  private answer: PhonePlan['answer'];
+  private readonly errands: Errand[] = [];
+  private errandEndsMs = -Infinity;
+  private pauseMs: Range | undefined;
+  private talkMs: Range;
+  private readonly random: Random;
+  private readonly utterances: Utterance[] = [];
+  private readonly voice: (frame: Uint8Array) => void;
+  /** Runs until the user next does something unprompted. */
+  private readonly timer: Timer;
+
+  constructor(
+    private readonly world: World,
+    readonly plan: PhonePlan,
+    speaker: number,
+    public station: Station,
+  ) {
+    this.name = plan.name;
+    this.group = plan.group;
+    this.answer = plan.answer;
+    this.answerPatienceMs = plan.subscriber ? SUBSCRIBER_PATIENCE_MS : ANSWER_PATIENCE_MS;
+    this.pauseMs = plan.pauseMs;
+    this.talkMs = plan.talkMs;
+    this.random = world.network.random.fork();
+    this.handset = world.network.addHandset(station.router);
+    this.handset.path.loss = plan.loss;
+    this.timer = this.handset.boot().timer(() => this.act());
+    this.voice = markedVoice(speaker, (counter) => this.noteSpoken(counter));
+    this.phone = this.openApp();
+  }
+
+  /** Whether the router that it is at has its call. */
+  get isServed(): boolean {
+    return this.station.serves(this.name, this.group);
+  }
+
+  /** The kind of call that it is, or last was, in. Undefined for a talk group. */
+  get party(): PartyKind | undefined {
+    return this.world.parties.get(this.group);
+  }
+
+  get isDuplex(): boolean {
+    return this.party === 'duplex';
+  }
+
+  /** Whether it is sending keys, behind which more may be waiting. */
+  get isKeying(): boolean {
+    return this.world.clock.nowMs <= this.nextKeyMs;
+  }
+
+  get isDialling(): boolean {
+    return this.phone.state === 'calling';
+  }
+
+  utterance(counter: number): Utterance | undefined {
+    const utterance = this.utterances[counter % REMEMBERED_FRAMES];
+    return utterance?.counter === counter ? utterance : undefined;
+  }
+
+  /** A phone that waits for calls registers instead. */
+  dial(): void {
+    if (this.plan.answer) return this.keyed?.register(undefined, { keepUp: true });
+    this.wantsCall = true;
+    if (this.phone.state === 'idle') this.phone.dial(String(this.group));
+  }
+
+  /** Calls these users, or with none the echo test, unless it is in a call. */
+  call(names: readonly string[]): void {
+    if (this.phone.state !== 'idle') return;
+    const oneToOne = this.world.scenario.agent.privateFloor ? 'private' : 'duplex';
+    this.dialled = (['echo', oneToOne] as const)[names.length] ?? 'conference';
+    this.phone.dial(names.map(encodeURIComponent).join('+') || 'echo');
+  }
+
+  enterCall(group: number): void {
+    this.group = group;
+    this.awaitsAck = false;
+    this.setMicrophone();
+  }
+
+  stopTakingCalls(): void {
+    this.answer = 'reject';
+    if (this.phone.state === 'calling' || this.phone.state === 'ringing') this.hangUp();
+  }
+
+  hangUp(): void {
+    this.wantsCall = false;
+    this.phone.hangUp();
+    this.noteCallOver();
+  }
+
+  /** Gives up a call that has gone dead, and makes another. */
+  restartApp(): void {
+    this.phone.close();
+    this.noteCallOver();
+    this.phone = this.openApp();
+    this.dial();
+  }
+
+  roam(to: Station): void {
+    const from = this.station;
+    if (to === from) return;
+    this.station = to;
+    this.handset.moveTo(to.router);
+    for (const observer of this.world.observers) observer.onRoam?.(this, from);
+  }
+
+  /** With `talkMs`, this turn and later ones last that long. */
+  push(talkMs?: number): void {
+    if (talkMs !== undefined) this.talkMs = { least: talkMs, most: talkMs };
+    if (this.belief === 'idle' && !this.isDuplex) this.press('push', 'asking');
+  }
+
+  /** If it waits or talks already, this makes that request more urgent. */
+  pushUrgently(urgent: Urgent): void {
+    const keys = URGENT_KEYS[urgent];
+    if (this.belief === 'offline' || !this.takeKeypad(keys, () => this.pushUrgently(urgent))) {
+      return;
+    }
+    const { observers } = this.world;
+    for (const observer of observers) observer.onUrgentKey?.(this, urgent);
+    this.keyed?.press(keys);
+    if (this.belief !== 'idle' || this.isDuplex) return;
+    for (const observer of observers) observer.onKey?.(this, 'push');
+    this.believe('asking');
+  }
+
+  /** Once it is done with the floor, or it could not tell what a refusal was for. */
+  run(errand: Errand): void {
+    if (this.belief === 'offline') return;
+    if (this.belief !== 'idle' && errand.name !== 'alert') return void this.errands.push(errand);
+    const keys = keysFor(errand);
+    if (!this.takeKeypad(keys, () => this.run(errand))) return;
+    if (errand.name !== 'alert') this.errandEndsMs = this.nextKeyMs += AFTER_ERRAND_MS;
+    for (const observer of this.world.observers) observer.onErrand?.(this, errand);
+    this.keyed?.press(keys);
+  }
+
+  release(): void {
+    if (this.belief !== 'idle' && this.belief !== 'offline') this.press('release', 'idle');
+  }
+
+  /** Finishes the turn that it has or waits for, and asks for no more. */
+  stopPushing(): void {
+    this.pauseMs = undefined;
+    this.errands.length = 0;
+    if (this.phone instanceof SubscriberApp) this.phone.refusal = 0;
+    if (this.belief === 'idle' || this.belief === 'queued') this.timer.stop();
+  }
+
+  /** Stops waiting for a floor that will not come. */
+  forgetRequest(): void {
+    if (this.belief !== 'offline') this.believe('idle');
+  }
+
+  /** Undefined for a terminal, which has one button and no keys. */
+  private get keyed(): ScriptedPhone | undefined {
+    return this.phone instanceof ScriptedPhone ? this.phone : undefined;
+  }
+
+  private openApp(): App {
+    const { silent, packetMs, subscriber, priority } = this.plan;
+    const options: PhoneOptions = {
+      user: this.name,
+      password: priority > 0 ? PASSWORD : undefined,
+      address: this.handset.address,
+      server: { address: SERVICE_ADDRESS, port: SIP_PORT },
+      packetMs,
+      microphone: silent ? 'off' : this.voice,
+      rtcp: !silent,
+      onConnected: () => this.believe('idle', AFTER_ANSWER_MS),
+      onEnded: () => this.noteCallOver(),
+      onTone: (tone) => this.hearTone(tone),
+      onRtp: (packet) => this.hear(packet),
+      onRung: () => this.world.clock.after(this.draw(RINGING_MS), () => this.pickUp()),
+    };
+    const host = this.handset.host!;
+    if (!subscriber) return new ScriptedPhone(host, options);
+    const refusal =
+      this.world.clock.nowMs < this.world.scenario.durationMs ? subscriber.refusal : 0;
+    return new SubscriberApp(host, options, { ...subscriber, refusal }, this.random);
+  }
+
+  private pickUp(): void {
+    if (this.phone.state === 'ringing') this.awaitsAck = this.answer === 'accept';
+    if (this.answer === 'accept') this.keyed?.answer();
+    else if (this.answer === 'reject') this.keyed?.reject();
+  }
+
+  private act(): void {
+    if (this.belief === 'offline') this.dial();
+    else if (this.belief === 'idle') this.push();
+    else if (this.belief === 'asking' && this.keyed) this.believe('idle');
+    else this.release();
+  }
+
+  private press(intent: 'push' | 'release', belief: Belief): void {
+    const { observers, scenario } = this.world;
+    const { floorKey } = scenario.agent;
+    if (!this.takeKeypad(floorKey, () => this[intent]())) return;
+    for (const observer of observers) observer.onKey?.(this, intent);
+    if (this.phone instanceof SubscriberApp) this.phone.setButton(intent === 'push');
+    else this.phone.press(floorKey);
+    this.believe(belief);
+  }
+
+  /** False if earlier keys are still being sent, and then `retry` runs when they have been. */
+  private takeKeypad(keys: string, retry: () => void): boolean {
+    const { clock } = this.world;
+    const earlyMs = this.nextKeyMs - clock.nowMs;
+    if (earlyMs > 0) clock.after(earlyMs, retry);
+    else this.nextKeyMs = clock.nowMs + keys.length * BETWEEN_KEYS_MS;
+    return earlyMs <= 0;
+  }
+
+  private hearTone(tone: ToneName): void {
+    const { clock, observers } = this.world;
+    if (this.belief === 'offline') return;
+    if (clock.nowMs < this.errandEndsMs && ERRAND_TONES.includes(tone)) return;
+    if (ANNOUNCEMENTS.includes(tone)) {
+      for (const observer of observers) observer.onAnnouncement?.(this, tone);
+      return;
+    }
+    for (const observer of observers) observer.onTone?.(this, tone);
+    if (tone === 'granted') this.believe('talking');
+    else if (tone === 'queued') this.believe('queued');
+    else if (tone === 'refused') this.believe('idle');
+    else if (tone === 'lost') this.believe('idle', AFTER_LOSS_MS);
+  }
+
+  private hear(packet: HeardPacket): void {
+    const utterance = this.world.utteranceOf(packet.mark);
+    for (const observer of this.world.observers) observer.onHeard?.(this, packet, utterance);
+  }
+
+  private noteSpoken(counter: number): void {
+    const utterance = {
+      speaker: this,
+      counter,
+      atMs: this.world.clock.nowMs,
+      station: this.station,
+      group: this.group,
+    };
+    this.utterances[counter % REMEMBERED_FRAMES] = utterance;
+    for (const observer of this.world.observers) observer.onSpoke?.(utterance);
+  }
+
+  private noteCallOver(): void {
+    this.awaitsAck = false;
+    for (const observer of this.world.observers) observer.onCallOver?.(this);
+    this.believe('offline');
+  }
+
+  private believe(belief: Belief, atLeastMs = 0): void {
+    this.belief = belief;
+    this.setMicrophone();
+    const waitMs = this.patienceMs();
+    if (waitMs === undefined) this.timer.stop();
+    else this.timer.start(Math.max(waitMs, atLeastMs));
+    if (belief !== 'idle') return;
+    for (const errand of this.errands.splice(0)) {
+      this.world.clock.after(atLeastMs, () => this.run(errand));
+    }
+  }
+
+  private setMicrophone(): void {
+    const isOpen = this.belief === 'talking' || this.isDuplex;
+    if (this.plan.silent) this.phone.setMicrophone(isOpen ? this.voice : 'off');
+  }
+
+  private draw({ least, most }: Range): number {
+    return this.random.between(least, most);
+  }
+
+  private patienceMs(): number | undefined {
+    switch (this.belief) {
+      case 'offline':
+        return this.wantsCall ? REDIAL_MS : undefined;
+      case 'idle':
+        return this.pauseMs && this.draw(this.pauseMs);
+      case 'asking':
+        return this.answerPatienceMs;
+      case 'queued':
+        return this.pauseMs && QUEUE_PATIENCE_MS;
+      case 'talking':
+        return this.draw(this.talkMs);
+    }
+  }
+}

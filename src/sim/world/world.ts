@@ -1,0 +1,219 @@
+/** A scenario brought to life: its routers, links and users, and what its events do to them. */
+import type { StateEvent } from '../../common/trace.ts';
+import type { PartyKind } from '../../talk/calls/invitation.ts';
+import type { Clock } from '../net/clock.ts';
+import { Connectivity } from './connectivity.ts';
+import { McpttLinks } from './mcptt-links.ts';
+import { Network } from '../net/network.ts';
+import type { Observer } from './observer.ts';
+import type { Action, Pair, Scenario } from '../scenario/scenario.ts';
+import type { Mark } from '../clients/scripted-phone.ts';
+import { Station } from './station.ts';
+import { User, type Utterance } from './user.ts';
+
+/** Routers are switched on within the first second, and phones dial in the two after that. */
+const BOOT_SPREAD_MS = 1000;
+const DIAL_SPREAD_MS = 2000;
+
+export class World {
+  readonly network: Network;
+  readonly clock: Clock;
+  readonly connectivity: Connectivity;
+  readonly stations: readonly Station[];
+  readonly users: readonly User[];
+  readonly mcptt: McpttLinks;
+  /** With the groups of calls by invitation, and in each those who were last in it. */
+  readonly groups = new Map<number, User[]>();
+  /** The calls by invitation that have been made, by group. */
+  readonly parties = new Map<number, PartyKind>();
+  readonly observers: Observer[] = [];
+
+  private readonly usersByName: ReadonlyMap<string, User>;
+  /** Those that an event has switched or dialled for, which the opening must then leave alone. */
+  private readonly directed = new Set<Station | User>();
+
+  constructor(readonly scenario: Scenario) {
+    this.network = new Network(scenario.seed);
+    this.clock = this.network.clock;
+    this.connectivity = new Connectivity(this);
+    this.stations = Array.from({ length: scenario.routers }, (_, at) => new Station(this, at + 1));
+    for (const { ends, path } of scenario.links) {
+      this.connectivity.addLink(this.station(ends[0]), this.station(ends[1]), path);
+    }
+    this.users = scenario.phones.map(
+      (plan, at) => new User(this, plan, at, this.station(plan.router)),
+    );
+    this.usersByName = new Map(this.users.map((user) => [user.name, user]));
+    for (const user of this.users) if (user.group !== 0) this.enrol(user);
+    this.mcptt = new McpttLinks(this);
+    if (scenario.devices.length > 0) this.observers.push(this.mcptt);
+    this.clock.afterEachStep = () => {
+      for (const observer of this.observers) observer.onStep?.();
+    };
+    this.schedule();
+  }
+
+  station(id: number): Station {
+    return this.stations[id - 1]!;
+  }
+
+  userNamed(name: string): User | undefined {
+    return this.usersByName.get(name);
+  }
+
+  /** The users of its group, itself included. */
+  peersOf(user: User): readonly User[] {
+    return this.groups.get(user.group) ?? [];
+  }
+
+  utteranceOf(mark: Mark | undefined): Utterance | undefined {
+    return mark && this.users[mark.speaker]?.utterance(mark.counter);
+  }
+
+  /** A call's group is drawn by its caller's router, and only the traces tell which it is. */
+  followCalls({ user: name, call: group, machine, from, to }: StateEvent): void {
+    const user = this.userNamed(name);
+    if (!user?.plan.answer) return;
+    if (machine === 'Party' && to === 'calling') this.parties.set(group, user.dialled);
+    const isAnswered = machine === 'Call' && from === 'answered' && to === 'active';
+    const hasAnswered = machine === 'Invitation' && to === 'accepted';
+    if (!(isAnswered || hasAnswered) || group === user.group) return;
+    const others = this.peersOf(user).filter((other) => other !== user);
+    if (user.group !== 0) this.groups.set(user.group, others);
+    user.enterCall(group);
+    this.enrol(user);
+  }
+
+  /** Mends every link, ends all loss, and starts each router that is down. */
+  healEverything(): void {
+    this.changeLinks(this.allLinks(), { cut: false, split: false, loss: 0 });
+    for (const station of this.stations) if (!station.isUp) station.start();
+    for (const user of this.users) user.handset.path.loss = 0;
+    this.mcptt.endLoss();
+    this.announce('heal everything');
+  }
+
+  private enrol(user: User): void {
+    this.groups.set(user.group, [...this.peersOf(user), user]);
+  }
+
+  private schedule(): void {
+    const random = this.network.random.fork();
+    const open = (subject: Station | User, atMs: number, begin: () => void): void =>
+      this.clock.after(atMs, () => this.directed.has(subject) || begin());
+    for (const station of this.stations) {
+      open(station, random.between(0, BOOT_SPREAD_MS), () => station.start());
+    }
+    for (const user of this.users) {
+      open(user, BOOT_SPREAD_MS + random.between(0, DIAL_SPREAD_MS), () => user.dial());
+    }
+    for (const { atMs, action } of this.scenario.events) {
+      this.clock.after(atMs, () => this.announce(`${action.name} ${this.perform(action)}`.trim()));
+    }
+  }
+
+  private announce(description: string): void {
+    for (const observer of this.observers) observer.onAction?.(description);
+  }
+
+  /** Returns what it was done to, in words. */
+  private perform(action: Action): string {
+    switch (action.name) {
+      case 'crash':
+      case 'stop':
+      case 'restart': {
+        const chosen = this.stations.filter(
+          ({ id, controlledGroups }) =>
+            action.routers.includes(id) || controlledGroups.has(action.controllerOf ?? 0),
+        );
+        for (const station of chosen) {
+          this.directed.add(station);
+          station[action.name === 'restart' ? 'start' : action.name]();
+        }
+        return nameRouters(chosen.map(({ id }) => id));
+      }
+      case 'clock-jump':
+        for (const id of action.routers) this.station(id).jumpClock(action.byMs);
+        return `${nameRouters(action.routers)} by ${action.byMs / 1000} s`;
+      case 'cut':
+      case 'heal':
+        return this.changeLinks(action.links, { cut: action.name === 'cut' });
+      case 'one-way':
+        for (const [from, to] of action.links) {
+          this.connectivity.change([from, to], { cut: false });
+          this.connectivity.change([to, from], { cut: true });
+        }
+        return nameLinks(action.links);
+      case 'loss': {
+        const percent = Number((action.loss * 100).toFixed(3));
+        return `${percent}% on ${this.changeLinks(action.links, { loss: action.loss })}`;
+      }
+      case 'split': {
+        const inside = (id: number): boolean => action.routers.includes(id);
+        const crossing = this.allLinks().filter(([a, b]) => inside(a) !== inside(b));
+        this.changeLinks(crossing, { split: true });
+        return `off ${nameRouters(action.routers)}`;
+      }
+      case 'merge':
+        this.changeLinks(this.allLinks(), { split: false });
+        return '';
+      case 'device':
+        for (const device of this.mcptt.devices) {
+          if (action.devices.includes(device.plan.name)) device.perform(action.does);
+        }
+        return `${action.devices.join(', ')}: ${action.does}`;
+      case 'roam':
+        for (const name of action.phones) this.userNamed(name)!.roam(this.station(action.router));
+        return `${action.phones.join(', ')} to router ${action.router}`;
+      case 'push':
+      case 'release':
+        for (const name of action.phones) this.userNamed(name)![action.name]();
+        return action.phones.join(', ');
+      case 'hang-up':
+      case 'dial':
+        for (const user of action.phones.map((name) => this.userNamed(name)!)) {
+          if (!user.plan.answer) this.directed.add(user);
+          if (action.name === 'dial') user.dial();
+          else user.hangUp();
+        }
+        return action.phones.join(', ');
+      case 'emergency':
+      case 'imminent-peril':
+      case 'broadcast':
+        for (const name of action.phones) this.userNamed(name)!.pushUrgently(action.name);
+        return `by ${action.phones.join(', ')}`;
+      case 'alert':
+      case 'cancel':
+      case 'replay':
+      case 'scan':
+        for (const name of action.phones) this.userNamed(name)!.run(action);
+        return `${action.name === 'scan' ? `of group ${action.group} ` : ''}by ${action.phones.join(', ')}`;
+      case 'call':
+        for (const name of action.phones) this.userNamed(name)!.call(action.to);
+        return `from ${action.phones.join(', ')} to ${action.to.join(', ') || 'echo'}`;
+    }
+  }
+
+  private allLinks(): Pair[] {
+    return this.scenario.links.map(({ ends }) => ends);
+  }
+
+  private changeLinks(
+    links: readonly Pair[],
+    changes: Parameters<Connectivity['change']>[1],
+  ): string {
+    for (const [a, b] of links) {
+      this.connectivity.change([a, b], changes);
+      this.connectivity.change([b, a], changes);
+    }
+    return links.length === this.scenario.links.length ? 'every link' : nameLinks(links);
+  }
+}
+
+function nameRouters(ids: readonly number[]): string {
+  return ids.length === 0 ? 'no router' : `router${ids.length > 1 ? 's' : ''} ${ids.join(', ')}`;
+}
+
+function nameLinks(links: readonly Pair[]): string {
+  return `link${links.length > 1 ? 's' : ''} ${links.map((ends) => ends.join('-')).join(', ')}`;
+}

@@ -1,0 +1,167 @@
+/** A registration's side of calls by invitation: rings while a caller's listing names it. */
+import type { Context } from '../../common/context.ts';
+import type { Timer } from '../../host/host.ts';
+import type { Mesh } from '../../mesh/mesh.ts';
+import type { Directory, DirectoryEntry } from '../roaming/directory.ts';
+import { PARTY_KINDS, type Invitation, type PartyKind } from './invitation.ts';
+import type { Participant, Profile, Terminal } from '../api.ts';
+import { Answer, type Reply } from '../wire.ts';
+
+/** Callers past this many at once get no answer. */
+const REPLY_LIMIT = 8;
+
+/** A short split, or a restart of the caller's router, neither stops the ringing nor repeats it. */
+export const CALLER_GRACE_MS = 8000;
+
+const DECLINES = {
+  declined: Answer.ANSWER_DECLINED,
+  busy: Answer.ANSWER_BUSY,
+  unavailable: Answer.ANSWER_UNAVAILABLE,
+} as const;
+
+const ANSWER_NAMES = ['trying', 'ringing', 'accepted', 'declined', 'busy', 'unavailable'];
+
+export interface DoorbellWorld {
+  readonly context: Context;
+  readonly mesh: Mesh;
+  readonly directory: Directory;
+  admitGuest(
+    profile: Profile,
+    terminal: Terminal,
+    group: number,
+    kind: PartyKind,
+  ): Participant | undefined;
+}
+
+export interface DoorbellOwner {
+  readonly id: number;
+  readonly user: string;
+  readonly terminal: Terminal | undefined;
+  onChanged(): void;
+}
+
+export class Doorbell {
+  /** By the caller's group. */
+  private readonly answers = new Map<number, Answer>();
+  private readonly unsettled = new Map<number, Invitation>();
+  /** Callers that are out of reach, or whose listing has vanished. */
+  private readonly absences = new Map<number, { listed: boolean; untilMs: number }>();
+  /** The participant id of each caller that we have seen. */
+  private readonly callers = new Map<number, number>();
+  private readonly graceTimer: Timer;
+
+  constructor(
+    private readonly world: DoorbellWorld,
+    private readonly owner: DoorbellOwner,
+  ) {
+    this.graceTimer = world.context.host.timer(() => this.review());
+  }
+
+  replies(): Reply[] {
+    return Array.from(this.answers, ([group, answer]) => ({ group, answer }));
+  }
+
+  /** What was still ringing at the last router rings afresh here. */
+  restore(replies: readonly Reply[]): void {
+    for (const { group, answer } of replies) {
+      if (answer > Answer.ANSWER_RINGING) this.answers.set(group, answer);
+    }
+  }
+
+  /** The mesh has changed. */
+  review(): void {
+    const { directory, mesh } = this.world;
+    const callers = new Map(
+      directory.inviting(this.owner.id).map((each) => [each.listing.group, each]),
+    );
+    for (const group of this.answers.keys()) this.followCaller(group, callers.get(group));
+    const untilMs = Math.min(...Array.from(this.absences.values(), (absence) => absence.untilMs));
+    if (untilMs !== Infinity) this.graceTimer.start(untilMs - this.world.context.host.nowMs());
+    for (const [group, caller] of callers) {
+      if (this.answers.has(group)) this.callers.set(group, caller.listing.participant);
+      const isNew = !this.answers.has(group) && this.answers.size < REPLY_LIMIT;
+      if (isNew && mesh.isReachable(caller.node)) this.ring(caller);
+    }
+  }
+
+  close(): void {
+    this.graceTimer.stop();
+    for (const group of this.unsettled.keys()) this.cancel(group);
+  }
+
+  private followCaller(group: number, caller: DirectoryEntry | undefined): void {
+    const { directory, mesh, context } = this.world;
+    if (caller && mesh.isReachable(caller.node)) return void this.absences.delete(group);
+
+    const id = this.callers.get(group);
+    const gaveUp = !caller && (!id || directory.hasLeft(id) || directory.get(id) !== undefined);
+    const listed = caller !== undefined;
+    const nowMs = context.host.nowMs();
+    const known = this.absences.get(group);
+    const absence = known?.listed === listed ? known : { listed, untilMs: nowMs + CALLER_GRACE_MS };
+    this.absences.set(group, absence);
+    if (!gaveUp && nowMs < absence.untilMs) return;
+
+    absence.untilMs = Infinity;
+    this.cancel(group);
+    if (listed) return;
+    for (const table of [this.answers, this.absences, this.callers]) table.delete(group);
+    this.owner.onChanged();
+  }
+
+  private ring({ listing }: DirectoryEntry): void {
+    const { group, party } = listing;
+    const kind = party && PARTY_KINDS[party.kind];
+    const { terminal } = this.owner;
+    if (!kind || !terminal?.onInvited) return this.answer(group, Answer.ANSWER_UNAVAILABLE);
+
+    const isOpen = (): boolean => this.unsettled.get(group) === invitation;
+    const invitation: Invitation = {
+      caller: listing.user,
+      kind,
+      autoAnswer: party?.autoAnswer ?? false,
+      onCancelled: () => {},
+      noteRinging: () => {
+        if (isOpen()) this.answer(group, Answer.ANSWER_RINGING);
+      },
+      accept: (profile, guestTerminal) => {
+        if (!isOpen()) return undefined;
+        const guest = this.world.admitGuest(profile, guestTerminal, group, kind);
+        this.settle(group, guest ? Answer.ANSWER_ACCEPTED : Answer.ANSWER_BUSY);
+        return guest;
+      },
+      decline: (reason) => {
+        if (isOpen()) this.settle(group, DECLINES[reason]);
+      },
+    };
+    this.unsettled.set(group, invitation);
+    this.callers.set(group, listing.participant);
+    this.answer(group, Answer.ANSWER_TRYING);
+    terminal.onInvited(invitation);
+  }
+
+  private cancel(group: number): void {
+    const invitation = this.unsettled.get(group);
+    if (!invitation) return;
+    this.settle(group, Answer.ANSWER_UNAVAILABLE);
+    invitation.onCancelled();
+  }
+
+  private settle(group: number, answer: Answer): void {
+    this.unsettled.delete(group);
+    this.answer(group, answer);
+  }
+
+  private answer(group: number, answer: Answer): void {
+    const from = ANSWER_NAMES[this.answers.get(group) ?? -1] ?? 'none';
+    this.world.context.trace.state(
+      this.owner.user,
+      group,
+      'Invitation',
+      from,
+      ANSWER_NAMES[answer]!,
+    );
+    this.answers.set(group, answer);
+    this.owner.onChanged();
+  }
+}

@@ -1,0 +1,68 @@
+import type { Context } from '../../common/context.ts';
+import { decodeMessage } from '../../common/protobuf.ts';
+import type { Mesh } from '../../mesh/mesh.ts';
+import { Service } from '../../mesh/messaging/messenger.ts';
+import { monitorGroup } from '../mesh-groups.ts';
+import { FloorMessage } from '../wire.ts';
+
+/** Links resend what they lose, so this only makes good a letter that was on a failing link. */
+export const RETRY_MS = 250;
+
+const KINDS = ['demand', 'verdict', 'handover', 'news', 'inquiry', 'inquiryReply'] as const;
+
+type Contents = Partial<Pick<FloorMessage, (typeof KINDS)[number]>>;
+
+/** Who sent a floor message, and when in its life. */
+export interface Postmark {
+  readonly node: number;
+  readonly boot: number;
+  readonly sequence: number;
+}
+
+/** False only for a message that a later one from the same sender has overtaken. */
+export function isFresher(postmark: Postmark, than: Postmark | undefined): boolean {
+  if (than?.node !== postmark.node || than.boot !== postmark.boot) return true;
+  return postmark.sequence > than.sequence;
+}
+
+/** Numbers, encodes and traces floor messages. */
+export class FloorMail {
+  private sequence = 0;
+
+  constructor(
+    private readonly context: Context,
+    private readonly mesh: Mesh,
+    receive: (postmark: Postmark, message: FloorMessage) => void,
+  ) {
+    mesh.post.serve(Service.floor, (node, bytes) => {
+      const message = decodeMessage(FloorMessage, bytes);
+      if (!message?.group) return context.counters.add('floor_malformed');
+      context.trace.message('', 'rx', bytes.length, () => describe(`from ${node}`, message));
+      receive({ node, boot: message.boot, sequence: message.sequence }, message);
+    });
+  }
+
+  /** Returns the message's sequence number. */
+  send(node: number, group: number, contents: Contents): number {
+    this.mesh.post.send(node, Service.floor, this.encode(`to ${node}`, group, contents));
+    return this.sequence;
+  }
+
+  sendToMonitors(group: number, contents: Contents): void {
+    const bytes = this.encode('to monitors', group, contents);
+    this.mesh.post.multicast(monitorGroup(group), Service.floor, bytes);
+  }
+
+  private encode(whither: string, group: number, contents: Contents): Uint8Array {
+    const message = { group, boot: this.mesh.boot, sequence: ++this.sequence, ...contents };
+    const bytes = FloorMessage.encode(message).finish();
+    this.context.trace.message('', 'tx', bytes.length, () => describe(whither, message));
+    return bytes;
+  }
+}
+
+function describe(party: string, message: Contents & { readonly group: number }): string {
+  const kind = KINDS.find((name) => message[name]);
+  const contents = kind ? `${kind} ${JSON.stringify(message[kind])}` : 'unknown';
+  return `Floor ${party} group ${message.group} ${contents}`;
+}

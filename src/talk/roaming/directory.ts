@@ -1,0 +1,161 @@
+/** Who is at which router, mesh-wide: one flooded Listing for each participant. */
+import { decodeMessage } from '../../common/protobuf.ts';
+import { RecordKind, type StoredRecord } from '../../mesh/routing/lsdb.ts';
+import type { Mesh } from '../../mesh/mesh.ts';
+import { ROLES, type Role } from '../api.ts';
+import { Listing, supersedes, type Tenure } from '../wire.ts';
+
+/** A freed slot waits behind this many others, which gives its last note time to spread. */
+const RESTING_SLOTS = 4;
+
+export interface DirectoryEntry extends Tenure {
+  readonly boot: number;
+  readonly listing: Listing;
+  /** A later takeover has been seen. Stays set, so that a dead router's listing cannot revive. */
+  superseded: boolean;
+}
+
+export interface DirectoryEvents {
+  onSuperseded(entry: DirectoryEntry, by: DirectoryEntry): void;
+  /** Its router has let the participant go. A router that restarts has not. */
+  onWithdrawn(entry: DirectoryEntry): void;
+}
+
+/** Undefined for a role from a newer release. */
+export function roleOf(listing: Listing): Role | undefined {
+  return ROLES[listing.role];
+}
+
+export class Directory {
+  /** By origin and slot. */
+  private readonly entries = new Map<string, DirectoryEntry>();
+  private readonly byParticipant = new Index<number>();
+  private readonly byAlias = new Index<string>();
+  private readonly byParty = new Index<number>();
+  private readonly byInvited = new Index<number>();
+  /** Our own participants' slots. */
+  private readonly slots = new Map<number, number>();
+  private readonly freeSlots: number[] = [];
+  private slotsMade = 0;
+
+  constructor(
+    private readonly mesh: Mesh,
+    private readonly events: DirectoryEvents,
+  ) {
+    mesh.watch(RecordKind.listing, (origin, slot, record) => this.update(origin, slot, record));
+  }
+
+  publish(listing: Listing): void {
+    const slot = this.slots.get(listing.participant) ?? this.takeSlot();
+    this.slots.set(listing.participant, slot);
+    this.mesh.publish(RecordKind.listing, slot, Listing.encode(listing).finish());
+  }
+
+  /**
+   * Leaves a note of the participant's last move here. Flooding skips versions, so without it a
+   * takeover that a BYE follows at once would never reach the router that had the call.
+   */
+  withdraw(participant: number, move: number, missing: boolean): void {
+    const slot = this.slots.get(participant) ?? this.takeSlot();
+    this.slots.delete(participant);
+    this.freeSlots.push(slot);
+    const note = Listing.encode({ participant, move, missing, ended: true }).finish();
+    this.mesh.publish(RecordKind.listing, slot, note);
+  }
+
+  /** Each participant once, whether or not its router can be reached. */
+  all(): DirectoryEntry[] {
+    return [...this.entries.values()].filter(isCurrent);
+  }
+
+  get(participant: number): DirectoryEntry | undefined {
+    return this.byParticipant.get(participant).find(isCurrent);
+  }
+
+  /** Newest first, as a phone may reuse an address that a dead router still lists. */
+  withAlias(alias: string): DirectoryEntry[] {
+    return this.byAlias.get(alias).filter(isCurrent).reverse();
+  }
+
+  inParty(group: number): DirectoryEntry[] {
+    return this.byParty.get(group).filter(isCurrent);
+  }
+
+  /** The callers who are ringing this registration. */
+  inviting(registration: number): DirectoryEntry[] {
+    return this.byInvited.get(registration).filter(isCurrent);
+  }
+
+  /** True if its router has said that it left. One that vanished in a restart may be back. */
+  hasLeft(participant: number): boolean {
+    const entries = this.byParticipant.get(participant);
+    return entries.some((entry) => entry.listing.ended && !entry.superseded);
+  }
+
+  private takeSlot(): number {
+    return this.freeSlots.length > RESTING_SLOTS ? this.freeSlots.shift()! : this.slotsMade++;
+  }
+
+  private update(node: number, slot: number, record: StoredRecord | undefined): void {
+    const place = `${node}/${slot}`;
+    const before = this.entries.get(place);
+    const listing = record && decodeMessage(Listing, record.value);
+    if (before) {
+      this.remove(place, before);
+      const replaced = listing?.participant !== before.listing.participant || listing.ended;
+      if (replaced && record?.stamp.boot === before.boot) this.events.onWithdrawn(before);
+    }
+    if (record && listing?.participant) {
+      const { boot } = record.stamp;
+      this.add(place, { node, move: listing.move, boot, listing, superseded: false });
+    }
+  }
+
+  private add(place: string, entry: DirectoryEntry): void {
+    const { participant } = entry.listing;
+    for (const rival of this.byParticipant.get(participant)) {
+      // Two from one router and move: it restarted, and the rival is from before.
+      const [loser, winner] = supersedes(rival, entry) ? [entry, rival] : [rival, entry];
+      if (loser.superseded) continue;
+      loser.superseded = true;
+      if (rival.node !== entry.node) this.events.onSuperseded(loser, winner);
+    }
+    this.entries.set(place, entry);
+    this.updateIndexes('add', entry);
+  }
+
+  private remove(place: string, entry: DirectoryEntry): void {
+    this.entries.delete(place);
+    this.updateIndexes('remove', entry);
+  }
+
+  private updateIndexes(action: 'add' | 'remove', entry: DirectoryEntry): void {
+    const { participant, aliases, group, party } = entry.listing;
+    this.byParticipant[action](participant, entry);
+    for (const alias of aliases) this.byAlias[action](alias, entry);
+    if (party) this.byParty[action](group, entry);
+    for (const invited of party?.invited ?? []) this.byInvited[action](invited, entry);
+  }
+}
+
+function isCurrent(entry: DirectoryEntry): boolean {
+  return !entry.superseded && !entry.listing.ended;
+}
+
+class Index<Key> {
+  private readonly lists = new Map<Key, readonly DirectoryEntry[]>();
+
+  get(key: Key): readonly DirectoryEntry[] {
+    return this.lists.get(key) ?? [];
+  }
+
+  add(key: Key, entry: DirectoryEntry): void {
+    this.lists.set(key, [...this.get(key), entry]);
+  }
+
+  remove(key: Key, entry: DirectoryEntry): void {
+    const rest = this.get(key).filter((other) => other !== entry);
+    if (rest.length > 0) this.lists.set(key, rest);
+    else this.lists.delete(key);
+  }
+}
