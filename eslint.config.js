@@ -40,7 +40,7 @@ const NO_NODE = { regex: `^(node:|(${NODE_MODULES.join('|')})$)`, message: THROU
 function keepOutOf(names) {
   return {
     regex: `^\\.(.*/)(${[...names, 'src', 'test', 'bench', 'demo'].join('|')})(/|\\.ts$)`,
-    message: 'Imports run one way: see docs/architecture.md.',
+    message: 'Imports run one way: see docs/develop/architecture.md.',
   };
 }
 

@@ -1,4 +1,4 @@
-# The figures and plots in docs/benchmarks.md. They need root, and a machine with nothing else to do.
+# The figures and plots in docs/develop/benchmarks.md. They need root, and a machine with nothing else to do.
 #   make bench [ONLY="name..."] [TRIALS=20] [LABS=4] [MINUTES=60]
 #   make bench-report [ONLY="name..."]    the table and the plots again, from the saved figures
 

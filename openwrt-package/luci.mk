@@ -1,4 +1,4 @@
-# The generated part of the LuCI app: see docs/luci.md.
+# The generated part of the LuCI app: see docs/admin/luci.md.
 
 LUCI_APP := openwrt-package/luci-app
 LUCI_GENERATED := $(LUCI_APP)/root/www/luci-static/resources/meshptt/generated

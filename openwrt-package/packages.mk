@@ -1,4 +1,4 @@
-# OpenWrt packages, and a site's own: see docs/openwrt.md.
+# OpenWrt packages, and a site's own: see docs/admin/install.md.
 
 PACKAGING := openwrt-package/packaging
 PACKAGE_DIRECTORY ?= build/packages

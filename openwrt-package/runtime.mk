@@ -1,4 +1,4 @@
-# The static router executable: see docs/runtime.md.
+# The static router executable: see docs/develop/runtime.md.
 
 include openwrt-package/toolchain/targets.mk
 

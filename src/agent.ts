@@ -1,13 +1,13 @@
 /** Wires the rooms together. */
-import { McpttAccess } from './access/mcptt/mcptt-module.ts';
+import { McpttModule } from './access/mcptt/mcptt-module.ts';
 import { PhoneAccess } from './access/phone/phone-module.ts';
-import { Subscribers } from './access/subscriber/subscriber-module.ts';
-import { Trunk } from './access/trunk/trunk-module.ts';
+import { SubscriberModule } from './access/subscriber/subscriber-module.ts';
+import { TrunkModule } from './access/trunk/trunk-module.ts';
 import type { Context } from './common/context.ts';
 import { findingFrom } from './common/finding.ts';
 import { Mesh } from './mesh/mesh.ts';
 import type { BridgedRadio } from './mesh/link/radio-gate.ts';
-import { gatherStatus, surveyGroups } from './ops/gather-status.ts';
+import { gatherStatus, queryGroups } from './ops/gather-status.ts';
 import type { Service, StartService } from './ops/service.ts';
 import type { Settings } from './ops/settings.ts';
 import type { Status } from './ops/status.ts';
@@ -17,9 +17,9 @@ export class Agent implements Service {
   readonly mesh: Mesh;
   readonly talk: Talk;
   readonly phones: PhoneAccess;
-  readonly subscribers: Subscribers;
-  readonly trunk: Trunk;
-  readonly mcptt: McpttAccess;
+  readonly subscribers: SubscriberModule;
+  readonly trunk: TrunkModule;
+  readonly mcptt: McpttModule;
 
   /** Throws a SetupError, leaving nothing open, if a port or address cannot be had. */
   constructor(
@@ -34,20 +34,20 @@ export class Agent implements Service {
       this.mesh.close();
       throw error;
     }
-    this.subscribers = new Subscribers(this.phones.premises);
-    const surroundings = {
+    this.subscribers = new SubscriberModule(this.phones.access);
+    const trunkDeps = {
       mesh: this.mesh,
       mayHaveNeighbours: settings.mesh.keys.length > 0,
-      lobby: this.talk,
+      talk: this.talk,
       isUserName: (name: string) => this.phones.authenticator.roster.find(name) !== undefined,
     };
-    this.trunk = new Trunk(context, surroundings, settings.trunk, settings.phone);
-    this.mcptt = new McpttAccess(
+    this.trunk = new TrunkModule(context, trunkDeps, settings.trunk, settings.phone);
+    this.mcptt = new McpttModule(
       {
         context,
         mesh: this.mesh,
         talk: this.talk,
-        codecs: this.phones.premises.exchange.codecs,
+        codecs: this.phones.access.ua.codecs,
         ownerOf: (name) => this.phones.authenticator.roster.ownerOf(name),
         mayAutoAnswer: () => this.settings.phone.privateAnswer === 'auto',
       },
@@ -66,8 +66,8 @@ export class Agent implements Service {
     return { ...status, trunk: this.trunk.status(), mcptt: this.mcptt.status() };
   }
 
-  surveyStatus(onStatus: (status: Status) => void): void {
-    surveyGroups(this.mesh, this.talk, (groups) => onStatus({ ...this.status(), groups }));
+  queryStatus(onStatus: (status: Status) => void): void {
+    queryGroups(this.mesh, this.talk, (groups) => onStatus({ ...this.status(), groups }));
   }
 
   nudge(): void {
@@ -77,7 +77,7 @@ export class Agent implements Service {
   clearAlert(user: string): boolean {
     const { roster } = this.phones.authenticator;
     const owner = roster.ownerOf(user);
-    return this.talk.board.clearAlerts((alert) => roster.ownerOf(alert.user) === owner);
+    return this.talk.groupStatuses.clearAlerts((alert) => roster.ownerOf(alert.user) === owner);
   }
 
   setRadios(radios: readonly BridgedRadio[]): void {

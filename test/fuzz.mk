@@ -1,4 +1,4 @@
-# Feeds damaged input to every parser and to the C layer: see docs/security.md.
+# Feeds damaged input to every parser and to the C layer: see docs/develop/testing.md.
 
 MINUTES ?= 10
 TARGETS ?= phone trunk mesh local mcptt native

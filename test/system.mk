@@ -9,7 +9,7 @@ LAB_ADDON := build/lab/setns.node
 NODE_HEADERS = $(shell node --print 'path.resolve(process.execPath, "../../include/node")')
 HOST_CFLAGS := -std=c11 -D_GNU_SOURCE -O2 -Wall -Wextra -Werror
 
-# docs/dependencies.md says what each is for.
+# docs/develop/dependencies.md says what each is for.
 SYSTEM_TEST_PACKAGES += avahi-daemon avahi-utils babeld baresip-core dbus-daemon dnsmasq-base \
 	espeak-ng kamailio libvo-amrwbenc-dev linphone-cli protobuf-compiler sip-tester sox tcpdump tshark
 # Files or directories: make test-system TESTS=test/system/faults.test.ts

@@ -9,7 +9,7 @@
  */
 import { readUint16, type RtpPacket } from './rtp.ts';
 
-export const KEY_EVENT_BYTES = 4;
+export const DTMF_EVENT_BYTES = 4;
 
 /** In the order of their event numbers. */
 export const KEYS = '0123456789*#ABCD';
@@ -75,7 +75,7 @@ function belongsTo(press: Press, packet: Press, marker: boolean): boolean {
   return later > -REORDER_LIMIT_PACKETS && (shift === 0 || packet.duration <= press.duration);
 }
 
-export class KeyDetector {
+export class DtmfEventDetector {
   /** `presses` were seen already, oldest first. */
   constructor(readonly presses: Press[] = []) {}
 

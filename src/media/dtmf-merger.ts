@@ -1,8 +1,8 @@
 /** Makes one key of a press that a phone reports in several ways. */
 
 /** Bits, so that a number can hold a set of them. */
-export const KeyMethod = { event: 1, info: 2, tone: 4 } as const;
-export type KeyMethod = (typeof KeyMethod)[keyof typeof KeyMethod];
+export const DtmfMethod = { event: 1, info: 2, tone: 4 } as const;
+export type DtmfMethod = (typeof DtmfMethod)[keyof typeof DtmfMethod];
 
 /** linphonec sends its INFO copies together, once it has sent the last key of a command. */
 const COPY_WAIT_MS = 4000;
@@ -16,7 +16,7 @@ export interface ReportedKey {
   methods: number;
 }
 
-export class KeyMerger {
+export class DtmfMerger {
   /** `recent` were reported already, oldest first. */
   constructor(
     private readonly recent: ReportedKey[],
@@ -24,7 +24,7 @@ export class KeyMerger {
   ) {}
 
   /** False if this is the copy of a press that has come another way. */
-  isNewPress(key: string, method: KeyMethod, nowMs: number): boolean {
+  isNewPress(key: string, method: DtmfMethod, nowMs: number): boolean {
     const { recent } = this;
     const sendsCopies = recent.some(({ methods }) => (methods & (methods - 1)) !== 0);
     if (nowMs - this.reportedMs > (sendsCopies ? KNOWN_COPY_WAIT_MS : COPY_WAIT_MS)) {

@@ -64,7 +64,7 @@ function searchAround(tone: number): Int16Array {
   ));
 }
 
-export class ToneDetector {
+export class InbandDtmfDetector {
   /** The last packet held some of a key's tone. */
   heardKey = false;
 

@@ -1,4 +1,4 @@
-/** The tones that tell a user what happened. docs/phones.md lists them. */
+/** The tones that tell a user what happened. docs/use/calls.md lists them. */
 import { concatBytes } from '../common/bytes.ts';
 import type { Host } from '../host/host.ts';
 import { PCMU, SAMPLES_PER_MS, type G711 } from './g711.ts';

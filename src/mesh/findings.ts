@@ -3,7 +3,7 @@ import type { Finding } from '../common/finding.ts';
 import { isIpv6 } from '../host/endpoint.ts';
 import type { Host } from '../host/host.ts';
 import type { MeshSettings } from './settings.ts';
-import type { Sighting } from './link/unadmitted-senders.ts';
+import type { UnadmittedSender } from './link/unadmitted-senders.ts';
 import type { RouterState } from './routing/topology.ts';
 
 const NAMES_SHOWN = 5;
@@ -41,7 +41,7 @@ export function setupFindings(host: Host, settings: MeshSettings, alone: boolean
   return findings;
 }
 
-export function otherKeyFinding({ from }: Sighting): Finding {
+export function otherKeyFinding({ from }: UnadmittedSender): Finding {
   return {
     code: 'other_key',
     problem: `the router at ${from.address} has another key`,
@@ -49,7 +49,7 @@ export function otherKeyFinding({ from }: Sighting): Finding {
   };
 }
 
-export function oneWayFinding({ from, node }: Sighting, name: string | undefined): Finding {
+export function oneWayFinding({ from, node }: UnadmittedSender, name: string | undefined): Finding {
   return {
     code: 'one_way_link',
     problem: `one-way link: we hear ${name ?? `node ${node}`} at ${from.address}, but get no answer`,

@@ -3,8 +3,8 @@ import type { Context } from '../common/context.ts';
 import type { Finding } from '../common/finding.ts';
 import { randomId } from '../common/random.ts';
 import type { Timer } from '../host/host.ts';
-import { Absences } from './routing/ageing.ts';
-import { Database, RecordKind, type RecordWatcher, type StoredRecord } from './routing/lsdb.ts';
+import { RecordAgeing } from './routing/ageing.ts';
+import { Lsdb, RecordKind, type RecordWatcher, type StoredRecord } from './routing/lsdb.ts';
 import {
   duplicateIdFindings,
   oneWayFinding,
@@ -16,8 +16,8 @@ import { Flooding } from './routing/flooding.ts';
 import type { Identity } from './identity.ts';
 import type { Link } from './link/link.ts';
 import { Membership } from './routing/membership.ts';
-import { Neighbourhood, type NeighbourhoodEvents } from './link/neighbours.ts';
-import { Post } from './messaging/messenger.ts';
+import { NeighbourTable, type NeighbourEvents } from './link/neighbours.ts';
+import { Messenger } from './messaging/messenger.ts';
 import type { BridgedRadio } from './link/radio-gate.ts';
 import { Routes } from './routing/routes.ts';
 import type { MeshSettings } from './settings.ts';
@@ -40,17 +40,17 @@ export interface Neighbour {
 }
 
 export class Mesh {
-  readonly post: Post;
+  readonly messenger: Messenger;
   readonly voice: VoiceRelay;
 
   private readonly identity: Identity;
-  private readonly database = new Database();
-  private readonly absences = new Absences(this.database);
+  private readonly lsdb = new Lsdb();
+  private readonly ageing = new RecordAgeing(this.lsdb);
   private readonly topology = new Topology();
   private readonly membership: Membership;
   private readonly routes: Routes;
   private readonly flooding: Flooding;
-  private readonly neighbourhood: Neighbourhood;
+  private readonly neighbourTable: NeighbourTable;
 
   private digest = { version: -1, value: 0 };
   private linkChanges = 0;
@@ -68,13 +68,13 @@ export class Mesh {
     this.identity = identity;
     this.membership = new Membership((slot, value) => this.publish(RecordKind.groups, slot, value));
     this.routes = new Routes(identity, this.topology, this.membership);
-    this.post = new Post(context, identity, this.routes);
+    this.messenger = new Messenger(context, identity, this.routes);
     this.voice = new VoiceRelay(context, identity, this.routes);
-    this.flooding = new Flooding(context, identity, this.database, {
-      liveOrigins: () => this.absences.liveOrigins(context.host.nowMs()),
-      onTwin: () => this.yieldId(),
+    this.flooding = new Flooding(context, identity, this.lsdb, {
+      liveOrigins: () => this.ageing.liveOrigins(context.host.nowMs()),
+      onDuplicateId: () => this.yieldId(),
     });
-    this.neighbourhood = new Neighbourhood(context, identity, this.neighbourhoodEvents());
+    this.neighbourTable = new NeighbourTable(context, identity, this.neighbourEvents());
     this.changeTimer = context.host.timer(() => this.announceChange());
 
     this.watch(RecordKind.links, (origin, slot, record) => {
@@ -84,7 +84,7 @@ export class Mesh {
       this.membership.update(origin, slot, record);
       this.routes.invalidate();
     });
-    this.neighbourhood.configure(settings);
+    this.neighbourTable.configure(settings);
     this.advertiseLinks();
   }
 
@@ -99,7 +99,7 @@ export class Mesh {
 
   /** Throws a SetupError and keeps the old settings if the new ones cannot be applied. */
   reconfigure(settings: MeshSettings): void {
-    this.neighbourhood.configure(settings);
+    this.neighbourTable.configure(settings);
     const idChanged = settings.nodeId !== this.settings.nodeId;
     this.settings = settings;
     if (idChanged) this.changeId(settings.nodeId);
@@ -108,7 +108,7 @@ export class Mesh {
 
   /** On a bridge that has one of these radios, only its stations are neighbours. */
   setRadios(radios: readonly BridgedRadio[]): void {
-    this.neighbourhood.setRadios(radios);
+    this.neighbourTable.setRadios(radios);
   }
 
   /** Calls `listener` soon after links, routers, members or watched records have changed. */
@@ -136,7 +136,7 @@ export class Mesh {
 
   neighbours(): Neighbour[] {
     const links = [...this.routes.bestLinks.values()].sort((a, b) => a.node - b.node);
-    const upLinks = this.neighbourhood.upLinks();
+    const upLinks = this.neighbourTable.upLinks();
     return links.map(({ node, cost, endpoint, session }) => ({
       id: node,
       cost: cost.advertised,
@@ -168,7 +168,7 @@ export class Mesh {
 
   /** The watcher sees our own records too, and must not publish. */
   watch(kind: number, watcher: RecordWatcher): void {
-    this.database.watch(kind, (origin, slot, record) => {
+    this.lsdb.watch(kind, (origin, slot, record) => {
       watcher(origin, slot, record);
       this.noteChange();
     });
@@ -176,7 +176,7 @@ export class Mesh {
 
   /** What an operator should put right. */
   findings(): Finding[] {
-    const { otherKeys, unanswering } = this.neighbourhood;
+    const { otherKeys, unanswering } = this.neighbourTable;
     const routers = new Map<number, RouterState>();
     for (const node of this.nodes()) {
       const router = this.router(node);
@@ -187,21 +187,21 @@ export class Mesh {
       ...otherKeys.lasting(0).map(otherKeyFinding),
       ...unanswering
         .lasting(ONE_WAY_AFTER_MS)
-        .map((sighting) => oneWayFinding(sighting, this.router(sighting.node)?.name)),
+        .map((sender) => oneWayFinding(sender, this.router(sender.node)?.name)),
       ...duplicateIdFindings(routers),
       ...rosterFindings(routers.get(this.id), routers),
     ];
   }
 
   close(): void {
-    this.neighbourhood.close();
+    this.neighbourTable.close();
     this.voice.close();
-    this.post.close();
+    this.messenger.close();
     this.flooding.close();
     this.changeTimer.stop();
   }
 
-  private neighbourhoodEvents(): NeighbourhoodEvents {
+  private neighbourEvents(): NeighbourEvents {
     return {
       onUp: (link) => {
         this.noteLink(link, 'down', 'up');
@@ -213,26 +213,27 @@ export class Mesh {
       },
       onCostChanged: () => this.advertiseLinks(),
       onRoom: (link) => this.flooding.flush(link),
-      isAnyOverloaded: () => this.neighbourhood.upLinks().some(({ inbox }) => inbox.isOverloaded),
+      isAnyOverloaded: () =>
+        this.neighbourTable.upLinks().some(({ voiceReceiver }) => voiceReceiver.isOverloaded),
       voice: this.voice,
-      onParcel: (link, parcel) => {
-        this.flooding.receive(link, parcel);
-        if (parcel.letter) this.post.receive(parcel.letter);
+      onSegment: (link, segment) => {
+        this.flooding.receive(link, segment);
+        if (segment.letter) this.messenger.receive(segment.letter);
       },
       onDigest: (link, digest) => this.flooding.compareDigests(link, digest === this.ownDigest()),
       onTick: () => {
-        if (this.absences.any) this.reviewAbsences();
+        if (this.ageing.any) this.reviewAgeing();
       },
-      onTwin: () => this.yieldId(),
+      onDuplicateId: () => this.yieldId(),
       ownDigest: () => this.ownDigest(),
     };
   }
 
   /** Every hello asks for it, and it seldom changes. */
   private ownDigest(): number {
-    const { version } = this.database;
+    const { version } = this.lsdb;
     if (this.digest.version !== version) {
-      this.digest = { version, value: this.database.digest(this.routes.ownTree().keys()) };
+      this.digest = { version, value: this.lsdb.digest(this.routes.ownTree().keys()) };
     }
     return this.digest.value;
   }
@@ -247,11 +248,11 @@ export class Mesh {
   }
 
   private advertiseLinks(): void {
-    this.routes.setLinks(this.neighbourhood.upLinks());
+    this.routes.setLinks(this.neighbourTable.upLinks());
     const links = this.neighbours().map(({ id, cost }) => ({ node: id, cost }));
     const { name, nodeId, rosterHash } = this.settings;
     const yieldedId = this.id === nodeId ? 0 : nodeId;
-    const state = { name, links, yieldedId, rosterHash, keyId: this.neighbourhood.keyId };
+    const state = { name, links, yieldedId, rosterHash, keyId: this.neighbourTable.keyId };
     this.publish(RecordKind.links, 0, LinkState.encode(state).finish());
   }
 
@@ -260,7 +261,7 @@ export class Mesh {
     this.routes.invalidate();
     // A router that one neighbour has lost may be dead. Asking now spares each of its other
     // neighbours from finding out in turn, as traffic is rerouted through them.
-    for (const link of this.neighbourhood.upLinks()) {
+    for (const link of this.neighbourTable.upLinks()) {
       if (lost.includes(link.node)) link.verify();
     }
   }
@@ -270,12 +271,12 @@ export class Mesh {
   }
 
   private announceChange(): void {
-    this.reviewAbsences();
+    this.reviewAgeing();
     for (const listener of this.changeListeners) listener();
   }
 
-  private reviewAbsences(): void {
-    const returned = this.absences.review(this.routes.ownTree(), this.context.host.nowMs());
+  private reviewAgeing(): void {
+    const returned = this.ageing.review(this.routes.ownTree(), this.context.host.nowMs());
     this.flooding.offer(returned);
   }
 
@@ -290,7 +291,7 @@ export class Mesh {
   private changeId(id: number): void {
     const formerId = this.id;
     if (id === formerId) return;
-    this.neighbourhood.startAfresh();
+    this.neighbourTable.startAfresh();
     this.identity.id = id;
     this.flooding.moveFrom(formerId);
   }

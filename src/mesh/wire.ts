@@ -5,13 +5,13 @@ import { meshptt } from '../generated/mesh.js';
 export const { Body, GroupState, LinkState } = meshptt.mesh;
 
 export type OutgoingBody = meshptt.mesh.Body.$Properties;
-export type OutgoingParcel = meshptt.mesh.Parcel.$Properties;
+export type OutgoingSegment = meshptt.mesh.Parcel.$Properties;
 export type IncomingBody = Decoded<meshptt.mesh.Body.$Properties>;
 export type Hello = Decoded<meshptt.mesh.Hello.$Properties>;
 export type Probe = Decoded<meshptt.mesh.Probe.$Properties>;
-export type Parcel = Decoded<meshptt.mesh.Parcel.$Properties>;
+export type Segment = Decoded<meshptt.mesh.Parcel.$Properties>;
 export type Stamp = Decoded<meshptt.mesh.Stamp.$Properties>;
-export type Letter = Decoded<meshptt.mesh.Letter.$Properties>;
+export type Message = Decoded<meshptt.mesh.Letter.$Properties>;
 
 export const Lane = { hello: 1, control: 2, voice: 3 } as const;
 export type Lane = (typeof Lane)[keyof typeof Lane];

@@ -5,7 +5,7 @@ import { plainEndpoint } from '../host/endpoint.ts';
 import type { Mesh } from '../mesh/mesh.ts';
 import { roleOf } from '../talk/roaming/directory.ts';
 import type { FloorReport } from '../talk/floor/floors.ts';
-import { PARTY_KINDS } from '../talk/calls/invitation.ts';
+import { ADHOC_KINDS } from '../talk/calls/invitation.ts';
 import { controllerGroup, dataGroup } from '../talk/mesh-groups.ts';
 import type { Talk } from '../talk/talk.ts';
 import type {
@@ -35,7 +35,7 @@ export function gatherStatus(
     phones: gatherPhones(talk),
     online: talk.online(),
     groups: gatherGroups(mesh, talk),
-    alerts: talk.board.alerts().map(({ user, node }) => ({ user, node })),
+    alerts: talk.groupStatuses.alerts().map(({ user, node }) => ({ user, node })),
     join: gatherJoin(phone),
     findings,
     warnings: findings.map(findingText),
@@ -46,8 +46,14 @@ export function gatherStatus(
 function gatherPhones(talk: Talk): PhoneStatus[] {
   return talk
     .inReach()
-    .filter(({ listing }) => roleOf(listing) !== 'registration' && roleOf(listing) !== 'gateway')
-    .map(({ node, listing }) => ({ user: listing.user, node, group: listing.group || null }))
+    .filter(
+      ({ record: listing }) => roleOf(listing) !== 'registration' && roleOf(listing) !== 'gateway',
+    )
+    .map(({ node, record: listing }) => ({
+      user: listing.user,
+      node,
+      group: listing.group || null,
+    }))
     .sort((a, b) => a.node - b.node || Number(a.user > b.user) - Number(a.user < b.user));
 }
 
@@ -80,16 +86,16 @@ function voiceTree(mesh: Mesh, source: number, group: number): GroupStatus['tree
 function groupStatus(mesh: Mesh, talk: Talk, report: FloorReport, complete: boolean): GroupStatus {
   const { group, controller, queue } = report;
   const talker = talk.directory.get(report.talker);
-  const party = talk.directory.inParty(group)[0]?.listing.party;
+  const party = talk.directory.inAdHocCall(group)[0]?.record.party;
   return {
     number: group,
-    ...(party && { kind: PARTY_KINDS[party.kind] }),
+    ...(party && { kind: ADHOC_KINDS[party.kind] }),
     controller: controller || null,
-    status: talk.board.statusOf(group),
-    talker: talker?.listing.user ?? null,
+    status: talk.groupStatuses.statusOf(group),
+    talker: talker?.record.user ?? null,
     talker_node: talker?.node ?? null,
     tree: talker ? voiceTree(mesh, talker.node, group) : [],
-    queue: queue.flatMap((participant) => talk.directory.get(participant)?.listing.user ?? []),
+    queue: queue.flatMap((participant) => talk.directory.get(participant)?.record.user ?? []),
     complete,
   };
 }
@@ -101,13 +107,13 @@ function gatherGroups(mesh: Mesh, talk: Talk): GroupStatus[] {
 }
 
 /** Every group that has a phone or a gateway. Where a controller does not answer, our own view stands in. */
-export function surveyGroups(
+export function queryGroups(
   mesh: Mesh,
   talk: Talk,
   onGroups: (groups: GroupStatus[]) => void,
 ): void {
-  const inUse = new Set(talk.inReach().flatMap(({ listing }) => listing.group || []));
-  talk.floors.survey.start(inUse, (replies) => {
+  const inUse = new Set(talk.inReach().flatMap(({ record: listing }) => listing.group || []));
+  talk.floors.statusQuery.start(inUse, (replies) => {
     const groups = new Map(gatherGroups(mesh, talk).map((group) => [group.number, group]));
     for (const group of inUse) {
       const reply = replies.get(group);

@@ -7,7 +7,7 @@ import type { Status } from './status.ts';
 export interface Service {
   status(): Status;
   /** The same with every group in the mesh, as their controllers tell it, within about a second. */
-  surveyStatus(onStatus: (status: Status) => void): void;
+  queryStatus(onStatus: (status: Status) => void): void;
   /** A station has associated with our access point. */
   nudge(): void;
   /** By any spelling of the user's name, or their number. False if they have none. */

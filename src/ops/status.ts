@@ -1,7 +1,7 @@
 import type { McpttStatus } from '../access/mcptt/status.ts';
 import type { TrunkStatus } from '../access/trunk/status.ts';
 import type { Finding } from '../common/finding.ts';
-import type { PartyKind } from '../talk/calls/invitation.ts';
+import type { AdHocKind } from '../talk/calls/invitation.ts';
 
 /** What `meshptt status --json` prints. Scripts depend on these names: add, never rename. */
 export interface Status {
@@ -72,7 +72,7 @@ export interface AlertStatus {
 export interface GroupStatus {
   readonly number: number;
   /** Only for a call by invitation, whose number nobody can dial. */
-  readonly kind?: PartyKind;
+  readonly kind?: AdHocKind;
   /** From its `group` section, if that gives one. The `run` command fills it in. */
   readonly label?: string;
   readonly controller: number | null;

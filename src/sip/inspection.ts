@@ -1,6 +1,6 @@
 /** The checks that come before any request is acted on (RFC 3261 section 8.2). */
 import { contentOf, mediaType } from './body.ts';
-import { INFO_KEY_TYPES } from './dtmf-body.ts';
+import { DTMF_BODY_TYPES } from './dtmf-body.ts';
 import type { Header, Message, Reply, SipRequest } from './message.ts';
 import { SDP_TYPE } from './sdp.ts';
 import { TIMER_OPTION } from './session-timer.ts';
@@ -9,7 +9,7 @@ import { TIMER_OPTION } from './session-timer.ts';
 const KNOWN_METHODS =
   'ACK BYE CANCEL INFO INVITE MESSAGE NOTIFY OPTIONS PRACK PUBLISH REFER REGISTER SUBSCRIBE UPDATE';
 
-const ACCEPT: Header = ['Accept', [SDP_TYPE, 'multipart/mixed', ...INFO_KEY_TYPES].join(', ')];
+const ACCEPT: Header = ['Accept', [SDP_TYPE, 'multipart/mixed', ...DTMF_BODY_TYPES].join(', ')];
 
 /** What a user agent that serves these methods says of itself. */
 export function capabilities(methods: readonly string[]): Header[] {

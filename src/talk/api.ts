@@ -1,6 +1,6 @@
 /** What a way in (a SIP phone, say) and the talk room know of each other. */
 import type { Speech, VoiceFrame } from '../mesh/voice/frame.ts';
-import type { Invitation, PartyEvent, PartyOptions } from './calls/invitation.ts';
+import type { Invitation, AdHocEvent, AdHocOptions } from './calls/invitation.ts';
 import type { CallStatus } from './floor/priority.ts';
 
 /** Calls, registrations and subscriptions together. */
@@ -74,7 +74,7 @@ export type GroupEvent =
   | { readonly kind: 'place'; readonly place: number };
 
 /** The way in's side of a participant. Events may arrive during a call to the Participant. */
-export interface Terminal {
+export interface ParticipantEvents {
   onFloor(event: FloorEvent): void;
   /**
    * The group's voice: one talker at a time and never the participant's own. Frames come once
@@ -90,7 +90,7 @@ export interface Terminal {
   /** Whether it takes the present speaker's voice; `unsure` while it finds out. Yes unless given. */
   hears?(): 'yes' | 'no' | 'unsure';
   /** For a participant in a call by invitation. */
-  onParty?(event: PartyEvent): void;
+  onAdHocEvent?(event: AdHocEvent): void;
   /** For a registration: someone is calling its user. */
   onInvited?(invitation: Invitation): void;
 }
@@ -117,14 +117,14 @@ export interface Participant {
    * Rings these users' registrations, for a call in a new group; `echo` rings nobody. What comes
    * of it is told through `onParty`, never during this call.
    */
-  startParty(options: PartyOptions): void;
+  startAdHocCall(options: AdHocOptions): void;
 
   /** Asks for the floor. If it waits or talks already, only makes that request more urgent. */
   ask(options?: AskOptions): void;
   /** Asks for a `place` event. False unless `queued`. */
   askPlace(): boolean;
   /** Finds out whether anyone takes its voice. Answers once, unless its turn ends first. */
-  pollAudience(onAnswer: (heard: boolean) => void): void;
+  pollListeners(onAnswer: (heard: boolean) => void): void;
   raiseAlert(): void;
   /**
    * Cancels its user's alert and the status that they raised; with priority, anyone's. If there is
@@ -148,7 +148,7 @@ export interface Participant {
 }
 
 /** A participant that another router serves, or served until it failed. */
-export interface Absentee {
+export interface RemoteParticipant {
   readonly id: number;
   readonly role: Role;
   readonly profile: Profile;
@@ -159,33 +159,37 @@ export interface Absentee {
 }
 
 /** The way in's side of roaming. */
-export interface Reception {
+export interface RoamingHandler {
   /**
    * Carries on a call that was shared by another router, or by this one before it restarted.
    * `participant` has its group and floor state, and `callState` was shared `ageMs` ago. Returns
    * undefined if the call cannot go on here.
    */
-  resume(participant: Participant, callState: Uint8Array, ageMs: number): Terminal | undefined;
+  resume(
+    participant: Participant,
+    callState: Uint8Array,
+    ageMs: number,
+  ): ParticipantEvents | undefined;
   /** `Lobby.sought()` has changed. */
   onSoughtChanged(): void;
 }
 
 /** The talk room, as a way in sees it. */
-export interface Lobby {
+export interface TalkApi {
   /** A new participant in no group, a `call` unless told otherwise. Undefined at PARTICIPANT_LIMIT. */
-  admit(profile: Profile, terminal: Terminal, role?: Role): Participant | undefined;
+  admit(profile: Profile, events: ParticipantEvents, role?: Role): Participant | undefined;
   /** The users who are registered, in a call or subscribed at any router in reach, sorted. */
   online(): string[];
   statusOf(group: number): CallStatus;
 
   /** For participants in one role, `call` unless told otherwise. */
-  setReception(reception: Reception, role?: Role): void;
+  setRoamingHandler(handler: RoamingHandler, role?: Role): void;
   /** The participant served elsewhere that has this alias. */
-  find(alias: string): Absentee | undefined;
+  find(alias: string): RemoteParticipant | undefined;
   /** Those to look for: their router misses them, or cannot be reached. */
-  sought(): Absentee[];
+  sought(): RemoteParticipant[];
   /** Those at neighbouring routers, who are the likeliest to turn up here. */
-  neighbouring(): Absentee[];
+  neighbouring(): RemoteParticipant[];
   /**
    * Takes a participant over, because one of its packets came in here. With a copy of its state
    * at hand, `Reception.resume` runs before this returns; otherwise when a copy has been fetched,

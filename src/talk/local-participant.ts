@@ -2,12 +2,17 @@
 import { clipUtf8 } from '../common/bytes.ts';
 import { randomBelow } from '../common/random.ts';
 import { emptyFrame, type Speech } from '../mesh/voice/frame.ts';
-import type { Audience } from './listening/listener-poll.ts';
+import type { ListenerPoll } from './listening/listener-poll.ts';
 import type { Channel } from './floor/channel.ts';
-import { Doorbell, type DoorbellWorld } from './calls/incoming-invitations.ts';
+import { IncomingInvitations, type InvitationDeps } from './calls/incoming-invitations.ts';
 import type { Floors } from './floor/floors.ts';
 import { GroupWatch } from './notices/group-watch.ts';
-import { PARTY_KINDS, type PartyEvent, type PartyKind, type PartyOptions } from './calls/invitation.ts';
+import {
+  ADHOC_KINDS,
+  type AdHocEvent,
+  type AdHocKind,
+  type AdHocOptions,
+} from './calls/invitation.ts';
 import {
   ADDRESS_LIMIT_BYTES,
   ALIAS_LIMIT,
@@ -17,35 +22,35 @@ import {
   USER_LIMIT_BYTES,
 } from './api.ts';
 import type { AskOptions, FloorEvent, FloorState, Participant } from './api.ts';
-import type { Profile, Role, Terminal } from './api.ts';
-import { Party, type PartyWorld } from './calls/adhoc-call.ts';
+import type { Profile, Role, ParticipantEvents } from './api.ts';
+import { AdHocCall, type AdHocCallDeps } from './calls/adhoc-call.ts';
 import { Requester } from './floor/requester.ts';
 import { HIGHEST_GROUP } from './settings.ts';
-import { Tuner } from './listening/scanner.ts';
+import { Scanner } from './listening/scanner.ts';
 import type { TurnLimits } from './floor/turn.ts';
 import { BROADCAST_RANK, priorityOf, statusOf, urgencyOf } from './floor/priority.ts';
 import type { CallStatus, Contender } from './floor/priority.ts';
-import type { Listing, PartyState, Request } from './wire.ts';
+import type { DirectoryRecord, AdHocState, Request } from './wire.ts';
 
 /** Groups by invitation are numbered at random above the dialled ones. */
-const PARTY_GROUPS = 0x10000000;
+const ADHOC_GROUPS = 0x10000000;
 /** Lets the key that ended the turn die away. */
 const ECHO_DELAY_MS = 400;
 
-export interface ResidentWorld extends PartyWorld, DoorbellWorld {
+export interface LocalParticipantDeps extends AdHocCallDeps, InvitationDeps {
   readonly floors: Floors;
-  readonly audience: Audience;
+  readonly listenerPoll: ListenerPoll;
   limits(group: number): TurnLimits;
   /** The registrations of these users that can be reached. */
   registrationsOf(users: readonly string[]): number[];
   /** Its listing, request or call state is not what it was. */
-  onChanged(resident: Resident): void;
-  onClosed(resident: Resident): void;
+  onChanged(local: LocalParticipant): void;
+  onClosed(local: LocalParticipant): void;
 }
 
-export class Resident implements Participant {
+export class LocalParticipant implements Participant {
   /** Undefined until the way in has taken a roaming call up, and once closed. */
-  terminal: Terminal | undefined;
+  events: ParticipantEvents | undefined;
   /** Undefined until the call is up. */
   callState: Uint8Array | undefined;
   sharedMs = 0;
@@ -53,26 +58,26 @@ export class Resident implements Participant {
   readonly requester: Requester;
 
   private profile: Required<Profile>;
-  private readonly tuner: Tuner;
+  private readonly scanner: Scanner;
   private readonly watch: GroupWatch;
-  private readonly doorbell: Doorbell | undefined;
-  private party: Party | undefined;
+  private readonly invitations: IncomingInvitations | undefined;
+  private adHocCall: AdHocCall | undefined;
   private readonly duplexFrame = emptyFrame();
   private leastStatus: CallStatus = 'normal';
   private closed = false;
 
   constructor(
-    private readonly world: ResidentWorld,
+    private readonly deps: LocalParticipantDeps,
     readonly id: number,
-    public move: number,
+    public version: number,
     readonly role: Role,
     profile: Profile,
   ) {
     this.profile = clipProfile(profile);
-    this.requester = new Requester(world.context, this);
-    this.tuner = new Tuner(world.context.host, world.floors, this);
-    this.watch = new GroupWatch(world.board);
-    this.doorbell = role === 'registration' ? new Doorbell(world, this) : undefined;
+    this.requester = new Requester(deps.context, this);
+    this.scanner = new Scanner(deps.context.host, deps.floors, this);
+    this.watch = new GroupWatch(deps.groupStatuses);
+    this.invitations = role === 'registration' ? new IncomingInvitations(deps, this) : undefined;
   }
 
   get user(): string {
@@ -80,7 +85,7 @@ export class Resident implements Participant {
   }
 
   get channel(): Channel | undefined {
-    return this.tuner.home;
+    return this.scanner.home;
   }
 
   get group(): number {
@@ -88,7 +93,7 @@ export class Resident implements Participant {
   }
 
   get scanned(): readonly number[] {
-    return this.tuner.scanned;
+    return this.scanner.scanned;
   }
 
   get floor(): FloorState {
@@ -100,47 +105,49 @@ export class Resident implements Participant {
   }
 
   get isDuplex(): boolean {
-    return this.party !== undefined && this.party.isActive && this.party.kind === 'duplex';
+    return (
+      this.adHocCall !== undefined && this.adHocCall.isActive && this.adHocCall.kind === 'duplex'
+    );
   }
 
   join(group: number): void {
     if (this.closed || group === this.group) return;
-    this.leaveParty();
+    this.leaveAdHocCall();
     this.release();
-    this.tuner.setHome(group);
+    this.scanner.setHome(group);
     this.onChanged();
   }
 
   scan(group: number, listen: boolean): boolean {
-    if (this.closed || !this.tuner.scan(group, listen)) return false;
+    if (this.closed || !this.scanner.scan(group, listen)) return false;
     this.onChanged();
     return true;
   }
 
   replay(): boolean {
-    return !this.closed && this.tuner.replay();
+    return !this.closed && this.scanner.replay();
   }
 
-  startParty({ kind, users, autoAnswer = false }: PartyOptions): void {
-    const group = HIGHEST_GROUP + 1 + randomBelow(this.world.context.host, PARTY_GROUPS);
-    const invited = this.world.registrationsOf(users);
-    const origin = { kind: PARTY_KINDS.indexOf(kind), partner: 0, invited, autoAnswer };
-    this.enterParty(group, { ...origin, starter: true, started: false });
+  startAdHocCall({ kind, users, autoAnswer = false }: AdHocOptions): void {
+    const group = HIGHEST_GROUP + 1 + randomBelow(this.deps.context.host, ADHOC_GROUPS);
+    const invited = this.deps.registrationsOf(users);
+    const origin = { kind: ADHOC_KINDS.indexOf(kind), partner: 0, invited, autoAnswer };
+    this.enterAdHocCall(group, { ...origin, starter: true, started: false });
   }
 
-  joinParty(group: number, kind: PartyKind): void {
-    const origin = { kind: PARTY_KINDS.indexOf(kind), partner: 0, invited: [], autoAnswer: false };
-    this.enterParty(group, { ...origin, starter: false, started: true });
+  joinAdHocCall(group: number, kind: AdHocKind): void {
+    const origin = { kind: ADHOC_KINDS.indexOf(kind), partner: 0, invited: [], autoAnswer: false };
+    this.enterAdHocCall(group, { ...origin, starter: false, started: true });
   }
 
   ask(options: AskOptions = {}): void {
     if (this.closed) return;
     const { status, asUrgentAs = 'normal', broadcast = false, impatient = false } = options;
     this.leastStatus = asUrgentAs;
-    const { board } = this.world;
-    if (status && this.channel) board.raiseStatus(this.group, this.user, status);
+    const { groupStatuses } = this.deps;
+    if (status && this.channel) groupStatuses.raiseStatus(this.group, this.user, status);
     // Without floor control there is a status to raise, but no floor to ask for.
-    if (this.party?.kind === 'duplex') return;
+    if (this.adHocCall?.kind === 'duplex') return;
     this.requester.ask({ urgency: this.urgency(), broadcast, impatient });
   }
 
@@ -148,8 +155,8 @@ export class Resident implements Participant {
     return this.requester.askPlace();
   }
 
-  pollAudience(onAnswer: (heard: boolean) => void): void {
-    if (this.floor === 'talking') this.world.audience.poll(this.group, this.id, onAnswer);
+  pollListeners(onAnswer: (heard: boolean) => void): void {
+    if (this.floor === 'talking') this.deps.listenerPoll.poll(this.group, this.id, onAnswer);
   }
 
   release(): void {
@@ -157,21 +164,21 @@ export class Resident implements Participant {
   }
 
   raiseAlert(): void {
-    if (!this.closed) this.world.board.raiseAlert(this.group, this.user);
+    if (!this.closed) this.deps.groupStatuses.raiseAlert(this.group, this.user);
   }
 
   cancel(): boolean {
     if (this.closed) return false;
-    const { board } = this.world;
+    const { groupStatuses } = this.deps;
     const { user, group } = this;
     const commands = this.profile.priority > 0;
-    const hadStatus = board.cancelStatus(group, commands ? undefined : user);
-    const hadAlert = board.clearAlerts((alert) => {
+    const hadStatus = groupStatuses.cancelStatus(group, commands ? undefined : user);
+    const hadAlert = groupStatuses.clearAlerts((alert) => {
       return alert.user === user || (commands && alert.group === group);
     });
-    if (hadStatus || hadAlert || this.party?.closeForAll()) return true;
+    if (hadStatus || hadAlert || this.adHocCall?.closeForAll()) return true;
     // Alerts that this user cannot hear go only when there is nothing else that was meant.
-    return commands && board.clearAlerts(() => true);
+    return commands && groupStatuses.clearAlerts(() => true);
   }
 
   /** Hot. */
@@ -189,8 +196,8 @@ export class Resident implements Participant {
     if (this.closed) return;
     this.profile = clipProfile(profile);
     if (callState.length <= CALL_STATE_LIMIT_BYTES) this.callState = callState.slice();
-    else this.world.context.counters.add('roaming_state_too_long');
-    this.sharedMs = this.world.context.host.nowMs();
+    else this.deps.context.counters.add('roaming_state_too_long');
+    this.sharedMs = this.deps.context.host.nowMs();
     this.onChanged();
   }
 
@@ -203,72 +210,72 @@ export class Resident implements Participant {
 
   close(): void {
     if (this.closed) return;
-    this.terminal = undefined;
-    this.leaveParty();
+    this.events = undefined;
+    this.leaveAdHocCall();
     this.release();
     this.depart();
-    this.world.onClosed(this);
+    this.deps.onClosed(this);
   }
 
   /** Leaves this router, asking the controller to keep its place for a moment. */
   depart(): void {
     this.closed = true;
-    this.terminal = undefined;
+    this.events = undefined;
     this.requester.depart();
-    this.world.audience.cancel(this.id);
-    this.leaveParty();
-    this.doorbell?.close();
-    this.tuner.close();
+    this.deps.listenerPoll.cancel(this.id);
+    this.leaveAdHocCall();
+    this.invitations?.close();
+    this.scanner.close();
   }
 
   /** Takes up where another router left off. */
-  restore({ group, scanned, party, replies }: Listing, request: Request): void {
-    if (party) this.enterParty(group, party);
+  restore({ group, scanned, party: adHocCall, replies }: DirectoryRecord, request: Request): void {
+    if (adHocCall) this.enterAdHocCall(group, adHocCall);
     else this.join(group);
     for (const other of scanned) this.scan(other, true);
-    this.doorbell?.restore(replies);
+    this.invitations?.restore(replies);
     this.requester.restore(request);
     this.watch.catchUp(this.group, this.user);
   }
 
-  attach(terminal: Terminal): void {
+  attach(events: ParticipantEvents): void {
     if (this.closed) return;
-    this.terminal = terminal;
-    this.tuner.announceAgain();
+    this.events = events;
+    this.scanner.announceAgain();
   }
 
   /** Lists itself anew, above every listing up to this move. */
-  outbid(move: number): void {
-    this.move = move + 1;
+  outbid(version: number): void {
+    this.version = version + 1;
     this.requester.restate();
   }
 
   /** The directory, or the routers in reach, have changed. */
   reviewCalls(): void {
-    this.party?.review();
-    this.doorbell?.review();
+    this.adHocCall?.review();
+    this.invitations?.review();
   }
 
   /** Its group, or the notices, have changed. */
   reviewNotices(): void {
     if (this.role === 'registration') return;
-    for (const event of this.watch.catchUp(this.group, this.user)) this.terminal?.onGroup?.(event);
+    for (const event of this.watch.catchUp(this.group, this.user)) this.events?.onGroup?.(event);
     this.requester.setUrgency(this.urgency());
-    this.tuner.onSpeakerChanged();
-    this.party?.review();
+    this.scanner.onSpeakerChanged();
+    this.adHocCall?.review();
   }
 
-  listing(): Listing {
+  record(): DirectoryRecord {
     return {
       ...this.profile,
       aliases: [...this.profile.aliases],
       participant: this.id,
-      move: this.move,
+      move: this.version,
       role: ROLES.indexOf(this.role),
       group: this.group,
       scanned: [...this.scanned],
-      party: this.party?.state() ?? null,
-      replies: this.doorbell?.replies() ?? [],
+      party: this.adHocCall?.state() ?? null,
+      replies: this.invitations?.replies() ?? [],
       missing: this.missing,
       ended: false,
     };
@@ -277,44 +284,44 @@ export class Resident implements Participant {
   // What its parts tell it, or ask of it.
 
   limits(): TurnLimits {
-    return this.world.limits(this.group);
+    return this.deps.limits(this.group);
   }
 
   isEmergency(group: number): boolean {
-    return this.world.board.statusOf(group) === 'emergency';
+    return this.deps.groupStatuses.statusOf(group) === 'emergency';
   }
 
   onChanged(): void {
-    if (!this.closed) this.world.onChanged(this);
+    if (!this.closed) this.deps.onChanged(this);
   }
 
   onFloor(event: FloorEvent): void {
-    this.terminal?.onFloor(event);
+    this.events?.onFloor(event);
   }
 
   onPlace(place: number): void {
-    this.terminal?.onGroup?.({ kind: 'place', place });
+    this.events?.onGroup?.({ kind: 'place', place });
   }
 
   onTurnFinished(): void {
-    this.world.audience.cancel(this.id);
-    if (this.party?.kind === 'echo') this.tuner.echo(ECHO_DELAY_MS);
+    this.deps.listenerPoll.cancel(this.id);
+    if (this.adHocCall?.kind === 'echo') this.scanner.echo(ECHO_DELAY_MS);
   }
 
-  onParty(event: PartyEvent): void {
-    this.terminal?.onParty?.(event);
+  onAdHocEvent(event: AdHocEvent): void {
+    this.events?.onAdHocEvent?.(event);
   }
 
   onSpeaker(speaker: Contender | undefined, group: number): void {
-    if (!speaker) return this.terminal?.onSpeaker?.(undefined);
-    const listing = this.world.directory.get(speaker.talker)?.listing;
+    if (!speaker) return this.events?.onSpeaker?.(undefined);
+    const record = this.deps.directory.get(speaker.talker)?.record;
     const broadcast = speaker.rank === BROADCAST_RANK;
-    this.terminal?.onSpeaker?.({
+    this.events?.onSpeaker?.({
       id: speaker.talker,
-      user: listing?.user ?? '',
+      user: record?.user ?? '',
       group,
       status: broadcast ? 'normal' : statusOf(speaker.rank),
-      priority: broadcast ? (listing?.priority ?? 0) : priorityOf(speaker.rank),
+      priority: broadcast ? (record?.priority ?? 0) : priorityOf(speaker.rank),
       broadcast,
     });
   }
@@ -322,19 +329,19 @@ export class Resident implements Participant {
   /** A user is as urgent as the status that they raised, for as long as it stands. */
   private urgency(): number {
     const { priority } = this.profile;
-    const raised = this.world.board.statusOf(this.group, this.user);
+    const raised = this.deps.groupStatuses.statusOf(this.group, this.user);
     return Math.max(urgencyOf(raised, priority), urgencyOf(this.leastStatus, priority));
   }
 
-  private enterParty(group: number, origin: PartyState): void {
+  private enterAdHocCall(group: number, origin: AdHocState): void {
     if (this.closed) return;
     this.join(group);
-    this.party = new Party(this.world, this, group, origin);
+    this.adHocCall = new AdHocCall(this.deps, this, group, origin);
   }
 
-  private leaveParty(): void {
-    this.party?.stop();
-    this.party = undefined;
+  private leaveAdHocCall(): void {
+    this.adHocCall?.stop();
+    this.adHocCall = undefined;
   }
 }
 

@@ -4,44 +4,44 @@ import { randomId } from '../common/random.ts';
 import { dropOldest } from '../common/recent.ts';
 import type { Timer } from '../host/host.ts';
 import type { Mesh } from '../mesh/mesh.ts';
-import type { Dossier } from './roaming/context-cache.ts';
-import { Audience } from './listening/listener-poll.ts';
-import { Custody } from './roaming/context-transfer.ts';
+import type { ParticipantContext } from './roaming/context-cache.ts';
+import { ListenerPoll } from './listening/listener-poll.ts';
+import { ContextTransfer } from './roaming/context-transfer.ts';
 import { Directory, roleOf, type DirectoryEntry } from './roaming/directory.ts';
 import { Floors } from './floor/floors.ts';
 import { INVITATION_LIMIT } from './calls/invitation.ts';
-import { NoticeBoard } from './notices/group-status.ts';
+import { GroupStatuses } from './notices/group-status.ts';
 import { PARTICIPANT_LIMIT } from './api.ts';
 import type {
-  Absentee,
-  Lobby,
+  RemoteParticipant,
+  TalkApi,
   Participant,
   Profile,
-  Reception,
+  RoamingHandler,
   Role,
-  Terminal,
+  ParticipantEvents,
 } from './api.ts';
-import { Resident, type ResidentWorld } from './local-participant.ts';
+import { LocalParticipant, type LocalParticipantDeps } from './local-participant.ts';
 import { rulesFor, type TalkSettings } from './settings.ts';
 import type { CallStatus } from './floor/priority.ts';
 import { supersedes } from './wire.ts';
 
 const HANDOVER_TIMEOUT_MS = 700;
 
-export class Talk implements Lobby {
+export class Talk implements TalkApi {
   readonly floors: Floors;
   readonly directory: Directory;
-  readonly board: NoticeBoard;
+  readonly groupStatuses: GroupStatuses;
 
-  private readonly residents = new Map<number, Resident>();
-  private readonly custody: Custody;
-  private readonly residentWorld: ResidentWorld;
-  private readonly receptions = new Map<Role, Reception>();
+  private readonly locals = new Map<number, LocalParticipant>();
+  private readonly transfer: ContextTransfer;
+  private readonly participantDeps: LocalParticipantDeps;
+  private readonly roamingHandlers = new Map<Role, RoamingHandler>();
   /** Calls that ended here, with their last move: a slow neighbour must not revive them. */
   private readonly ended = new Map<number, number>();
   /** Residents that another router has outbid, with the listing that did it. */
   private readonly outbid = new Map<number, DirectoryEntry>();
-  private readonly changed = new Set<Resident>();
+  private readonly changed = new Set<LocalParticipant>();
   /** Expires at once, so that one event's changes are told once. */
   private readonly tellTimer: Timer;
   private nodeId: number;
@@ -58,41 +58,41 @@ export class Talk implements Lobby {
     this.floors = new Floors(context, mesh, (group) => rulesFor(this.settings, group));
     this.directory = new Directory(mesh, {
       onSuperseded: (entry, by) => {
-        this.custody.archive.outdate(entry.listing.participant, entry);
-        if (entry.node === mesh.id) this.outbid.set(entry.listing.participant, by);
+        this.transfer.cache.outdate(entry.record.participant, entry);
+        if (entry.node === mesh.id) this.outbid.set(entry.record.participant, by);
       },
-      onWithdrawn: (entry) => this.custody.archive.outdate(entry.listing.participant, entry),
+      onWithdrawn: (entry) => this.transfer.cache.outdate(entry.record.participant, entry),
     });
-    this.custody = new Custody(context, mesh, this.directory, {
-      residents: () => this.residents,
-      takeIn: (dossier, move) => this.takeIn(dossier, move),
+    this.transfer = new ContextTransfer(context, mesh, this.directory, {
+      locals: () => this.locals,
+      adopt: (copy, version) => this.takeOver(copy, version),
     });
-    this.board = new NoticeBoard(context, mesh);
-    this.board.onChange(() => {
-      for (const resident of this.residents.values()) resident.reviewNotices();
+    this.groupStatuses = new GroupStatuses(context, mesh);
+    this.groupStatuses.onChange(() => {
+      for (const local of this.locals.values()) local.reviewNotices();
     });
-    this.residentWorld = {
+    this.participantDeps = {
       context,
       mesh,
       floors: this.floors,
       directory: this.directory,
-      board: this.board,
-      audience: new Audience(context, mesh, this.floors),
+      groupStatuses: this.groupStatuses,
+      listenerPoll: new ListenerPoll(context, mesh, this.floors),
       registrationsOf: (users) => this.registrationsOf(users),
-      admitGuest: (profile, terminal, group, kind) => {
-        const guest = this.admitResident(profile, terminal, 'call');
-        guest?.joinParty(group, kind);
-        return guest;
+      admitCallee: (profile, events, group, kind) => {
+        const callee = this.admitLocal(profile, events, 'call');
+        callee?.joinAdHocCall(group, kind);
+        return callee;
       },
       limits: (group) => ({
         maxTalkMs: rulesFor(this.settings, group).maxTalkMs,
         silenceReleaseMs: this.settings.silenceReleaseMs,
       }),
-      onChanged: (resident) => this.noteChanged(resident),
-      onClosed: (resident) => {
-        this.ended.set(resident.id, resident.move);
+      onChanged: (local) => this.noteChanged(local),
+      onClosed: (local) => {
+        this.ended.set(local.id, local.version);
         if (this.ended.size > PARTICIPANT_LIMIT) dropOldest(this.ended);
-        this.dismiss(resident);
+        this.remove(local);
       },
     };
     mesh.onChange(() => this.review());
@@ -103,17 +103,17 @@ export class Talk implements Lobby {
     this.settings = settings;
   }
 
-  admit(profile: Profile, terminal: Terminal, role: Role = 'call'): Participant | undefined {
-    return this.admitResident(profile, terminal, role);
+  admit(profile: Profile, events: ParticipantEvents, role: Role = 'call'): Participant | undefined {
+    return this.admitLocal(profile, events, role);
   }
 
   online(): string[] {
-    const people = this.inReach().filter(({ listing }) => roleOf(listing) !== 'gateway');
-    return [...new Set(people.map(({ listing }) => listing.user))].sort();
+    const people = this.inReach().filter(({ record }) => roleOf(record) !== 'gateway');
+    return [...new Set(people.map(({ record }) => record.user))].sort();
   }
 
   statusOf(group: number): CallStatus {
-    return this.board.statusOf(group);
+    return this.groupStatuses.statusOf(group);
   }
 
   /** Every participant on the routers that can be reached. */
@@ -121,47 +121,47 @@ export class Talk implements Lobby {
     return this.directory.all().filter(({ node }) => this.mesh.isReachable(node));
   }
 
-  setReception(reception: Reception, role: Role = 'call'): void {
-    this.receptions.set(role, reception);
+  setRoamingHandler(handler: RoamingHandler, role: Role = 'call'): void {
+    this.roamingHandlers.set(role, handler);
   }
 
-  find(alias: string): Absentee | undefined {
+  find(alias: string): RemoteParticipant | undefined {
     const entry = this.directory.withAlias(alias).find((each) => this.isElsewhere(each));
     if (!entry) return undefined;
-    const copy = this.custody.archive.fresh(entry.listing.participant);
-    return { ...this.absentee(entry), callState: copy?.callState };
+    const copy = this.transfer.cache.fresh(entry.record.participant);
+    return { ...this.remoteParticipant(entry), callState: copy?.callState };
   }
 
-  sought(): Absentee[] {
+  sought(): RemoteParticipant[] {
     return this.directory
       .all()
-      .filter((entry) => entry.listing.missing || !this.mesh.isReachable(entry.node))
+      .filter((entry) => entry.record.missing || !this.mesh.isReachable(entry.node))
       .filter((entry) => this.isElsewhere(entry))
-      .map((entry) => this.absentee(entry));
+      .map((entry) => this.remoteParticipant(entry));
   }
 
-  neighbouring(): Absentee[] {
+  neighbouring(): RemoteParticipant[] {
     const elsewhere = this.directory.all().filter((entry) => this.isElsewhere(entry));
-    return elsewhere.map((entry) => this.absentee(entry)).filter(({ nearby }) => nearby);
+    return elsewhere.map((entry) => this.remoteParticipant(entry)).filter(({ nearby }) => nearby);
   }
 
   claim(id: number): void {
     const entry = this.directory.get(id);
-    if (!this.stopping && entry && this.isElsewhere(entry)) this.custody.claim(id);
+    if (!this.stopping && entry && this.isElsewhere(entry)) this.transfer.claim(id);
   }
 
   /** Hands our groups over. Participants stay listed and copied, so that their calls can go on. */
   stop(onStopped: () => void): void {
     this.tellChanges();
     this.stopping = true;
-    for (const resident of this.residents.values()) resident.depart();
-    this.residents.clear();
+    for (const local of this.locals.values()) local.depart();
+    this.locals.clear();
 
     // Always from a timer, so that the mesh is not closed from inside one of its own calls.
     const finish = this.context.host.timer(() => {
       this.floors.close();
-      this.custody.close();
-      this.board.close();
+      this.transfer.close();
+      this.groupStatuses.close();
       this.tellTimer.stop();
       onStopped();
     });
@@ -169,124 +169,134 @@ export class Talk implements Lobby {
     this.floors.handOver(() => finish.start(0));
   }
 
-  private admitResident(profile: Profile, terminal: Terminal, role: Role): Resident | undefined {
+  private admitLocal(
+    profile: Profile,
+    events: ParticipantEvents,
+    role: Role,
+  ): LocalParticipant | undefined {
     let id = randomId(this.context.host);
-    while (this.residents.has(id) || this.directory.get(id)) id = randomId(this.context.host);
-    const resident = this.settle(id, 1, role, profile);
-    resident?.attach(terminal);
-    return resident;
+    while (this.locals.has(id) || this.directory.get(id)) id = randomId(this.context.host);
+    const local = this.create(id, 1, role, profile);
+    local?.attach(events);
+    return local;
   }
 
   private registrationsOf(users: readonly string[]): number[] {
     return this.inReach()
-      .filter(({ listing }) => roleOf(listing) === 'registration' && users.includes(listing.user))
-      .map(({ listing }) => listing.participant)
+      .filter(({ record }) => roleOf(record) === 'registration' && users.includes(record.user))
+      .map(({ record }) => record.participant)
       .slice(0, INVITATION_LIMIT);
   }
 
-  private settle(id: number, move: number, role: Role, profile: Profile): Resident | undefined {
-    if (this.stopping || this.residents.size >= PARTICIPANT_LIMIT) return undefined;
-    const resident = new Resident(this.residentWorld, id, move, role, profile);
-    this.residents.set(id, resident);
-    this.noteChanged(resident);
-    return resident;
+  private create(
+    id: number,
+    version: number,
+    role: Role,
+    profile: Profile,
+  ): LocalParticipant | undefined {
+    if (this.stopping || this.locals.size >= PARTICIPANT_LIMIT) return undefined;
+    const local = new LocalParticipant(this.participantDeps, id, version, role, profile);
+    this.locals.set(id, local);
+    this.noteChanged(local);
+    return local;
   }
 
-  private takeIn({ node, listing, request, callState, ageMs }: Dossier, move: number): void {
-    const id = listing.participant;
-    const role = roleOf(listing);
-    const reception = role && this.receptions.get(role);
-    if (!reception || this.residents.has(id) || this.hasEnded(id, move)) return;
-    const wasMissing = listing.missing || this.directory.get(id)?.listing.missing;
-    const resident = this.settle(id, move, role, listing);
-    if (!resident) return this.context.counters.add('roaming_full');
-    resident.callState = callState.slice();
-    resident.sharedMs = this.context.host.nowMs() - ageMs;
-    resident.restore(listing, request);
-    this.custody.archive.discard(id);
+  private takeOver(
+    { node, listing: record, request, callState, ageMs }: ParticipantContext,
+    version: number,
+  ): void {
+    const id = record.participant;
+    const role = roleOf(record);
+    const handler = role && this.roamingHandlers.get(role);
+    if (!handler || this.locals.has(id) || this.hasEnded(id, version)) return;
+    const wasMissing = record.missing || this.directory.get(id)?.record.missing;
+    const local = this.create(id, version, role, record);
+    if (!local) return this.context.counters.add('roaming_full');
+    local.callState = callState.slice();
+    local.sharedMs = this.context.host.nowMs() - ageMs;
+    local.restore(record, request);
+    this.transfer.cache.discard(id);
 
-    const terminal = reception.resume(resident, resident.callState, ageMs);
-    if (!terminal) {
+    const events = handler.resume(local, local.callState, ageMs);
+    if (!events) {
       this.context.counters.add('roaming_not_resumed');
-      return resident.close();
+      return local.close();
     }
-    resident.attach(terminal);
+    local.attach(events);
     const copyMayBeOld = node === this.mesh.id || !this.mesh.isReachable(node);
-    if (wasMissing || copyMayBeOld) resident.requester.catchUp();
+    if (wasMissing || copyMayBeOld) local.requester.catchUp();
     this.context.counters.add('roaming_arrivals');
   }
 
-  private surrender(resident: Resident): void {
-    const { terminal } = resident;
-    this.custody.remember(resident);
-    resident.depart();
-    this.dismiss(resident);
-    terminal?.onMovedAway();
+  private yieldToRival(local: LocalParticipant): void {
+    const { events } = local;
+    this.transfer.remember(local);
+    local.depart();
+    this.remove(local);
+    events?.onMovedAway();
   }
 
-  private dismiss(resident: Resident): void {
-    this.residents.delete(resident.id);
-    this.changed.delete(resident);
-    this.directory.withdraw(resident.id, resident.move, resident.missing);
+  private remove(local: LocalParticipant): void {
+    this.locals.delete(local.id);
+    this.changed.delete(local);
+    this.directory.withdraw(local.id, local.version, local.missing);
   }
 
-  private noteChanged(resident: Resident): void {
-    this.changed.add(resident);
+  private noteChanged(local: LocalParticipant): void {
+    this.changed.add(local);
     if (!this.tellTimer.running) this.tellTimer.start(0);
   }
 
   private tellChanges(): void {
     const changed = [...this.changed];
     this.changed.clear();
-    for (const resident of changed) {
-      this.directory.publish(resident.listing());
-      this.custody.share(resident);
+    for (const local of changed) {
+      this.directory.publish(local.record());
+      this.transfer.share(local);
     }
-    for (const resident of changed) resident.reviewNotices();
+    for (const local of changed) local.reviewNotices();
   }
 
   private review(): void {
     if (this.nodeId !== this.mesh.id) {
       // Our listings under the old id must not outbid the ones under the new.
       this.nodeId = this.mesh.id;
-      for (const resident of this.residents.values()) resident.outbid(resident.move);
+      for (const local of this.locals.values()) local.outbid(local.version);
     }
     for (const [id, rival] of this.outbid) {
-      const resident = this.residents.get(id);
-      if (!resident || !supersedes(rival, { node: this.mesh.id, move: resident.move })) continue;
+      const local = this.locals.get(id);
+      if (!local || !supersedes(rival, { node: this.mesh.id, version: local.version })) continue;
       // It crossed a split and came back, so the router that took it over has lost it again.
-      if (rival.listing.missing && !resident.missing) resident.outbid(rival.move);
-      else this.surrender(resident);
+      if (rival.record.missing && !local.missing) local.outbid(rival.version);
+      else this.yieldToRival(local);
     }
     this.outbid.clear();
     this.floors.review();
     if (this.stopping) return;
-    this.custody.review();
-    for (const resident of this.residents.values()) resident.reviewCalls();
+    this.transfer.review();
+    for (const local of this.locals.values()) local.reviewCalls();
 
     const soughtIds = this.sought()
-      .map((absentee) => absentee.id)
+      .map((remoteParticipant) => remoteParticipant.id)
       .join();
     if (soughtIds === this.soughtIds) return;
     this.soughtIds = soughtIds;
-    for (const reception of this.receptions.values()) reception.onSoughtChanged();
+    for (const handler of this.roamingHandlers.values()) handler.onSoughtChanged();
   }
 
-  private isElsewhere({ listing }: DirectoryEntry): boolean {
-    const { participant } = listing;
-    const isKnownRole = roleOf(listing) !== undefined;
-    return (
-      isKnownRole && !this.residents.has(participant) && !this.hasEnded(participant, listing.move)
-    );
+  private isElsewhere({ record }: DirectoryEntry): boolean {
+    const { participant } = record;
+    const isKnownRole = roleOf(record) !== undefined;
+    return isKnownRole && !this.locals.has(participant) && !this.hasEnded(participant, record.move);
   }
 
   /** A call that we gave up on may have gone on, with a later move, across a split. */
-  private hasEnded(participant: number, move: number): boolean {
-    return move <= (this.ended.get(participant) ?? 0);
+  private hasEnded(participant: number, version: number): boolean {
+    return version <= (this.ended.get(participant) ?? 0);
   }
 
-  private absentee({ node, listing }: DirectoryEntry): Absentee {
+  private remoteParticipant({ node, record }: DirectoryEntry): RemoteParticipant {
     const nearby = this.mesh.router(node)?.links.has(this.mesh.id) ?? false;
-    return { id: listing.participant, role: roleOf(listing)!, profile: listing, nearby };
+    return { id: record.participant, role: roleOf(record)!, profile: record, nearby };
   }
 }

@@ -1,4 +1,4 @@
-// `make fuzz`: see docs/security.md.
+// `make fuzz`: see docs/develop/testing.md.
 import { randomInt } from 'node:crypto';
 import { parseArgs } from 'node:util';
 import { commandOf, fuzz, NODE_TARGETS } from './supervise.ts';

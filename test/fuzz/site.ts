@@ -1,7 +1,7 @@
 // Two whole agents in virtual time, with a call across them that must go on.
 import assert from 'node:assert/strict';
 import { Recent } from '../../src/common/recent.ts';
-import { Database } from '../../src/mesh/routing/lsdb.ts';
+import { Lsdb } from '../../src/mesh/routing/lsdb.ts';
 import { Directory } from '../../src/talk/roaming/directory.ts';
 import { SERVICE_ADDRESS } from '../../src/sim/net/network.ts';
 import { markedVoice, ScriptedPhone } from '../../src/sim/clients/scripted-phone.ts';
@@ -13,7 +13,7 @@ const LONGEST_REGISTRATION_MS = 60 * 60_000;
 /** Ended calls' ids, rate limits, BYEs owed and voice streams stay until their room is needed. */
 const KEPT_ENTRY_LIMIT = 500;
 /** These keep the size of their busiest moment, up to limits of their own. */
-const UNCOUNTED = [Recent, Database, Directory];
+const UNCOUNTED = [Recent, Lsdb, Directory];
 
 /** The entries of every Map, Set and array that `root` leads to. */
 function countEntries(root, outside) {

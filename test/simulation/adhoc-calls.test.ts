@@ -10,7 +10,7 @@ function dial(kind, users = ['bob', 'cy'], links = line(3)) {
   const sim = new SimMesh(links).run(1000);
   const [bob, cy] = [sim.registration('bob', 1), sim.registration('cy', 3)];
   const ann = sim.run(100).caller('ann', 2, 0);
-  ann.participant.startParty({ kind, users });
+  ann.participant.startAdHocCall({ kind, users });
   sim.run(100);
   return { sim, ann, bob, cy };
 }
@@ -140,7 +140,7 @@ test('a registration follows its phone, and is rung where it is now', () => {
   bob.roamTo(sim.at(3));
   sim.run(100).at(1).crash();
   const ann = sim.caller('ann', 2, 0);
-  ann.participant.startParty({ kind: 'private', users: ['bob'], autoAnswer: true });
+  ann.participant.startAdHocCall({ kind: 'private', users: ['bob'], autoAnswer: true });
   sim.run(100);
   assert.equal(
     bob.invitations.map(({ kind, autoAnswer }) => [kind, autoAnswer]),
@@ -152,7 +152,7 @@ test('a private call rings every phone of the name, and keeps the first that ans
   const sim = new SimMesh(line(4)).run(1000);
   const phones = [2, 3, 4].map((id) => sim.registration('bob', id));
   const ann = sim.run(100).caller('ann', 1, 0);
-  ann.participant.startParty({ kind: 'private', users: ['bob'] });
+  ann.participant.startAdHocCall({ kind: 'private', users: ['bob'] });
   sim.run(100);
   const [first, second] = [sim.answer(phones[0]), sim.answer(phones[2])];
   sim.run(20_000);

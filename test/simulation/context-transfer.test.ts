@@ -18,7 +18,7 @@ function busyRing(options) {
 }
 
 const whereabouts = (node) =>
-  Object.fromEntries(node.talk.directory.all().map(({ listing, node }) => [listing.user, node]));
+  Object.fromEntries(node.talk.directory.all().map(({ record, node }) => [record.user, node]));
 
 for (const target of [4, 6]) {
   for (const crash of [false, true]) {
@@ -219,7 +219,7 @@ test('a restarted neighbour gets its own call, and a copy of each of 600 large o
   sim.run(1000).at(2).start();
   sim.run(3000);
   assert.is(sim.at(1).talk.directory.get(own.id).node, 2);
-  assert.ok(ids.every((id) => sim.at(2).talk.custody.archive.fresh(id)));
+  assert.ok(ids.every((id) => sim.at(2).talk.transfer.cache.fresh(id)));
 });
 
 test.run();

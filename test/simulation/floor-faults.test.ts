@@ -176,7 +176,7 @@ test('a controller whose invitation is not taken up carries on', () => {
   } = gather(star, [1, 2, 3, 4]);
   const states = [];
   sim.at(1).context.trace.watch((event) => event.machine === 'Controller' && states.push(event.to));
-  sim.at(5).mesh.post.serve(1, () => {});
+  sim.at(5).mesh.messenger.serve(1, () => {});
   sim.until(() => states.includes('inviting'), 61_000);
   b.ask();
   sim.until(() => b.floor === 'talking', 1100);

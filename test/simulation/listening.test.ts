@@ -90,7 +90,7 @@ test('recordings stay within their pool, keeping the newest and the end of a lon
   const sim = new SimMesh([], { talk: { defaultRules: { maxTalkMs: 600_000, queueLimit: 1 } } });
   const callers = [1, 2, 3].map((group) => sim.caller(`in${group}`, 1, group));
   for (const caller of callers) talk(sim, caller, 100_000);
-  assert.is(sim.at(1).talk.floors.world.recorder.pagesMade, POOL_PAGES);
+  assert.is(sim.at(1).talk.floors.deps.recorder.pagesMade, POOL_PAGES);
   assert.equal(
     callers.map((caller) => caller.participant.replay()),
     [false, true, true],
@@ -108,7 +108,7 @@ test('a talker learns whether anyone takes its voice', () => {
     const answers = [];
     scanner.accepts = accepts;
     sim.run(600).askInTurn([home]);
-    home.participant.pollAudience((heard) => answers.push(heard));
+    home.participant.pollListeners((heard) => answers.push(heard));
     sim.run(200);
     const early = [...answers];
     scanner.accepts = laterAccepts;

@@ -415,7 +415,7 @@ test('a private call in a codec that the build lacks does not make the group see
   clock.run(1000);
   assert.is(gatewayAt(0).unsupported.codec, 'AMR-WB');
   const answers = [];
-  const onFloor = () => talker.pollAudience((heard) => answers.push(heard));
+  const onFloor = () => talker.pollListeners((heard) => answers.push(heard));
   const talker = agents[1].talk.admit({ user: 'unit3', address: '', aliases: [] }, { onFloor });
   phone.hangUp();
   talker.join(SECTION.group);

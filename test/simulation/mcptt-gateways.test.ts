@@ -175,7 +175,7 @@ test('a device can cancel its alert after its gateway has been replaced', () => 
 
 test('one link may feed two mesh groups: each has its alerts, and nothing echoes', () => {
   const { addDevice, addGateway, addPhone, joinPhone, agents, clock } = makeMcpttSite();
-  const groups = () => agents[1].talk.board.alerts().map(({ group }) => group);
+  const groups = () => agents[1].talk.groupStatuses.alerts().map(({ group }) => group);
   const ann = addDevice('ann');
   addGateway(0);
   ann.device.raiseAlert();

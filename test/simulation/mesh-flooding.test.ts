@@ -1,6 +1,6 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { LETTER_LIMIT_BYTES } from '../../src/mesh/messaging/messenger.ts';
+import { MESSAGE_LIMIT_BYTES } from '../../src/mesh/messaging/messenger.ts';
 import { line, ring, SimMesh } from '../support/sim-mesh.ts';
 
 const BAD_PATH = { loss: 0.3, duplication: 0.2, jitterMs: 40 };
@@ -102,12 +102,12 @@ test('letters arrive once each over bad links, the longest included, and within 
   const received = [];
   sim
     .at(5)
-    .mesh.post.serve(FUTURE_SERVICE, (origin, payload) =>
+    .mesh.messenger.serve(FUTURE_SERVICE, (origin, payload) =>
       received.push([origin, Uint8Array.from(payload)]),
     );
-  const lengths = [0, 1, 1100, 1101, LETTER_LIMIT_BYTES];
+  const lengths = [0, 1, 1100, 1101, MESSAGE_LIMIT_BYTES];
   const payloads = lengths.map((length) => sim.network.random.bytes(length));
-  for (const payload of payloads) sim.at(1).mesh.post.send(5, FUTURE_SERVICE, payload);
+  for (const payload of payloads) sim.at(1).mesh.messenger.send(5, FUTURE_SERVICE, payload);
   sim.run(5000);
   received.sort((a, b) => a[1].length - b[1].length);
   assert.equal(
@@ -120,9 +120,10 @@ test('letters arrive once each over bad links, the longest included, and within 
 test('a letter to a group reaches its members only', () => {
   const sim = new SimMesh(ring(6)).run(1000);
   const reached = [];
-  for (const { mesh } of sim.nodes) mesh.post.serve(FUTURE_SERVICE, () => reached.push(mesh.id));
+  for (const { mesh } of sim.nodes)
+    mesh.messenger.serve(FUTURE_SERVICE, () => reached.push(mesh.id));
   for (const id of [1, 3, 4]) sim.at(id).mesh.join(7);
-  sim.run(100).at(1).mesh.post.multicast(7, FUTURE_SERVICE, new Uint8Array(1));
+  sim.run(100).at(1).mesh.messenger.multicast(7, FUTURE_SERVICE, new Uint8Array(1));
   sim.run(100);
   assert.equal(reached, [1, 3, 4]);
 });
@@ -134,7 +135,7 @@ test('records and letters of a newer release cross an older router', () => {
     .at(3)
     .mesh.watch(FUTURE_KIND, (origin, slot, record) => seen.push([origin, slot, record.value]));
   sim.at(1).mesh.publish(FUTURE_KIND, 9, new Uint8Array(1100).fill(7));
-  sim.at(1).mesh.post.send(2, FUTURE_SERVICE, new Uint8Array(3));
+  sim.at(1).mesh.messenger.send(2, FUTURE_SERVICE, new Uint8Array(3));
   sim.run(100);
   assert.equal(seen, [[1, 9, new Uint8Array(1100).fill(7)]]);
   assert.is(sim.at(2).count('mesh_unknown_type'), 1);

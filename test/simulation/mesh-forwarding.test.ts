@@ -3,7 +3,11 @@ import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { Admission } from '../../src/mesh/voice/admission.ts';
-import { BODY_AT, BODY_LIMIT_BYTES, DATAGRAM_LIMIT_BYTES } from '../../src/mesh/security/envelope.ts';
+import {
+  BODY_AT,
+  BODY_LIMIT_BYTES,
+  DATAGRAM_LIMIT_BYTES,
+} from '../../src/mesh/security/envelope.ts';
 import { DEFAULT_FORWARDING } from '../../src/mesh/settings.ts';
 import { Codec, emptyFrame, URGENT_RANK } from '../../src/mesh/voice/frame.ts';
 import { SEQUENCE_AT } from '../../src/mesh/voice/layout.ts';

@@ -114,7 +114,10 @@ for (const [place, to] of Object.entries({ 'a neighbour': NEAR, 'a distant route
       mover.onKey = () => clock.after(afterMs, () => mover.moveTo(to));
       mover.press('5');
       assert.equal([whereIs('mover'), mover.tones.at(-1)], [[to], 'granted'], `${afterMs} ms`);
-      assert.ok(longestGapMs(listener.frames, clock.nowMs - 1000, clock.nowMs) <= 40, `${afterMs} ms`);
+      assert.ok(
+        longestGapMs(listener.frames, clock.nowMs - 1000, clock.nowMs) <= 40,
+        `${afterMs} ms`,
+      );
     }
   });
 }

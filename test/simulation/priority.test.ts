@@ -16,8 +16,9 @@ function team(priorities, options, links = line(priorities.length)) {
   return { sim, callers };
 }
 
-const statuses = (sim) => sim.nodes.map((node) => node.talk.board.statusOf(12));
-const alerts = (node) => node.talk.board.alerts().map(({ user, node }) => `${user}@${node}`);
+const statuses = (sim) => sim.nodes.map((node) => node.talk.groupStatuses.statusOf(12));
+const alerts = (node) =>
+  node.talk.groupStatuses.alerts().map(({ user, node }) => `${user}@${node}`);
 
 test('only a strictly higher priority pre-empts, and the loser is told and not queued', () => {
   const {

@@ -1,22 +1,22 @@
 // Breaks the protocol on purpose, and expects the right checker to say so.
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { PhoneCall } from '../../src/access/ua/call.ts';
+import { Call } from '../../src/access/ua/call.ts';
 import { Talking } from '../../src/access/subscriber/talking.ts';
 import { Playout } from '../../src/media/playout.ts';
-import { Damper } from '../../src/mesh/link/damping.ts';
+import { FlapDamping } from '../../src/mesh/link/damping.ts';
 import { Codec } from '../../src/mesh/voice/frame.ts';
 import { Arbiter } from '../../src/talk/floor/arbiter.ts';
 import { Channel } from '../../src/talk/floor/channel.ts';
 import { Controller } from '../../src/talk/floor/controller.ts';
-import { Custody } from '../../src/talk/roaming/context-transfer.ts';
-import { Ear } from '../../src/talk/listening/talker-selector.ts';
+import { ContextTransfer } from '../../src/talk/roaming/context-transfer.ts';
+import { TalkerSelector } from '../../src/talk/listening/talker-selector.ts';
 import { Floors } from '../../src/talk/floor/floors.ts';
 import { Notices } from '../../src/talk/notices/notices.ts';
-import { Party } from '../../src/talk/calls/adhoc-call.ts';
+import { AdHocCall } from '../../src/talk/calls/adhoc-call.ts';
 import { Requester } from '../../src/talk/floor/requester.ts';
-import { Resident } from '../../src/talk/local-participant.ts';
-import { Tuner } from '../../src/talk/listening/scanner.ts';
+import { LocalParticipant } from '../../src/talk/local-participant.ts';
+import { Scanner } from '../../src/talk/listening/scanner.ts';
 import { statusOf, urgencyOf } from '../../src/talk/floor/priority.ts';
 import { Outcome } from '../../src/talk/wire.ts';
 import { event, section, simulate } from '../support/scenarios.ts';
@@ -96,13 +96,13 @@ test('1: a router that forwards a waiting phone', () => {
       const speech = { codec: Codec.pcmu, durationMs: 100, buffer, start, end, timestamp };
       this.participant.channel.transmit({ ...speech, talker: this.participant.id, turn: 0 });
     };
-  expectBreach(QUEUE, [PhoneCall, 'onRtp', leak], 'holder-only', /bob, who has no turn/);
+  expectBreach(QUEUE, [Call, 'onRtp', leak], 'holder-only', /bob, who has no turn/);
 });
 
 test('1: a router that ignores the release, and sincerely thinks that the turn goes on', () => {
   expectBreach(
     QUEUE,
-    [Resident, 'release', () => () => {}],
+    [LocalParticipant, 'release', () => () => {}],
     'holder-only',
     /ann .* giving the floor up/,
   );
@@ -113,20 +113,25 @@ test('1: a microphone that opens without a tone', () => {
     function (floorEvent) {
       if (floorEvent.kind !== 'granted') original.call(this, floorEvent);
     };
-  expectBreach(QUEUE, [Resident, 'onFloor', mute], 'holder-only', /ann .* heard no grant/);
+  expectBreach(QUEUE, [LocalParticipant, 'onFloor', mute], 'holder-only', /ann .* heard no grant/);
 });
 
 test('2: a listener that lets both talkers of a merge through', () => {
   // The controller ends the overlap within a frame or two, unless its word is slow to act.
-  const { obeyAsTalker } = Requester.prototype;
-  Requester.prototype.obeyAsTalker = function (ruling, turn) {
-    if (turn.heldMs > 3000) obeyAsTalker.call(this, ruling, turn);
+  const { applyAsTalker } = Requester.prototype;
+  Requester.prototype.applyAsTalker = function (decision, turn) {
+    if (turn.heldMs > 3000) applyAsTalker.call(this, decision, turn);
   };
   try {
     assert.not(violations(MERGE).some(({ rule }) => rule === 'one-voice'));
-    expectBreach(MERGE, [Ear, 'admits', () => () => true], 'one-voice', /bob heard .* again/);
+    expectBreach(
+      MERGE,
+      [TalkerSelector, 'admits', () => () => true],
+      'one-voice',
+      /bob heard .* again/,
+    );
   } finally {
-    Requester.prototype.obeyAsTalker = obeyAsTalker;
+    Requester.prototype.applyAsTalker = applyAsTalker;
   }
 });
 
@@ -155,7 +160,7 @@ test('3: nobody takes control', () => {
 test('3: a controller that grants everyone', () => {
   const grantAll = () =>
     function (nowMs) {
-      for (const entry of this.queue()) this.seat(entry, ++this.lastTurn, nowMs);
+      for (const entry of this.queue()) this.grant(entry, ++this.lastTurn, nowMs);
     };
   expectBreach(QUEUE, [Arbiter, 'grantNext', grantAll], 'one-floor', /both talk/);
 });
@@ -165,7 +170,7 @@ test('recovery: a link that never comes back', () => {
     function () {
       return this.flaps > 0;
     };
-  expectBreach(MERGE, [Damper, 'holds', holdForEver], 'recovery', /did not hear/);
+  expectBreach(MERGE, [FlapDamping, 'holds', holdForEver], 'recovery', /did not hear/);
 });
 
 test('4: a queue that serves the last first', () => {
@@ -178,17 +183,17 @@ test('4: a queue that serves the last first', () => {
 
 test('4: a place that is dropped without a word', () => {
   const drop = (original) =>
-    function (ruling) {
-      original.call(this, ruling);
-      if (ruling.outcome === Outcome.OUTCOME_QUEUED && this.owner.user === 'cat') this.release();
+    function (decision) {
+      original.call(this, decision);
+      if (decision.outcome === Outcome.OUTCOME_QUEUED && this.owner.user === 'cat') this.release();
     };
-  expectBreach(QUEUE, [Requester, 'obey', drop], 'fair-queue', /cat was queued .* heard no more/);
+  expectBreach(QUEUE, [Requester, 'apply', drop], 'fair-queue', /cat was queued .* heard no more/);
 });
 
 test('4: a request that gets no answer', () => {
   expectBreach(
     QUEUE,
-    [Resident, 'ask', () => () => {}],
+    [LocalParticipant, 'ask', () => () => {}],
     'fair-queue',
     /ann pushed, and heard no answer/,
   );
@@ -210,15 +215,15 @@ test('1: a private call with floor control that lets both through', () => {
         this.participant.channel.transmit({ ...speech, talker: this.participant.id, turn: 0 });
       }
     };
-  expectBreach(CALL, [PhoneCall, 'onRtp', alwaysHear], 'holder-only', /m\d is on the air unasked/);
+  expectBreach(CALL, [Call, 'onRtp', alwaysHear], 'holder-only', /m\d is on the air unasked/);
 });
 
 test('2: a scanner that hears all its groups at once', () => {
   const hearAll = () =>
     function (frame) {
-      this.owner.terminal.onVoice(frame);
+      this.owner.events.onVoice(frame);
     };
-  expectBreach(SCAN, [Tuner, 'hear', hearAll], 'one-voice', /bob heard .* again/);
+  expectBreach(SCAN, [Scanner, 'hear', hearAll], 'one-voice', /bob heard .* again/);
 });
 
 test('3: a pre-empted talker who goes on', () => {
@@ -232,7 +237,7 @@ test('4: a queue that ignores priority', () => {
     };
   expectBreach(
     URGENT,
-    [Resident, 'urgency', byStatusAlone],
+    [LocalParticipant, 'urgency', byStatusAlone],
     'fair-queue',
     /before dan, who is more urgent/,
   );
@@ -247,11 +252,11 @@ test('notices: an alert that lapses', () => {
     function (notice) {
       return original.call(this, { ...notice, lifetimeMs: 3000 });
     };
-  expectBreach(ALERT, [Notices, 'post', lapse], 'notices', /nobody cancelled/);
+  expectBreach(ALERT, [Notices, 'publish', lapse], 'notices', /nobody cancelled/);
 });
 
 test('recovery: a call that goes on with one phone left', () => {
-  expectBreach(CALL, [Party, 'outlookInCall', ignore], 'recovery', /finished call lingers/);
+  expectBreach(CALL, [AdHocCall, 'pendingEndInCall', ignore], 'recovery', /finished call lingers/);
 });
 
 for (const [name, read] of Object.entries({
@@ -275,14 +280,14 @@ test('recovery: listeners that hear nothing', () => {
 });
 
 test('recovery: a roam in a healthy mesh that loses the call', () => {
-  expectBreach(ROAM, [Custody, 'claim', () => () => {}], 'recovery', /ann lost its call/);
+  expectBreach(ROAM, [ContextTransfer, 'claim', () => () => {}], 'recovery', /ann lost its call/);
 });
 
 test('an exception in an agent fails the run', () => {
   const explode = () => () => {
     throw new Error('on purpose');
   };
-  expectBreach(QUEUE, [Arbiter, 'seat', explode], 'no-exception', /on purpose/);
+  expectBreach(QUEUE, [Arbiter, 'grant', explode], 'no-exception', /on purpose/);
 });
 
 test.run();

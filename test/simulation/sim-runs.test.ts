@@ -46,7 +46,7 @@ function featureWatcher({ world }, seen) {
   };
 }
 
-const PARTY_KINDS = ['conference', 'private', 'duplex', 'echo'];
+const ADHOC_KINDS = ['conference', 'private', 'duplex', 'echo'];
 const FEATURES = [
   ...['idle', 'queued', 'talking', 'subscriber', 'call'].map((who) => `${who} roams`),
   ...['phone', 'subscriber', 'call'].map((who) => `${who} loses its router`),
@@ -54,7 +54,7 @@ const FEATURES = [
   ...['subscriber hears phone', 'phone hears subscriber', 'Listening refused'],
   ...['emergency', 'imminent-peril', 'normal', 'alert', 'alert-cleared'].map((it) => `${it} tone`),
   ...['pre-emption', 'refused in a broadcast', 'scanned speech', 'replay'],
-  ...PARTY_KINDS.map((kind) => `${kind} hears ${kind}`),
+  ...ADHOC_KINDS.map((kind) => `${kind} hears ${kind}`),
   ...['conference queued', 'private granted', 'Invitation declined', 'Registration moved'],
 ];
 

@@ -1,4 +1,4 @@
-// The rules of docs/terminals.md, on whole agents in virtual time.
+// The rules of docs/reference/sip.md, on whole agents in virtual time.
 import { createHash } from 'node:crypto';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';

@@ -254,8 +254,8 @@ test('a call gets RTP through silence, and outlives reloads and the section itse
 test('a zero address is a hold, to which nothing is sent', () => {
   for (const address of ['0.0.0.0', '::', '0:0::0']) {
     const { addCaller, agent, clock } = registeredSite();
-    const [line] = agent.trunk.lines;
-    const { rtp, rtcp } = line.switchboard.ports.current;
+    const [uplink] = agent.trunk.uplinks;
+    const { rtp, rtcp } = uplink.userAgent.ports.current;
     const sent = [];
     rtp.send = rtcp.send = (_packet, _length, to) => sent.push(to.key);
     const caller = addCaller();

@@ -1,7 +1,7 @@
 // Makes the tones of keys, and runs the detector over 16-bit samples at 8 kHz.
 import { createNodeHost } from '../../src/host/node/node-host.ts';
 import { PCMU } from '../../src/media/g711.ts';
-import { ToneDetector } from '../../src/media/inband-dtmf.ts';
+import { InbandDtmfDetector } from '../../src/media/inband-dtmf.ts';
 
 export const KEYPAD = '123A456B789C*0#D';
 const ROWS_HZ = [697, 770, 852, 941];
@@ -37,7 +37,7 @@ export function keysIn(samples, { packetMs = 20, disturb = (numbers) => numbers 
   const buffer = toMuLaw(samples);
   const size = 8 * packetMs;
   let keys = '';
-  const detector = new ToneDetector(host, (key) => (keys += key));
+  const detector = new InbandDtmfDetector(host, (key) => (keys += key));
   const numbers = Array.from({ length: Math.ceil(buffer.length / size) }, (_, number) => number);
   for (const number of disturb(numbers)) {
     const start = number * size;

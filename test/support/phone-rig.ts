@@ -13,14 +13,14 @@ export const SETTINGS = {
 };
 
 /** Grants every request at once. `absentees` and their `seat`s stand for the other routers. */
-export class RecordingLobby {
+export class RecordingTalk {
   seats = [];
-  absentees = [];
+  remotes = [];
   claims = [];
   full = false;
   /** Whether a claim finds the state at hand. */
   hasCopies = true;
-  reception;
+  roamingHandler;
   emergencyGroup;
 
   admit(profile, terminal, role) {
@@ -59,8 +59,8 @@ export class RecordingLobby {
     return seat;
   }
 
-  setReception(reception, role = 'call') {
-    if (role === 'call') this.reception = reception;
+  setRoamingHandler(roamingHandler, role = 'call') {
+    if (role === 'call') this.roamingHandler = roamingHandler;
   }
 
   statusOf(group) {
@@ -72,11 +72,11 @@ export class RecordingLobby {
   }
 
   find(alias) {
-    return this.absentees.find(({ profile }) => profile.aliases.includes(alias));
+    return this.remotes.find(({ profile }) => profile.aliases.includes(alias));
   }
 
   sought() {
-    return this.absentees.filter(({ sought }) => sought);
+    return this.remotes.filter(({ sought }) => sought);
   }
 
   claim(id) {
@@ -85,11 +85,11 @@ export class RecordingLobby {
   }
 
   resume(id) {
-    const absentee = this.absentees.find((other) => other.id === id);
-    this.absentees = this.absentees.filter((other) => other !== absentee);
-    const seat = this.seat(absentee);
-    seat.terminal = this.reception.resume(seat, absentee.callState, 0);
-    this.reception.onSoughtChanged();
+    const remote = this.remotes.find((other) => other.id === id);
+    this.remotes = this.remotes.filter((other) => other !== remote);
+    const seat = this.seat(remote);
+    seat.terminal = this.roamingHandler.resume(seat, remote.callState, 0);
+    this.roamingHandler.onSoughtChanged();
   }
 }
 
@@ -224,9 +224,9 @@ export function makeRig(seed = 1) {
   const addRouter = () => {
     const router = network.addRouter();
     const context = makeContext(router.boot());
-    const lobby = new RecordingLobby();
-    const access = new PhoneAccess(context, SETTINGS, lobby);
-    return { router, context, counters: context.counters, lobby, access };
+    const talk = new RecordingTalk();
+    const access = new PhoneAccess(context, SETTINGS, talk);
+    return { router, context, counters: context.counters, talk, access };
   };
   const first = addRouter();
   const addPhone = () => new RawPhone(clock, network.addHandset(first.router));
@@ -238,7 +238,7 @@ export function makeCall() {
   const rig = makeRig();
   rig.phone.invite({ target: '12' });
   rig.phone.tones();
-  return { ...rig, seat: rig.lobby.seats[0] };
+  return { ...rig, seat: rig.talk.seats[0] };
 }
 
 export function voiceFrame(timestamp, fields = {}) {

@@ -138,7 +138,7 @@ class Node {
     this.context = makeContext(this.router.boot());
     this.mesh = new Mesh(this.context, this.settings);
     this.talk = new Talk(this.context, this.mesh, this.talkSettings);
-    const reception = {
+    const roamingHandler = {
       onSoughtChanged: () => {},
       resume: (participant, callState) => {
         const caller = this.callers.get(new TextDecoder().decode(callState));
@@ -146,8 +146,8 @@ class Node {
         return caller.terminalAt(this);
       },
     };
-    this.talk.setReception(reception);
-    this.talk.setReception(reception, 'registration');
+    this.talk.setRoamingHandler(roamingHandler);
+    this.talk.setRoamingHandler(roamingHandler, 'registration');
   }
 
   crash() {
@@ -242,7 +242,7 @@ class Caller {
         this.heard.push({ talker, number: timestamp / 160, atMs: this.clock.nowMs });
       },
       onGroup: (event) => this.news.push(Object.values(event).join(':')),
-      onParty: (event) => {
+      onAdHocEvent: (event) => {
         this.news.push(Object.values(event).join(':'));
         if (event.kind === 'failed' || event.kind === 'ended') this.participant.close();
       },

@@ -81,7 +81,7 @@ export function makeSite(phoneSettings = {}, size = 4) {
   const registeredAt = (user) =>
     agents[0].talk
       .inReach()
-      .filter(({ listing }) => listing.role === 1 && listing.user === user)
+      .filter(({ record: record }) => record.role === 1 && record.user === user)
       .map(({ node }) => node - 1);
   const cut = (one, other) => {
     routers[one].paths.delete(routers[other]);

@@ -1,4 +1,4 @@
-// Each exchange of docs/terminals.md, with SIPp as the terminal, on the router executable.
+// Each exchange of docs/reference/sip.md, with SIPp as the terminal, on the router executable.
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'uvu';

@@ -1,4 +1,4 @@
-# meshptt for the OpenWrt SDK, linked in from a checkout: see docs/openwrt.md.
+# meshptt for the OpenWrt SDK, linked in from a checkout: see docs/admin/install.md.
 # The executable is static and has a toolchain of its own, so the checkout's make builds it.
 
 include $(TOPDIR)/rules.mk

@@ -2,10 +2,10 @@
 import type { Context } from '../../common/context.ts';
 import { placeTones } from '../../media/tones.ts';
 import type { AskOptions, FloorEvent, GroupEvent, Participant } from '../../talk/api.ts';
-import type { CallMedia } from '../ua/media-session.ts';
+import type { MediaSession } from '../ua/media-session.ts';
 import type { Command } from './keypad.ts';
 
-export interface Controlled {
+export interface CommandTarget {
   /** False while the call is on hold. */
   isActive(): boolean;
   /** Whether its user may raise a status, a broadcast or an alert. */
@@ -13,15 +13,15 @@ export interface Controlled {
   onAsking(): void;
 }
 
-export class Controls {
+export class KeyCommands {
   constructor(
     private readonly context: Context,
     private readonly participant: Participant,
-    private readonly media: CallMedia,
-    private readonly call: Controlled,
+    private readonly media: MediaSession,
+    private readonly call: CommandTarget,
   ) {}
 
-  obey(command: Command): void {
+  run(command: Command): void {
     const { participant } = this;
     switch (command.kind) {
       case 'floor':

@@ -5,19 +5,19 @@ import type { Host, Timer } from '../../host/host.ts';
 const GAP_WAIT_MS = 700;
 const REMEMBERED_LIMIT = 16;
 
-export interface InfoState {
+export interface InfoDtmfState {
   /** The CSeq numbers of the last keys, so that none counts twice, even at another router. */
   readonly infoSequences: number[];
 }
 
-export class InfoKeys {
+export class InfoDtmfQueue {
   /** Requests that overtook another, by CSeq. Those that are no key have the empty string. */
   private readonly early = new Map<number, string>();
   private readonly timer: Timer;
 
   constructor(
     host: Host,
-    private readonly state: InfoState,
+    private readonly state: InfoDtmfState,
     private lastInOrder: number,
     private readonly onKey: (key: string) => void,
   ) {

@@ -5,7 +5,7 @@
  */
 import type { Host } from '../../host/host.ts';
 import type { Alert as LinkAlert, Device } from '../../mcptt/device-api.ts';
-import type { Alert, NoticeBoard } from '../../talk/notices/group-status.ts';
+import type { Alert, GroupStatuses } from '../../talk/notices/group-status.ts';
 import type { Allowance } from './allowance.ts';
 import { HoldDown } from './hold-down.ts';
 import { domainOf, isDeviceName, isSamePerson, linkUri, meshName } from './names.ts';
@@ -35,7 +35,7 @@ export interface AlertOwner {
   hasGateway(node: number): boolean;
 }
 
-export class AlertCrossing {
+export class AlertInterworking {
   /**
    * The link's alerts that need no raising, by mesh name: the mesh has had them once. So one that
    * an operator clears stays cleared, however often its device repeats it.
@@ -45,7 +45,7 @@ export class AlertCrossing {
 
   constructor(
     host: Host,
-    private readonly board: NoticeBoard,
+    private readonly groupStatuses: GroupStatuses,
     private readonly owner: AlertOwner,
   ) {
     this.lastAlerts = new HoldDown(host, HOLD_DOWN_MS);
@@ -80,7 +80,7 @@ export class AlertCrossing {
   }
 
   private meshAlerts(): Alert[] {
-    return this.board.alerts().filter(({ group }) => group === this.owner.settings.group);
+    return this.groupStatuses.alerts().filter(({ group }) => group === this.owner.settings.group);
   }
 
   /** The mesh names of the devices whose own alerts we hear. */
@@ -90,22 +90,22 @@ export class AlertCrossing {
   }
 
   private tellMesh(ended: readonly string[]): void {
-    const { board, owner, settled } = this;
+    const { groupStatuses, owner, settled } = this;
     const { group, emergencies, userUri } = owner.settings;
     const heard = emergencies ? owner.device.alerts.map(({ user }) => meshName(user)) : [];
     for (const name of heard) {
       if (settled.has(name) || !owner.allowance.spend()) continue;
       settled.add(name);
       // One that a gateway left behind would have nobody to cancel it.
-      board.clearAlerts(
+      groupStatuses.clearAlerts(
         (alert) => alert.group === group && alert.user === name && !owner.hasGateway(alert.node),
       );
-      board.addAlert(group, name);
+      groupStatuses.addAlert(group, name);
     }
     // While the mesh was split, a phone's alert may have crossed the link into the other half.
     const phones = this.meshAlerts().filter(({ user }) => !isDeviceName(user));
     const firstHand = this.heardFirstHand();
-    board.clearAlerts((alert) => {
+    groupStatuses.clearAlerts((alert) => {
       if (alert.group !== group || !owner.cameFromLink(alert)) return false;
       const isPhones = phones.some(({ user }) => isSamePerson(alert.user, user, userUri));
       if (isPhones && !firstHand.includes(alert.user)) return true;

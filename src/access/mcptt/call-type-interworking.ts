@@ -4,7 +4,7 @@
  */
 import type { Host } from '../../host/host.ts';
 import type { Call } from '../../mcptt/device-api.ts';
-import type { NoticeBoard, RaisedStatus } from '../../talk/notices/group-status.ts';
+import type { GroupStatuses, RaisedStatus } from '../../talk/notices/group-status.ts';
 import { CALL_STATUSES, type CallStatus } from '../../talk/floor/priority.ts';
 import type { Allowance } from './allowance.ts';
 import { HoldDown } from './hold-down.ts';
@@ -12,7 +12,7 @@ import { isDeviceName, meshName } from './names.ts';
 
 const HOLD_DOWN_MS = 2000;
 
-export interface StatusOwner {
+export interface CallTypeOwner {
   readonly allowance: Allowance;
   /** In whose name we change the call's type. */
   readonly uri: string;
@@ -26,7 +26,7 @@ export interface StatusOwner {
 
 const level = (status: CallStatus): number => CALL_STATUSES.indexOf(status);
 
-export class StatusCrossing {
+export class CallTypeInterworking {
   /** The call's type and who set it, when we last looked. */
   private change = '';
   /** What that change is to the mesh: a copy of its own status, or a device's that it has been told. */
@@ -35,16 +35,16 @@ export class StatusCrossing {
 
   constructor(
     host: Host,
-    private readonly board: NoticeBoard,
+    private readonly groupStatuses: GroupStatuses,
     private readonly group: number,
-    private readonly owner: StatusOwner,
+    private readonly owner: CallTypeOwner,
   ) {
     this.lastTypes = new HoldDown(host, HOLD_DOWN_MS);
   }
 
   /** The highest that was raised anywhere but on this link. */
   meshStatus(): CallStatus {
-    const raised = this.board
+    const raised = this.groupStatuses
       .raisedIn(this.group)
       .filter((it) => !this.owner.cameFromLink(it))
       .filter(({ user, status }) => !isDeviceName(user) || !this.lastTypes.holds(status));
@@ -76,17 +76,18 @@ export class StatusCrossing {
 
   /** True if the mesh has been told of a device's status, and someone there has cancelled it. */
   private tellMesh(call: Call | undefined): boolean {
-    const { board, group, owner } = this;
+    const { groupStatuses, group, owner } = this;
     const crosses = call && call.type !== 'normal' && this.standing !== 'copy' && owner.emergencies;
     const user = crosses ? meshName(call.changedBy) : undefined;
     const isCurrent = (it: RaisedStatus): boolean => it.user === user && it.status === call?.type;
-    const isOnBoard = (): boolean => board.raisedIn(group).some(isCurrent);
-    for (const raised of board.raisedIn(group)) {
-      if (owner.cameFromLink(raised) && !isCurrent(raised)) board.cancelStatus(group, raised.user);
+    const isOnBoard = (): boolean => groupStatuses.raisedIn(group).some(isCurrent);
+    for (const raised of groupStatuses.raisedIn(group)) {
+      if (owner.cameFromLink(raised) && !isCurrent(raised))
+        groupStatuses.cancelStatus(group, raised.user);
     }
     if (!call || user === undefined) return false;
     if (this.standing === 'told') return !isOnBoard();
-    if (!isOnBoard() && owner.allowance.spend()) board.raiseStatus(group, user, call.type);
+    if (!isOnBoard() && owner.allowance.spend()) groupStatuses.raiseStatus(group, user, call.type);
     if (isOnBoard()) this.standing = 'told';
     return false;
   }

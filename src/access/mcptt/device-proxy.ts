@@ -5,14 +5,14 @@ import type { Speech } from '../../mesh/voice/frame.ts';
 import type { FloorEvent, Participant } from '../../talk/api.ts';
 import type { CallStatus } from '../../talk/floor/priority.ts';
 import { Backlog } from './backlog.ts';
-import type { Surroundings } from './deps.ts';
-import { VoiceIn } from './rtp-in.ts';
+import type { GatewayDeps } from './deps.ts';
+import { RtpIn } from './rtp-in.ts';
 
 /** After a refusal. The device cannot be told, and talks on. */
 const ASK_AGAIN_MS = 500;
 
-export class StandIn {
-  private voice: VoiceIn | undefined;
+export class DeviceProxy {
+  private voice: RtpIn | undefined;
   private readonly backlog: Backlog<Speech>;
   private status: CallStatus | undefined;
   private broadcast = false;
@@ -21,10 +21,10 @@ export class StandIn {
   private mayAskAtMs = 0;
 
   constructor(
-    private readonly surroundings: Surroundings,
+    private readonly deps: GatewayDeps,
     readonly participant: Participant,
   ) {
-    this.backlog = new Backlog(surroundings.context);
+    this.backlog = new Backlog(deps.context);
   }
 
   /** The mode of AMR-WB that the device has asked for in this turn. Hot. */
@@ -42,7 +42,7 @@ export class StandIn {
     const changed = status !== this.status;
     this.status = status;
     this.broadcast = broadcast;
-    const rested = this.surroundings.context.host.nowMs() >= this.mayAskAtMs;
+    const rested = this.deps.context.host.nowMs() >= this.mayAskAtMs;
     if (changed || (this.participant.floor === 'idle' && !this.pause && rested)) this.ask();
   }
 
@@ -62,14 +62,14 @@ export class StandIn {
     } else if (event.kind !== 'queued') {
       const { reason } = event;
       this.pause = reason === 'max-talk' || reason === 'silence' ? reason : undefined;
-      this.mayAskAtMs = this.surroundings.context.host.nowMs() + ASK_AGAIN_MS;
+      this.mayAskAtMs = this.deps.context.host.nowMs() + ASK_AGAIN_MS;
     }
   }
 
   /** Hot. */
   hear({ codec }: Call, packet: RtpPacket): void {
     if (this.voice?.codec !== codec) {
-      this.voice = new VoiceIn(this.surroundings, codec, this.participant.id, (speech, audible) =>
+      this.voice = new RtpIn(this.deps, codec, this.participant.id, (speech, audible) =>
         this.speak(speech, audible),
       );
     }
@@ -81,7 +81,7 @@ export class StandIn {
     if (participant.mayTalk) return participant.speak(speech, audible);
     if (this.pause === 'silence' && audible) this.ask();
     if (participant.floor === 'asking' || this.pause === 'unanswered') this.backlog.add(speech);
-    else if (audible) this.surroundings.context.counters.add('mcptt_speech_not_bridged');
+    else if (audible) this.deps.context.counters.add('mcptt_speech_not_bridged');
   }
 
   private ask(): void {

@@ -10,7 +10,7 @@ import { Recent } from '../../common/recent.ts';
 import type { Host } from '../../host/host.ts';
 import type { DirectoryEntry } from '../../talk/roaming/directory.ts';
 import type { McpttSettings } from './settings.ts';
-import type { Surroundings } from './deps.ts';
+import type { GatewayDeps } from './deps.ts';
 
 const BEACON_INTERVAL_MS = 1000;
 /** Wi-Fi does not repeat multicast, so two beacons in a row may well be lost. */
@@ -26,7 +26,7 @@ function beaconOf(participant: number): string {
   return `sip:gateway-${participant >>> 0}@meshptt.invalid`;
 }
 
-export class Peers {
+export class GatewayElection {
   /** Where there is or was a gateway to this link, and what those are called. */
   readonly nodes = new Recent<number>(REMEMBERED_LIMIT);
   readonly names = new Recent<string>(REMEMBERED_LIMIT);
@@ -36,7 +36,7 @@ export class Peers {
   private beaconDueMs = 0;
 
   constructor(
-    private readonly surroundings: Surroundings,
+    private readonly deps: GatewayDeps,
     private readonly alias: string,
     private readonly ownId: number,
     private readonly probe: (group: string) => void,
@@ -47,26 +47,28 @@ export class Peers {
    * we have been on the link for too short a time to know.
    */
   review(upSinceMs: number): number | undefined {
-    const { context, mesh } = this.surroundings;
+    const { context, mesh } = this.deps;
     const nowMs = context.host.nowMs();
     const candidates = this.candidates();
-    const ids = candidates.map(({ listing }) => listing.participant);
+    const ids = candidates.map(({ record: listing }) => listing.participant);
     const hasNewcomer = ids.some((id) => !this.heardMs.has(id));
     this.heardMs = new Map(ids.map((id) => [id, this.heardMs.get(id)]));
     if (hasNewcomer || (ids.length > 0 && nowMs >= this.beaconDueMs)) this.sendBeacon();
 
     this.nodes.add(mesh.id);
-    const present = candidates.filter(({ listing }) => this.isPresent(listing.participant));
+    const present = candidates.filter(({ record: listing }) => this.isPresent(listing.participant));
     if (present.length < ids.length && nowMs - upSinceMs < SILENCE_LIMIT_MS) return undefined;
     return Math.min(mesh.id, ...present.map(({ node }) => node));
   }
 
   onProbe(group: string): void {
-    const peer = this.candidates().find(({ listing }) => beaconOf(listing.participant) === group);
+    const peer = this.candidates().find(
+      ({ record: listing }) => beaconOf(listing.participant) === group,
+    );
     if (!peer) return;
-    const { participant, user } = peer.listing;
+    const { participant, user } = peer.record;
     const wasPresent = this.isPresent(participant);
-    this.heardMs.set(participant, this.surroundings.context.host.nowMs());
+    this.heardMs.set(participant, this.deps.context.host.nowMs());
     this.nodes.add(peer.node);
     this.names.add(user);
     // Our first may have come before it knew of us.
@@ -74,19 +76,19 @@ export class Peers {
   }
 
   private candidates(): DirectoryEntry[] {
-    const { talk, mesh } = this.surroundings;
+    const { talk, mesh } = this.deps;
     const listed = talk.directory.withAlias(this.alias);
     return listed.filter(({ node }) => node !== mesh.id && mesh.isReachable(node));
   }
 
   private isPresent(participant: number): boolean {
     const heardMs = this.heardMs.get(participant);
-    const nowMs = this.surroundings.context.host.nowMs();
+    const nowMs = this.deps.context.host.nowMs();
     return heardMs !== undefined && nowMs - heardMs < SILENCE_LIMIT_MS;
   }
 
   private sendBeacon(): void {
-    this.beaconDueMs = this.surroundings.context.host.nowMs() + BEACON_INTERVAL_MS;
+    this.beaconDueMs = this.deps.context.host.nowMs() + BEACON_INTERVAL_MS;
     this.probe(beaconOf(this.ownId));
   }
 }

@@ -9,10 +9,10 @@ import type { Allowance } from './allowance.ts';
 import { Backlog } from './backlog.ts';
 import { HoldDown } from './hold-down.ts';
 import { isDeviceName, isSamePerson, linkUri, meshName } from './names.ts';
-import { foreignHolder, outranksSpeaker, Relay } from './talker-proxy.ts';
+import { foreignHolder, outranksSpeaker, TalkerProxy } from './talker-proxy.ts';
 import type { McpttSettings } from './settings.ts';
-import { StandIn } from './device-proxy.ts';
-import type { Surroundings } from './deps.ts';
+import { DeviceProxy } from './device-proxy.ts';
+import type { GatewayDeps } from './deps.ts';
 
 /** Between two mesh talkers, while devices wait: how long the mesh has to say who is next. */
 const LINGER_MS = 1000;
@@ -37,20 +37,20 @@ export interface FloorOwner {
 }
 
 /** A device that has the link's floor, or waits for it in our queue. */
-interface Guest {
+interface ProxiedDevice {
   readonly call: Call;
   readonly ssrc: number;
-  readonly standIn: StandIn;
+  readonly deviceProxy: DeviceProxy;
   profile: Profile;
 }
 
-export class FloorCrossing {
-  private readonly relay: Relay;
+export class FloorInterworking {
+  private readonly talkerProxy: TalkerProxy;
   /** During a broadcast, takes the group call's floor from a device, and says nothing. */
-  private readonly hush: Relay;
+  private readonly silencer: TalkerProxy;
   private readonly unnamed: Backlog<VoiceFrame>;
   private readonly lastTalkers: HoldDown;
-  private guests: Guest[] = [];
+  private proxiedDevices: ProxiedDevice[] = [];
   /** Whoever the mesh hears, unless it is a device on this link. */
   private speaker: Speaker | undefined;
   private speakerChangedMs = 0;
@@ -58,25 +58,27 @@ export class FloorCrossing {
   private linkHeardMs = 0;
 
   constructor(
-    private readonly surroundings: Surroundings,
+    private readonly deps: GatewayDeps,
     private readonly owner: FloorOwner,
   ) {
-    this.relay = new Relay(surroundings);
-    this.hush = new Relay(surroundings);
-    this.unnamed = new Backlog(surroundings.context);
-    this.lastTalkers = new HoldDown(surroundings.context.host, HOLD_DOWN_MS);
+    this.talkerProxy = new TalkerProxy(deps);
+    this.silencer = new TalkerProxy(deps);
+    this.unnamed = new Backlog(deps.context);
+    this.lastTalkers = new HoldDown(deps.context.host, HOLD_DOWN_MS);
   }
 
   /** Whether something may change with no event to say so. */
   get isBusy(): boolean {
-    return this.speaker !== undefined || this.guests.length > 0;
+    return this.speaker !== undefined || this.proxiedDevices.length > 0;
   }
 
   onSpeaker(speaker: Speaker | undefined): void {
     if (this.speaker || speaker) this.speakerChangedMs = this.nowMs;
     if (speaker?.id !== this.speaker?.id) this.speakerHeardMs = undefined;
-    const isGuest = this.guests.some(({ standIn }) => standIn.participant.id === speaker?.id);
-    this.speaker = isGuest ? undefined : speaker;
+    const isProxied = this.proxiedDevices.some(
+      ({ deviceProxy }) => deviceProxy.participant.id === speaker?.id,
+    );
+    this.speaker = isProxied ? undefined : speaker;
     this.identifySpeaker();
   }
 
@@ -86,24 +88,25 @@ export class FloorCrossing {
     if (this.speakerHeardMs === undefined) this.owner.reviewSoon();
     this.speakerHeardMs = this.nowMs;
     if (this.awaitsName) this.unnamed.add(frame);
-    else this.relay.speak(frame);
+    else this.talkerProxy.speak(frame);
   }
 
   onFloor(call: Call, notice: FloorNotice | undefined): void {
     if (foreignHolder(call)) this.linkHeardMs = this.nowMs;
     this.noteTalkers();
-    this.relay.onFloor(call, notice);
-    this.hush.onFloor(call, notice);
+    this.talkerProxy.onFloor(call, notice);
+    this.silencer.onFloor(call, notice);
     // At once: the packet that names a talker may be their first word.
-    this.reviewGuests();
+    this.reviewProxiedDevices();
   }
 
   /** Hot. */
   onMedia(call: Call, packet: RtpPacket): void {
     this.linkHeardMs = this.nowMs;
     const { ssrc } = packet;
-    for (const guest of this.guests) {
-      if (guest.call === call && guest.ssrc === ssrc) return guest.standIn.hear(call, packet);
+    for (const proxied of this.proxiedDevices) {
+      if (proxied.call === call && proxied.ssrc === ssrc)
+        return proxied.deviceProxy.hear(call, packet);
     }
   }
 
@@ -118,16 +121,16 @@ export class FloorCrossing {
   review(): void {
     this.identifySpeaker();
     this.noteTalkers();
-    this.reviewGuests();
+    this.reviewProxiedDevices();
     if (this.awaitsName) return;
-    this.reviewRelay();
+    this.reviewTalkerProxy();
     for (const frame of this.unnamed.take()) this.onVoice(frame);
   }
 
   /** Lets go of both floors. */
   stop(): void {
-    for (const { standIn } of this.guests.splice(0)) standIn.participant.close();
-    this.relay.release();
+    for (const { deviceProxy } of this.proxiedDevices.splice(0)) deviceProxy.participant.close();
+    this.talkerProxy.release();
     this.endBroadcast();
   }
 
@@ -137,14 +140,14 @@ export class FloorCrossing {
   }
 
   private get nowMs(): number {
-    return this.surroundings.context.host.nowMs();
+    return this.deps.context.host.nowMs();
   }
 
   /** At each review too, since a talker's voice may overtake their listing. */
   private identifySpeaker(): void {
-    const entry = this.speaker && this.surroundings.talk.directory.get(this.speaker.id);
+    const entry = this.speaker && this.deps.talk.directory.get(this.speaker.id);
     if (entry) {
-      const { user } = entry.listing;
+      const { user } = entry.record;
       const isFromLink = this.owner.cameFromLink({ user, node: entry.node });
       this.speaker = isFromLink ? undefined : { ...this.speaker!, user };
     }
@@ -160,22 +163,22 @@ export class FloorCrossing {
   }
 
   /** Each device takes its place in the mesh's queue too, so that a busy mesh cannot starve it. */
-  private reviewGuests(): void {
+  private reviewProxiedDevices(): void {
     const { groupCall, broadcast } = this.owner.device;
-    const staying: Guest[] = [];
+    const staying: ProxiedDevice[] = [];
     for (const call of [groupCall, broadcast]) {
       if (call?.phase !== 'active') continue;
       for (const talker of [foreignHolder(call), ...call.floor.queue]) {
-        const guest = talker && !this.isSpeaker(call, talker) && this.guestFor(call, talker);
-        if (guest) staying.push(guest);
+        const proxied = talker && !this.isSpeaker(call, talker) && this.proxyFor(call, talker);
+        if (proxied) staying.push(proxied);
       }
     }
-    const leaving = this.guests.filter((guest) => !staying.includes(guest));
-    this.guests = staying;
-    for (const { standIn } of leaving) standIn.participant.close();
+    const leaving = this.proxiedDevices.filter((proxied) => !staying.includes(proxied));
+    this.proxiedDevices = staying;
+    for (const { deviceProxy } of leaving) deviceProxy.participant.close();
   }
 
-  private guestFor(call: Call, talker: Talker): Guest | undefined {
+  private proxyFor(call: Call, talker: Talker): ProxiedDevice | undefined {
     const { ssrc, priority, type } = talker;
     const { emergencies } = this.owner.settings;
     const profile = {
@@ -184,26 +187,29 @@ export class FloorCrossing {
       aliases: [],
       priority,
     };
-    const known = this.guests.find((guest) => guest.call === call && guest.ssrc === ssrc);
-    const guest = known ?? this.admit(call, ssrc, profile);
-    if (!guest) return undefined;
-    const isRenamed = guest.profile.user !== profile.user || guest.profile.priority !== priority;
+    const known = this.proxiedDevices.find(
+      (proxied) => proxied.call === call && proxied.ssrc === ssrc,
+    );
+    const proxied = known ?? this.admit(call, ssrc, profile);
+    if (!proxied) return undefined;
+    const isRenamed =
+      proxied.profile.user !== profile.user || proxied.profile.priority !== priority;
     if (isRenamed && this.owner.allowance.spend()) {
-      guest.profile = profile;
-      guest.standIn.participant.share(profile, NO_CALL_STATE);
+      proxied.profile = profile;
+      proxied.deviceProxy.participant.share(profile, NO_CALL_STATE);
     }
-    guest.standIn.want(type, emergencies && call.kind === 'broadcast');
-    return guest;
+    proxied.deviceProxy.want(type, emergencies && call.kind === 'broadcast');
+    return proxied;
   }
 
-  private admit(call: Call, ssrc: number, profile: Profile): Guest | undefined {
-    const { owner, surroundings } = this;
+  private admit(call: Call, ssrc: number, profile: Profile): ProxiedDevice | undefined {
+    const { owner, deps } = this;
     if (!owner.allowance.spend()) return undefined;
-    const participant = surroundings.talk.admit(
+    const participant = deps.talk.admit(
       profile,
       {
         onFloor: (event) => {
-          standIn.onFloor(event);
+          deviceProxy.onFloor(event);
           owner.reviewSoon();
         },
         onVoice: () => {},
@@ -212,28 +218,28 @@ export class FloorCrossing {
       },
       'gateway',
     );
-    if (!participant) return void surroundings.context.counters.add('mcptt_no_room');
-    const standIn = new StandIn(surroundings, participant);
+    if (!participant) return void deps.context.counters.add('mcptt_no_room');
+    const deviceProxy = new DeviceProxy(deps, participant);
     participant.join(owner.settings.group);
-    return { call, ssrc, standIn, profile };
+    return { call, ssrc, deviceProxy, profile };
   }
 
-  private reviewRelay(): void {
-    const { speaker, relay } = this;
+  private reviewTalkerProxy(): void {
+    const { speaker, talkerProxy } = this;
     const { device } = this.owner;
     if (!speaker?.broadcast) this.endBroadcast();
-    if (!speaker) return this.isLingering() ? undefined : relay.release();
-    if (this.givesWay(speaker)) return relay.release();
-    if (isDeviceName(speaker.user) && !this.isTalkingElsewhere(speaker)) return relay.pause();
+    if (!speaker) return this.isLingering() ? undefined : talkerProxy.release();
+    if (this.givesWay(speaker)) return talkerProxy.release();
+    if (isDeviceName(speaker.user) && !this.isTalkingElsewhere(speaker)) return talkerProxy.pause();
 
     const claim = this.claimOf(speaker);
     const broadcast = speaker.broadcast
       ? (device.broadcast ?? device.startBroadcast(claim))
       : undefined;
     const call = broadcast?.outgoing ? broadcast : device.callGroup(this.owner.meshStatus());
-    if (call) relay.hold(call, claim);
+    if (call) talkerProxy.hold(call, claim);
     if (call?.kind !== 'broadcast') return;
-    if (foreignHolder(device.groupCall)) this.hush.hold(device.groupCall!, claim);
+    if (foreignHolder(device.groupCall)) this.silencer.hold(device.groupCall!, claim);
   }
 
   /** A device on another link gets our floor only with fresh voice, which no ring can keep up. */
@@ -254,14 +260,18 @@ export class FloorCrossing {
       return isDeviceName(speaker.user) || this.nowMs - this.linkHeardMs < RIVAL_QUIET_MS;
     }
     // The mesh is about to say so too, unless its limit on a turn has been reached.
-    const isAsking = this.guests.some(({ standIn }) => standIn.participant.floor !== 'idle');
+    const isAsking = this.proxiedDevices.some(
+      ({ deviceProxy }) => deviceProxy.participant.floor !== 'idle',
+    );
     return holder !== undefined && isAsking && outranksSpeaker(holder, speaker);
   }
 
   /** Letting go would hand the floor to a device whose turn in the mesh may not have come. */
   private isLingering(): boolean {
     const waiting = this.owner.device.groupCall?.floor.queue ?? [];
-    const isGranted = this.guests.some(({ standIn }) => standIn.participant.mayTalk);
+    const isGranted = this.proxiedDevices.some(
+      ({ deviceProxy }) => deviceProxy.participant.mayTalk,
+    );
     return waiting.length > 0 && !isGranted && this.nowMs - this.speakerChangedMs < LINGER_MS;
   }
 
@@ -284,6 +294,6 @@ export class FloorCrossing {
   private endBroadcast(): void {
     const { broadcast } = this.owner.device;
     if (broadcast?.outgoing) broadcast.leave();
-    this.hush.release();
+    this.silencer.release();
   }
 }

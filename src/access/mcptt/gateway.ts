@@ -8,19 +8,19 @@ import type { Timer } from '../../host/host.ts';
 import type { Answer, Call, Codec, Device, DeviceUser } from '../../mcptt/device-api.ts';
 import { openDevice } from '../../mcptt/device.ts';
 import { roleOf } from '../../talk/roaming/directory.ts';
-import type { Participant, Terminal } from '../../talk/api.ts';
+import type { Participant, ParticipantEvents } from '../../talk/api.ts';
 import type { CallStatus } from '../../talk/floor/priority.ts';
-import { AlertCrossing, organisationOf } from './alert-interworking.ts';
+import { AlertInterworking, organisationOf } from './alert-interworking.ts';
 import { Allowance } from './allowance.ts';
-import { FloorCrossing } from './floor-interworking.ts';
+import { FloorInterworking } from './floor-interworking.ts';
 import { formatOf, OFFERS } from './formats.ts';
 import { domainOf, isDeviceName, meshName, userPartOf } from './names.ts';
-import { aliasOf, Peers } from './election.ts';
+import { aliasOf, GatewayElection } from './election.ts';
 import { PrivateCall } from './private-call.ts';
 import type { McpttSettings } from './settings.ts';
-import { StatusCrossing } from './call-type-interworking.ts';
+import { CallTypeInterworking } from './call-type-interworking.ts';
 import type { McpttStatus } from './status.ts';
-import type { Surroundings } from './deps.ts';
+import type { GatewayDeps } from './deps.ts';
 
 const IDLE_REVIEW_MS = 1000;
 const BUSY_REVIEW_MS = 200;
@@ -37,10 +37,10 @@ export class Gateway {
   bridgedBy: number | undefined;
 
   private readonly listener: Participant;
-  private readonly peers: Peers;
-  private readonly floors: FloorCrossing;
-  private readonly statuses: StatusCrossing;
-  private readonly alerts: AlertCrossing;
+  private readonly election: GatewayElection;
+  private readonly floors: FloorInterworking;
+  private readonly callTypes: CallTypeInterworking;
+  private readonly alerts: AlertInterworking;
   private readonly privateCalls = new Map<Call, PrivateCall>();
   private readonly timer: Timer;
   private upSinceMs = 0;
@@ -48,27 +48,27 @@ export class Gateway {
 
   /** Throws a SetupError if this router has no room for another participant. */
   constructor(
-    private readonly surroundings: Surroundings,
+    private readonly deps: GatewayDeps,
     readonly settings: McpttSettings,
   ) {
-    const { context, talk } = surroundings;
+    const { context, talk } = deps;
     const { group, userUri, emergencies } = settings;
     const alias = aliasOf(context.host, settings);
     const profile = { user: meshName(userUri), address: '', aliases: [alias] };
-    const listener = talk.admit(profile, this.terminal(), 'gateway');
+    const listener = talk.admit(profile, this.listenerEvents(), 'gateway');
     if (!listener) throw new SetupError('no room for an MCPTT gateway; reload with fewer phones');
     this.listener = listener;
     this.timer = context.host.timer(() => this.review());
     this.allowance = new Allowance(context);
-    this.peers = new Peers(surroundings, alias, listener.id, (uri) => this.device.probe(uri));
-    this.peers.names.add(profile.user);
-    this.floors = new FloorCrossing(surroundings, this);
-    this.alerts = new AlertCrossing(context.host, talk.board, this);
-    this.statuses = new StatusCrossing(context.host, talk.board, group, {
+    this.election = new GatewayElection(deps, alias, listener.id, (uri) => this.device.probe(uri));
+    this.election.names.add(profile.user);
+    this.floors = new FloorInterworking(deps, this);
+    this.alerts = new AlertInterworking(context.host, talk.groupStatuses, this);
+    this.callTypes = new CallTypeInterworking(context.host, talk.groupStatuses, group, {
       allowance: this.allowance,
       uri: userUri,
       emergencies,
-      isGateway: (uri) => this.peers.names.has(meshName(uri)),
+      isGateway: (uri) => this.election.names.has(meshName(uri)),
       cameFromLink: (notice) => this.cameFromLink(notice),
     });
     this.device = this.openDevice();
@@ -77,26 +77,28 @@ export class Gateway {
   }
 
   get hasHeardAll(): boolean {
-    return this.surroundings.context.host.nowMs() - this.upSinceMs >= HEARING_ALL_MS;
+    return this.deps.context.host.nowMs() - this.upSinceMs >= HEARING_ALL_MS;
   }
 
   supports(codec: Codec): boolean {
-    const { context, codecs } = this.surroundings;
+    const { context, codecs } = this.deps;
     return formatOf(context.host, codecs, codec) !== undefined;
   }
 
   meshStatus(): CallStatus {
-    return this.statuses.meshStatus();
+    return this.callTypes.meshStatus();
   }
 
   cameFromLink({ user, node }: { user: string; node: number }): boolean {
-    return isDeviceName(user) && this.peers.nodes.has(node);
+    return isDeviceName(user) && this.election.nodes.has(node);
   }
 
   hasGateway(node: number): boolean {
-    const listed = this.surroundings.talk.inReach().filter((entry) => entry.node === node);
+    const listed = this.deps.talk.inReach().filter((entry) => entry.node === node);
     const { group } = this.settings;
-    return listed.some(({ listing }) => roleOf(listing) === 'gateway' && listing.group === group);
+    return listed.some(
+      ({ record: listing }) => roleOf(listing) === 'gateway' && listing.group === group,
+    );
   }
 
   /** From a timer, so that neither side is given commands in the middle of its own step. */
@@ -114,7 +116,7 @@ export class Gateway {
     this.listener.close();
   }
 
-  private terminal(): Terminal {
+  private listenerEvents(): ParticipantEvents {
     return {
       onFloor: () => {},
       onMovedAway: () => {},
@@ -152,7 +154,7 @@ export class Gateway {
       decimalIeis: settings.decimalIeis,
       timing: { T206: UNLIMITED_MS },
     } as const;
-    return openDevice(this.surroundings.context, deviceSettings, this.deviceUser());
+    return openDevice(this.deps.context, deviceSettings, this.deviceUser());
   }
 
   private deviceUser(): DeviceUser {
@@ -182,7 +184,7 @@ export class Gateway {
         reviewSoon();
       },
       onForeignProbe: (group) => {
-        this.peers.onProbe(group);
+        this.election.onProbe(group);
         reviewSoon();
       },
       onCall: reviewSoon,
@@ -193,11 +195,11 @@ export class Gateway {
   }
 
   private review(): void {
-    const { device, floors, statuses, alerts } = this;
-    const { context, mesh } = this.surroundings;
+    const { device, floors, callTypes, alerts } = this;
+    const { context, mesh } = this.deps;
     const isUp = device.address !== undefined;
     if (this.state === 'down') this.upSinceMs = context.host.nowMs();
-    this.bridgedBy = isUp ? this.peers.review(this.upSinceMs) : undefined;
+    this.bridgedBy = isUp ? this.election.review(this.upSinceMs) : undefined;
     const isBusy = floors.isBusy || this.privateCalls.size > 0;
     this.timer.start(isBusy ? BUSY_REVIEW_MS : IDLE_REVIEW_MS);
     if (isUp) this.enter(this.bridgedBy === mesh.id ? 'active' : 'standby');
@@ -206,10 +208,10 @@ export class Gateway {
     for (const privateCall of [...this.privateCalls.values()]) privateCall.review();
     if (this.state === 'active') {
       floors.review();
-      statuses.review(device.groupCall);
+      callTypes.review(device.groupCall);
       alerts.review();
     } else {
-      statuses.watch(device.groupCall);
+      callTypes.watch(device.groupCall);
       alerts.watch();
     }
   }
@@ -217,7 +219,7 @@ export class Gateway {
   private enter(state: McpttStatus['state']): void {
     const from = this.state;
     if (state === from) return;
-    const { log, trace } = this.surroundings.context;
+    const { log, trace } = this.deps.context;
     const { group, groupUri, interfaceName, userUri } = this.settings;
     this.state = state;
     log.info(`group ${group}: the MCPTT gateway to ${groupUri} on ${interfaceName} is ${state}`);
@@ -237,7 +239,7 @@ export class Gateway {
 
   /** Nobody at another domain: a device on a far link seems to be at our address too. */
   private usersCalled(uri: string): string[] {
-    const { talk, ownerOf } = this.surroundings;
+    const { talk, ownerOf } = this.deps;
     if (domainOf(uri).toLowerCase() !== domainOf(this.settings.userUri).toLowerCase()) return [];
     const wanted = ownerOf(userPartOf(uri));
     return talk.online().filter((user) => ownerOf(user) === wanted);
@@ -248,8 +250,8 @@ export class Gateway {
     const users = this.usersCalled(call.target);
     if (users.length === 0) return 'decline';
     if (!this.allowance.spend()) return 'busy';
-    const privateCall = new PrivateCall(this.surroundings, this, call, users);
-    if (!privateCall.standIn) return 'busy';
+    const privateCall = new PrivateCall(this.deps, this, call, users);
+    if (!privateCall.deviceProxy) return 'busy';
     this.privateCalls.set(call, privateCall);
     return call.manual ? 'ask' : 'accept';
   }

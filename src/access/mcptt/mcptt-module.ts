@@ -1,24 +1,24 @@
-/** The way in for off-network MCPTT devices. docs/mcptt.md describes it from their side. */
+/** The way in for off-network MCPTT devices. docs/admin/mcptt.md describes it from their side. */
 import { SetupError } from '../../common/context.ts';
 import type { Finding } from '../../common/finding.ts';
 import { Gateway } from './gateway.ts';
 import { gatewayFindings, gatewayStatus } from './report.ts';
 import type { McpttSettings } from './settings.ts';
 import type { McpttStatus } from './status.ts';
-import type { Surroundings } from './deps.ts';
+import type { GatewayDeps } from './deps.ts';
 
 function isSame(one: McpttSettings, other: McpttSettings): boolean {
   return JSON.stringify(one) === JSON.stringify(other);
 }
 
-export class McpttAccess {
+export class McpttModule {
   private gateways: Gateway[] = [];
 
   constructor(
-    private readonly surroundings: Surroundings,
+    private readonly deps: GatewayDeps,
     sections: readonly McpttSettings[],
   ) {
-    surroundings.mesh.onChange(() => {
+    deps.mesh.onChange(() => {
       for (const gateway of this.gateways) gateway.reviewSoon();
     });
     this.reconfigure(sections);
@@ -51,10 +51,10 @@ export class McpttAccess {
   /** The rest of a reload has been applied by now, so it cannot be refused. */
   private open(settings: McpttSettings): Gateway[] {
     try {
-      return [new Gateway(this.surroundings, settings)];
+      return [new Gateway(this.deps, settings)];
     } catch (error) {
       if (!(error instanceof SetupError)) throw error;
-      this.surroundings.context.log.warn(error.message);
+      this.deps.context.log.warn(error.message);
       return [];
     }
   }

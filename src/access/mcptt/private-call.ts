@@ -2,15 +2,15 @@
 import type { Call, Claim, FloorNotice, FloorVerdict, Talker } from '../../mcptt/device-api.ts';
 import type { RtpPacket } from '../../media/rtp.ts';
 import type { VoiceFrame } from '../../mesh/voice/frame.ts';
-import type { PartyEvent } from '../../talk/calls/invitation.ts';
-import type { FloorEvent, Speaker, Terminal } from '../../talk/api.ts';
+import type { AdHocEvent } from '../../talk/calls/invitation.ts';
+import type { FloorEvent, Speaker, ParticipantEvents } from '../../talk/api.ts';
 import type { Allowance } from './allowance.ts';
 import { callerName, isDeviceName } from './names.ts';
-import { foreignHolder, outranksSpeaker, Relay } from './talker-proxy.ts';
+import { foreignHolder, outranksSpeaker, TalkerProxy } from './talker-proxy.ts';
 import type { McpttSettings } from './settings.ts';
-import { StandIn } from './device-proxy.ts';
-import { StatusCrossing } from './call-type-interworking.ts';
-import type { Surroundings } from './deps.ts';
+import { DeviceProxy } from './device-proxy.ts';
+import { CallTypeInterworking } from './call-type-interworking.ts';
+import type { GatewayDeps } from './deps.ts';
 
 export interface PrivateCallOwner {
   readonly settings: McpttSettings;
@@ -18,44 +18,49 @@ export interface PrivateCallOwner {
   reviewSoon(): void;
 }
 
-export class PrivateCall implements Terminal {
+export class PrivateCall implements ParticipantEvents {
   /** Undefined if this router has no room for it. */
-  readonly standIn: StandIn | undefined;
-  private readonly relay: Relay;
-  private readonly status: StatusCrossing | undefined;
+  readonly deviceProxy: DeviceProxy | undefined;
+  private readonly talkerProxy: TalkerProxy;
+  private readonly status: CallTypeInterworking | undefined;
   private speaker: Speaker | undefined;
   private isAnswered = false;
 
   /** Rings the phones of `users`. */
   constructor(
-    surroundings: Surroundings,
+    deps: GatewayDeps,
     private readonly owner: PrivateCallOwner,
     private readonly call: Call,
     users: readonly string[],
   ) {
-    const { talk } = surroundings;
-    this.relay = new Relay(surroundings);
+    const { talk } = deps;
+    this.talkerProxy = new TalkerProxy(deps);
     const profile = { user: callerName(call.originator), address: '', aliases: [] };
     const participant = talk.admit(profile, this, 'gateway');
     if (!participant) return;
-    this.standIn = new StandIn(surroundings, participant);
+    this.deviceProxy = new DeviceProxy(deps, participant);
     const isDuplex = call.floorPort === 0;
-    participant.startParty({
+    participant.startAdHocCall({
       kind: isDuplex ? 'duplex' : 'private',
       users,
       // Without floor control, that would let anyone on the link open a phone's microphone.
-      autoAnswer: !call.manual && !isDuplex && surroundings.mayAutoAnswer(),
+      autoAnswer: !call.manual && !isDuplex && deps.mayAutoAnswer(),
     });
-    this.status = new StatusCrossing(surroundings.context.host, talk.board, participant.group, {
-      allowance: owner.allowance,
-      uri: call.target,
-      emergencies: owner.settings.emergencies,
-      isGateway: (uri) => uri === call.target,
-      cameFromLink: ({ user }) => isDeviceName(user),
-    });
+    this.status = new CallTypeInterworking(
+      deps.context.host,
+      talk.groupStatuses,
+      participant.group,
+      {
+        allowance: owner.allowance,
+        uri: call.target,
+        emergencies: owner.settings.emergencies,
+        isGateway: (uri) => uri === call.target,
+        cameFromLink: ({ user }) => isDeviceName(user),
+      },
+    );
   }
 
-  onParty({ kind }: PartyEvent): void {
+  onAdHocEvent({ kind }: AdHocEvent): void {
     if (kind === 'failed' || kind === 'ended') return this.call.leave();
     if (kind !== 'started') return;
     this.isAnswered = true;
@@ -64,7 +69,7 @@ export class PrivateCall implements Terminal {
   }
 
   onFloor(event: FloorEvent): void {
-    this.standIn?.onFloor(event);
+    this.deviceProxy?.onFloor(event);
     this.owner.reviewSoon();
   }
 
@@ -79,7 +84,7 @@ export class PrivateCall implements Terminal {
 
   /** Hot. */
   onVoice(frame: Readonly<VoiceFrame>): void {
-    this.relay.speak(frame);
+    this.talkerProxy.speak(frame);
   }
 
   onMovedAway(): void {
@@ -88,13 +93,13 @@ export class PrivateCall implements Terminal {
 
   /** Hot. */
   onMedia(packet: RtpPacket): void {
-    const { standIn } = this;
-    standIn?.hear(this.call, packet);
-    this.relay.modeRequest = standIn?.modeRequest ?? this.relay.modeRequest;
+    const { deviceProxy } = this;
+    deviceProxy?.hear(this.call, packet);
+    this.talkerProxy.modeRequest = deviceProxy?.modeRequest ?? this.talkerProxy.modeRequest;
   }
 
   onLinkFloor(notice: FloorNotice | undefined): void {
-    this.relay.onFloor(this.call, notice);
+    this.talkerProxy.onFloor(this.call, notice);
     this.reviewCaller();
   }
 
@@ -107,29 +112,29 @@ export class PrivateCall implements Terminal {
 
   private reviewCaller(): void {
     const holder = foreignHolder(this.call);
-    if (!holder) this.standIn?.release();
-    else if (this.isAnswered) this.standIn?.want(holder.type, false);
-    else this.standIn?.awaitAnswer();
+    if (!holder) this.deviceProxy?.release();
+    else if (this.isAnswered) this.deviceProxy?.want(holder.type, false);
+    else this.deviceProxy?.awaitAnswer();
   }
 
   review(): void {
-    const { call, relay, speaker } = this;
+    const { call, talkerProxy, speaker } = this;
     if (!this.isAnswered || call.phase !== 'active') return;
     this.status?.review(call);
-    if (call.floorPort === 0) return relay.attach(call);
+    if (call.floorPort === 0) return talkerProxy.attach(call);
 
     this.reviewCaller();
     const holder = foreignHolder(call);
     const givesWay = holder && speaker && outranksSpeaker({ ...holder, priority: 0 }, speaker);
-    if (speaker && !givesWay) relay.hold(call, this.claimOf(speaker));
-    else relay.release();
+    if (speaker && !givesWay) talkerProxy.hold(call, this.claimOf(speaker));
+    else talkerProxy.release();
   }
 
   /** The call has ended on the link. */
   close(): void {
-    this.relay.release();
+    this.talkerProxy.release();
     this.status?.review(undefined);
-    this.standIn?.participant.close();
+    this.deviceProxy?.participant.close();
   }
 
   private claimOf({ priority, status }: Speaker): Claim {

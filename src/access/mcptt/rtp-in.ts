@@ -8,22 +8,22 @@ import type { RtpPacket } from '../../media/rtp.ts';
 import { emptyFrame, VOICE_PAYLOAD_LIMIT_BYTES, type Speech } from '../../mesh/voice/frame.ts';
 import { toMeshCodec } from '../voice/codecs.ts';
 import { formatOf, type Format } from './formats.ts';
-import type { Surroundings } from './deps.ts';
+import type { GatewayDeps } from './deps.ts';
 
-export class VoiceIn {
+export class RtpIn {
   private readonly format: Format;
   private readonly unpacker: AmrUnpacker | undefined;
   private readonly speech: Speech = emptyFrame();
 
   /** `codec` is that of a call that we have joined, so this build has it. */
   constructor(
-    private readonly surroundings: Surroundings,
+    private readonly deps: GatewayDeps,
     readonly codec: Codec,
     private readonly talker: number,
     private readonly onSpeech: (speech: Readonly<Speech>, audible: boolean) => void,
   ) {
-    const { host } = surroundings.context;
-    this.format = formatOf(host, surroundings.codecs, codec)!;
+    const { host } = deps.context;
+    this.format = formatOf(host, deps.codecs, codec)!;
     this.unpacker = this.format.amr && new AmrUnpacker(host, host.amrWb!, this.format.amr);
   }
 
@@ -38,12 +38,12 @@ export class VoiceIn {
     if (packet.start === packet.end) return;
     if (!unpacker) return this.take(packet);
     const count = unpacker.unpack(packet);
-    if (count === MALFORMED) this.surroundings.context.counters.add('mcptt_bad_audio');
+    if (count === MALFORMED) this.deps.context.counters.add('mcptt_bad_audio');
     for (let index = 0; index < count; index++) this.take(unpacker.packets[index]!);
   }
 
   private take(audio: Readonly<Audio>): void {
-    const { context, codecs } = this.surroundings;
+    const { context, codecs } = this.deps;
     const { plain } = this.format;
     const { buffer, start, end } = audio;
     const bytes = end - start;

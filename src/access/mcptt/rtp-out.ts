@@ -9,11 +9,11 @@ import { readInt32, RTP_HEADER_BYTES } from '../../media/rtp.ts';
 import { emptyFrame, type VoiceFrame } from '../../mesh/voice/frame.ts';
 import { fromMeshCodec } from '../voice/codecs.ts';
 import { formatOf } from './formats.ts';
-import type { Surroundings } from './deps.ts';
+import type { GatewayDeps } from './deps.ts';
 
 const TIMESTAMP_AT = 4;
 
-export class VoiceOut {
+export class RtpOut {
   /** A merge may change the call's, and then this is of no more use. */
   readonly codec: Codec;
   private readonly playout: Playout;
@@ -24,10 +24,10 @@ export class VoiceOut {
   private lateTalker: number | undefined;
 
   constructor(
-    private readonly surroundings: Surroundings,
+    private readonly deps: GatewayDeps,
     readonly call: Call,
   ) {
-    const { context, codecs } = surroundings;
+    const { context, codecs } = deps;
     const { host } = context;
     this.codec = call.codec;
     const { plain, amr } = formatOf(host, codecs, call.codec)!;
@@ -40,7 +40,7 @@ export class VoiceOut {
   /** Hot. */
   speak(frame: Readonly<VoiceFrame>): void {
     const { playout, converted } = this;
-    const { context, codecs } = this.surroundings;
+    const { context, codecs } = this.deps;
     const codec = fromMeshCodec(frame.codec);
     if (!codec) return context.counters.add('playout_unplayable');
     if ((codec === OPUS) === (playout.codec === OPUS)) {

@@ -7,8 +7,8 @@ import type { VoiceFrame } from '../../mesh/voice/frame.ts';
 import type { Speaker } from '../../talk/api.ts';
 import { rankOf, urgencyOf } from '../../talk/floor/priority.ts';
 import { Backlog } from './backlog.ts';
-import type { Surroundings } from './deps.ts';
-import { VoiceOut } from './rtp-out.ts';
+import type { GatewayDeps } from './deps.ts';
+import { RtpOut } from './rtp-out.ts';
 
 const HIGHEST_PRIORITY = 255;
 /** After even the highest priority has been refused. */
@@ -30,20 +30,20 @@ function isSameClaim(one: Claim | undefined, other: Claim): boolean {
   return one?.user === other.user && one.priority === other.priority && one.type === other.type;
 }
 
-export class Relay {
+export class TalkerProxy {
   /** A private caller's, for AMR-WB. A group's are ignored (RFC 4867 section 4.3.1). */
   modeRequest: number | undefined;
 
   private call: Call | undefined;
-  private voice: VoiceOut | undefined;
+  private voice: RtpOut | undefined;
   private readonly backlog: Backlog<VoiceFrame>;
   /** What we last told the floor. */
   private claimed: Claim | undefined;
   private wasRefused = false;
   private mayRequestAtMs = 0;
 
-  constructor(private readonly surroundings: Surroundings) {
-    this.backlog = new Backlog(surroundings.context);
+  constructor(private readonly deps: GatewayDeps) {
+    this.backlog = new Backlog(deps.context);
   }
 
   /** Gets the floor of `call`, or keeps it. Cheap to repeat. */
@@ -87,7 +87,7 @@ export class Relay {
     if (notice === 'granted') this.speakBacklog(call);
     if (notice !== 'denied' && notice !== 'queued') return;
     if (this.claimed?.priority === HIGHEST_PRIORITY) {
-      this.mayRequestAtMs = this.surroundings.context.host.nowMs() + REQUEST_AGAIN_MS;
+      this.mayRequestAtMs = this.deps.context.host.nowMs() + REQUEST_AGAIN_MS;
     }
     this.wasRefused = true;
   }
@@ -103,10 +103,10 @@ export class Relay {
   }
 
   /** Hot. */
-  private voiceFor(call: Call): VoiceOut {
+  private voiceFor(call: Call): RtpOut {
     if (this.voice?.call !== call || this.voice.codec !== call.codec) {
       this.voice?.stop();
-      this.voice = new VoiceOut(this.surroundings, call);
+      this.voice = new RtpOut(this.deps, call);
     }
     if (this.modeRequest !== undefined) this.voice.requestMode(this.modeRequest);
     return this.voice;
@@ -129,7 +129,7 @@ export class Relay {
 
   /** The talker's own claim is tried if it should do. Failing that, we outbid the device. */
   private preempt({ floor }: Call, claim: Claim, holder: Talker): void {
-    if (this.surroundings.context.host.nowMs() < this.mayRequestAtMs) return;
+    if (this.deps.context.host.nowMs() < this.mayRequestAtMs) return;
     const suffices =
       urgencyOf(claim.type, claim.priority) > urgencyOf(holder.type, holder.priority);
     const bid = suffices && !this.wasRefused ? claim : { ...claim, priority: HIGHEST_PRIORITY };

@@ -2,14 +2,14 @@
 import type { Endpoint } from '../../host/host.ts';
 import type { Reply } from '../../sip/message.ts';
 import type { IncomingRequest } from '../../sip/stack.ts';
-import type { PartyOptions } from '../../talk/calls/invitation.ts';
-import type { Lobby, Participant } from '../../talk/api.ts';
+import type { AdHocOptions } from '../../talk/calls/invitation.ts';
+import type { TalkApi, Participant } from '../../talk/api.ts';
 import type { CallStatus } from '../../talk/floor/priority.ts';
 import type { Authenticator, Identity } from '../accounts/authenticator.ts';
-import type { Arrivals, Replay, Vetting } from '../roaming/takeover.ts';
-import type { PhoneCall } from '../ua/call.ts';
+import type { Takeover, Replay, PacketCheck } from '../roaming/takeover.ts';
+import type { Call } from '../ua/call.ts';
 import { lookUp } from '../keypad/dial-plan.ts';
-import type { Admission, Entrance } from '../ua/call-policy.ts';
+import type { Admission, CallPolicy } from '../ua/call-policy.ts';
 import type { PrivateCallSettings } from '../settings.ts';
 
 const NOT_FOUND: Reply = {
@@ -17,15 +17,15 @@ const NOT_FOUND: Reply = {
   warning: 'Call ptt, a group from 1 to 65535, or a user who is online',
 };
 const OFFLINE: Reply = { status: 480, warning: 'Not registered' };
-const ECHO: PartyOptions = { kind: 'echo', users: [] };
+const ECHO: AdHocOptions = { kind: 'echo', users: [] };
 
-export class PhoneEntrance implements Entrance {
+export class PhoneCallPolicy implements CallPolicy {
   readonly followsNat = true;
   readonly roams = true;
 
   constructor(
-    private readonly lobby: Lobby,
-    private readonly arrivals: Arrivals,
+    private readonly talk: TalkApi,
+    private readonly takeover: Takeover,
     private readonly authenticator: Authenticator,
     public settings: PrivateCallSettings,
   ) {}
@@ -44,12 +44,12 @@ export class PhoneEntrance implements Entrance {
     const destination = lookUp(request.uri.user);
     if (!destination) return NOT_FOUND;
     if (destination.kind === 'group') return { identity, group: destination.group };
-    const party = destination.kind === 'echo' ? ECHO : this.partyOf(destination.names);
-    return 'status' in party ? party : { identity, group: 0, party };
+    const adHocCall = destination.kind === 'echo' ? ECHO : this.adHocCallOf(destination.names);
+    return 'status' in adHocCall ? adHocCall : { identity, group: 0, adHocCall };
   }
 
-  admit(call: PhoneCall): Participant | undefined {
-    return this.lobby.admit(call.profile, call);
+  admit(call: Call): Participant | undefined {
+    return this.talk.admit(call.profile, call);
   }
 
   priorityOf(identity: Identity): number {
@@ -57,7 +57,7 @@ export class PhoneEntrance implements Entrance {
   }
 
   statusOf(group: number): CallStatus {
-    return this.lobby.statusOf(group);
+    return this.talk.statusOf(group);
   }
 
   speaksFor(address: string, source: Endpoint): boolean {
@@ -69,15 +69,15 @@ export class PhoneEntrance implements Entrance {
     return source.address;
   }
 
-  claim(alias: string, from: Endpoint, keep: () => Replay, vet?: Vetting): boolean {
-    return this.arrivals.claim(alias, from, keep, vet);
+  claim(alias: string, from: Endpoint, keep: () => Replay, check?: PacketCheck): boolean {
+    return this.takeover.claim(alias, from, keep, check);
   }
 
   /** A conference goes ahead with those who can be rung. */
-  private partyOf(names: readonly string[]): PartyOptions | Reply {
+  private adHocCallOf(names: readonly string[]): AdHocOptions | Reply {
     const { roster } = this.authenticator;
     const wanted = new Set(names.map((name) => roster.ownerOf(name)));
-    const users = this.lobby.online().filter((user) => wanted.has(roster.ownerOf(user)));
+    const users = this.talk.online().filter((user) => wanted.has(roster.ownerOf(user)));
     if (users.length === 0) return names.some((name) => roster.find(name)) ? OFFLINE : NOT_FOUND;
     if (wanted.size > 1) return { kind: 'conference', users };
     const { privateFloor = true, privateAnswer } = this.settings;

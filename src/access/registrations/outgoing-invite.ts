@@ -10,14 +10,14 @@ import { makeOffer, SDP_TYPE } from '../../sip/sdp.ts';
 import type { InviteTransaction } from '../../sip/transactions.ts';
 import type { Flow } from '../../sip/transport.ts';
 import type { Decline, Invitation } from '../../talk/calls/invitation.ts';
-import { newCallState } from '../ua/leg-state.ts';
-import { PhoneCall } from '../ua/call.ts';
-import type { Exchange } from '../ua/ua-context.ts';
+import { newLegState } from '../ua/leg-state.ts';
+import { Call } from '../ua/call.ts';
+import type { UaContext } from '../ua/ua-context.ts';
 import { flowTo, ownContact } from '../ua/flows.ts';
 import { canBeShared, planInAnswer } from '../ua/negotiation.ts';
 import type { PortSet } from '../ua/ports.ts';
 import { allowedMethods } from '../ua/uas.ts';
-import type { RegistrationState, Summons } from './registration-state.ts';
+import type { RegistrationState, EarlyDialog } from './registration-state.ts';
 
 /** A phone that says nothing for this long is off or away. A search for it has had its time. */
 const RESPONSE_TIMEOUT_MS = 10_000;
@@ -35,41 +35,41 @@ const OFFER_REFUSED = [415, 488, 606];
 
 type Phase = 'none' | 'calling' | 'ringing' | 'answered' | 'refused' | 'cancelled';
 
-export interface RingEvents {
+export interface OutgoingInviteEvents {
   /** The registration's state is not what it was. */
   onChanged(): void;
   onOver(): void;
 }
 
 /** As it stands before the INVITE has taken its number. */
-function dialogOf(ports: PortSet, phone: RegistrationState, summons: Summons): Dialog {
+function dialogOf(ports: PortSet, phone: RegistrationState, earlyDialog: EarlyDialog): Dialog {
   const domain = ports.sip.local.key.replace(/:5060$/, '');
   return {
-    callId: summons.callId,
-    localTag: summons.localTag,
+    callId: earlyDialog.callId,
+    localTag: earlyDialog.localTag,
     remoteTag: '',
-    localUri: writeUri(summons.caller, domain),
+    localUri: writeUri(earlyDialog.caller, domain),
     remoteUri: writeUri(phone.identity.user, domain),
     routeSet: [],
-    remoteTarget: summons.target,
+    remoteTarget: earlyDialog.target,
     localSequence: 0,
     remoteSequence: 0,
   };
 }
 
 /** For an INVITE that another router sent. */
-export function cancelSummons(
-  exchange: Exchange,
+export function cancelEarlyDialog(
+  ua: UaContext,
   phone: RegistrationState,
-  summons: Summons,
+  earlyDialog: EarlyDialog,
 ): void {
-  const ports = exchange.ports.current;
-  const dialog = dialogOf(ports, phone, summons);
-  const flow = flowTo(exchange.context.host, ports, phone, dialog);
-  exchange.stack.cancel(requestInDialog(dialog, 'INVITE'), flow, summons.branch);
+  const ports = ua.ports.current;
+  const dialog = dialogOf(ports, phone, earlyDialog);
+  const flow = flowTo(ua.context.host, ports, phone, dialog);
+  ua.stack.cancel(requestInDialog(dialog, 'INVITE'), flow, earlyDialog.branch);
 }
 
-export class Ring {
+export class OutgoingInvite {
   private phase: Phase = 'none';
   private transaction!: InviteTransaction;
   private hasRetried = false;
@@ -78,24 +78,24 @@ export class Ring {
 
   /** Carries on the phone's summons, if it has one. */
   constructor(
-    private readonly exchange: Exchange,
+    private readonly ua: UaContext,
     private readonly phone: RegistrationState,
     private readonly invitation: Invitation,
-    private readonly events: RingEvents,
+    private readonly events: OutgoingInviteEvents,
   ) {
-    this.ports = exchange.ports.current;
-    exchange.ports.retain(this.ports);
-    this.responseTimer = exchange.context.host.timer(() => this.giveUp());
+    this.ports = ua.ports.current;
+    ua.ports.retain(this.ports);
+    this.responseTimer = ua.context.host.timer(() => this.giveUp());
     invitation.onCancelled = () => this.giveUp();
-    this.send(phone.summons ?? this.newSummons());
+    this.send(phone.earlyDialog ?? this.newEarlyDialog());
   }
 
   private get isOpen(): boolean {
     return this.phase === 'calling' || this.phase === 'ringing';
   }
 
-  private newSummons(): Summons {
-    const { context, codecs, stack } = this.exchange;
+  private newEarlyDialog(): EarlyDialog {
+    const { context, codecs, stack } = this.ua;
     const { host } = context;
     const blank = { id: randomId(host), version: 0, text: '' };
     const srtpMaster = this.phone.needsSrtp ? host.randomBytes(MASTER_BYTES) : undefined;
@@ -109,21 +109,21 @@ export class Ring {
     };
   }
 
-  private send(summons: Summons): void {
-    const { context, stack } = this.exchange;
-    const dialog = dialogOf(this.ports, this.phone, summons);
+  private send(earlyDialog: EarlyDialog): void {
+    const { context, stack } = this.ua;
+    const dialog = dialogOf(this.ports, this.phone, earlyDialog);
     const flow = flowTo(context.host, this.ports, this.phone, dialog);
     const request = requestInDialog(dialog, 'INVITE', this.headers(flow));
-    const invite = { ...request, content: { type: SDP_TYPE, text: summons.session.text } };
+    const invite = { ...request, content: { type: SDP_TYPE, text: earlyDialog.session.text } };
     this.enter('calling');
-    this.phone.summons = summons;
+    this.phone.earlyDialog = earlyDialog;
     this.events.onChanged();
     this.responseTimer.start(RESPONSE_TIMEOUT_MS);
-    this.transaction = stack.invite(invite, flow, summons.branch, (response) => {
-      if (!response || response.status >= 200) this.forget(summons);
+    this.transaction = stack.invite(invite, flow, earlyDialog.branch, (response) => {
+      if (!response || response.status >= 200) this.forget(earlyDialog);
       if (!response) this.giveUp();
       else if (response.status < 200) this.onProvisional(response);
-      else if (response.status < 300) this.onAccepted(response, dialog, flow, summons);
+      else if (response.status < 300) this.onAccepted(response, dialog, flow, earlyDialog);
       else this.onRefused(response);
     });
   }
@@ -137,7 +137,7 @@ export class Ring {
     ];
     return [
       ownContact(this.ports, transport.protocol === 'TCP'),
-      ['Allow', allowedMethods(this.exchange).join(', ')],
+      ['Allow', allowedMethods(this.ua).join(', ')],
       ['Subject', kind === 'conference' ? 'Conference' : 'Private call'],
       ['Expires', String(EXPIRES_SECONDS)],
       ...(autoAnswer ? answerMode : []),
@@ -158,24 +158,29 @@ export class Ring {
       this.phone.needsSrtp = !this.phone.needsSrtp;
       if (!this.hasRetried) {
         this.hasRetried = true;
-        return this.send(this.newSummons());
+        return this.send(this.newEarlyDialog());
       }
     }
     this.finish('refused');
     this.invitation.decline(DECLINES[status] ?? 'unavailable');
   }
 
-  private onAccepted(response: SipResponse, invited: Dialog, sent: Flow, summons: Summons): void {
-    const { context, stack } = this.exchange;
+  private onAccepted(
+    response: SipResponse,
+    invited: Dialog,
+    sent: Flow,
+    earlyDialog: EarlyDialog,
+  ): void {
+    const { context, stack } = this.ua;
     const dialog = confirmDialog(invited, response);
-    const blank = newCallState(context.host, dialog, sent, this.ports, this.phone.identity, 0);
+    const blank = newLegState(context.host, dialog, sent, this.ports, this.phone.identity, 0);
     const flow = flowTo(context.host, this.ports, blank, dialog);
     stack.sendOnce(ackInDialog(dialog, response.sequence), flow);
 
-    const offered = { ...blank, session: summons.session };
+    const offered = { ...blank, session: earlyDialog.session };
     const isWanted = this.isOpen && canBeShared(offered);
-    const audio = isWanted ? planInAnswer(this.exchange, response, offered) : undefined;
-    const call = audio && new PhoneCall(this.exchange, { ...offered, audio }, this.ports);
+    const audio = isWanted ? planInAnswer(this.ua, response, offered) : undefined;
+    const call = audio && new Call(this.ua, { ...offered, audio }, this.ports);
     const participant = call && this.invitation.accept(call.profile, call);
     if (!participant) {
       // Its answer is of no use, or crossed our CANCEL (RFC 3261 section 15).
@@ -197,19 +202,19 @@ export class Ring {
   private finish(phase: Phase): void {
     this.enter(phase);
     this.responseTimer.stop();
-    this.exchange.ports.release(this.ports);
+    this.ua.ports.release(this.ports);
     this.events.onOver();
   }
 
   /** Not before the phone's last word: should it move with our CANCEL unheard, it still rings. */
-  private forget(summons: Summons): void {
-    if (this.phone.summons !== summons) return;
-    this.phone.summons = undefined;
+  private forget(earlyDialog: EarlyDialog): void {
+    if (this.phone.earlyDialog !== earlyDialog) return;
+    this.phone.earlyDialog = undefined;
     this.events.onChanged();
   }
 
   private enter(phase: Phase): void {
-    this.exchange.context.trace.state(this.phone.identity.user, 0, 'Ring', this.phase, phase);
+    this.ua.context.trace.state(this.phone.identity.user, 0, 'Ring', this.phase, phase);
     this.phase = phase;
   }
 }

@@ -5,10 +5,10 @@ import type { Endpoint } from '../../host/host.ts';
 import { inspectRequest } from '../../sip/inspection.ts';
 import type { Reply } from '../../sip/message.ts';
 import type { IncomingRequest } from '../../sip/stack.ts';
-import type { Participant, Reception, Terminal } from '../../talk/api.ts';
+import type { Participant, RoamingHandler, ParticipantEvents } from '../../talk/api.ts';
 import type { Identity } from '../accounts/authenticator.ts';
 import { foldName } from '../accounts/roster.ts';
-import { conclude, type Annex, type Premises } from '../ua/method-handler.ts';
+import { conclude, type MethodHandler, type AccessContext } from '../ua/method-handler.ts';
 import type { Origin } from '../ua/flows.ts';
 import { readContacts, writeContacts, type Contact } from './contacts.ts';
 import { decodeRegistration, type RegistrationState } from './registration-state.ts';
@@ -30,7 +30,7 @@ function ownerOf({ account, user }: Identity): string {
 }
 
 /** A phone sees and changes only the contacts that were registered from its own address. */
-export class Registrar implements Annex {
+export class Registrar implements MethodHandler {
   readonly methods = ['REGISTER'];
 
   /** By alias. */
@@ -39,10 +39,10 @@ export class Registrar implements Annex {
   private readonly removedMs = new Map<string, number>();
   private closed = false;
 
-  constructor(private readonly premises: Premises) {
-    const resume: Reception['resume'] = (participant, state, ageMs) =>
+  constructor(private readonly access: AccessContext) {
+    const resume: RoamingHandler['resume'] = (participant, state, ageMs) =>
       this.resume(participant, state, ageMs);
-    premises.lobby.setReception({ resume, onSoughtChanged: () => {} }, 'registration');
+    access.talk.setRoamingHandler({ resume, onSoughtChanged: () => {} }, 'registration');
   }
 
   get size(): number {
@@ -52,7 +52,7 @@ export class Registrar implements Annex {
   onRequest(incoming: IncomingRequest, allowedMethods: readonly string[]): void {
     const reply = inspectRequest(incoming.request, allowedMethods) ?? this.register(incoming);
     if (reply.status === 200) this.reconnectCalls(incoming);
-    conclude(this.premises.exchange.context, incoming, reply);
+    conclude(this.access.ua.context, incoming, reply);
   }
 
   usesConnection(remote: Endpoint): boolean {
@@ -69,8 +69,8 @@ export class Registrar implements Annex {
   }
 
   private register({ request, flow }: IncomingRequest): Reply {
-    const { authenticator, exchange, lobby } = this.premises;
-    const nowMs = exchange.context.host.nowMs();
+    const { authenticator, ua, talk } = this.access;
+    const nowMs = ua.context.host.nowMs();
     const identity = authenticator.identify(request, request.to.uri.user, flow.remote.address);
     if ('status' in identity) return identity;
     const asked = readContacts(request, nowMs);
@@ -79,15 +79,15 @@ export class Registrar implements Annex {
     const origin = { source: flow.remote, overTcp: flow.transport.protocol === 'TCP' };
     const alias = this.aliasOf(identity, origin);
     // From a neighbour it is here at once. From further away it comes later, and is then dropped.
-    const absentee = lobby.find(alias);
-    if (absentee) lobby.claim(absentee.id);
+    const remote = talk.find(alias);
+    if (remote) talk.claim(remote.id);
 
     const added = asked === 'none' ? [] : asked.filter(({ expiresAtMs }) => expiresAtMs > nowMs);
     const isNamed = ({ uri }: Contact): boolean =>
       asked === 'none' || asked.some((contact) => contact.uri === uri);
     const own = this.table.get(alias) ?? this.open(alias, identity, origin, added);
     if (!own && added.length > 0) {
-      exchange.context.counters.add('sip_registration_limit');
+      ua.context.counters.add('sip_registration_limit');
       return FULL;
     }
     const siblings = this.at(flow.remote.address).filter(
@@ -115,19 +115,23 @@ export class Registrar implements Annex {
       ...origin,
       identity,
       contacts,
-      registeredMs: this.premises.exchange.context.host.nowMs(),
+      registeredMs: this.access.ua.context.host.nowMs(),
       answersPings: false,
       needsSrtp: false,
-      summons: undefined,
+      earlyDialog: undefined,
     });
-    const { lobby } = this.premises;
-    const participant = lobby.admit(registration.profile, registration, 'registration');
+    const { talk } = this.access;
+    const participant = talk.admit(registration.profile, registration, 'registration');
     return participant && this.begin(registration, participant);
   }
 
   /** Of two registrations of one phone, the later stays. */
-  private resume(participant: Participant, bytes: Uint8Array, ageMs: number): Terminal | undefined {
-    const { host, counters } = this.premises.exchange.context;
+  private resume(
+    participant: Participant,
+    bytes: Uint8Array,
+    ageMs: number,
+  ): ParticipantEvents | undefined {
+    const { host, counters } = this.access.ua.context;
     const state = decodeRegistration(host, bytes, host.nowMs() - ageMs);
     if (!state) counters.add('roaming_bad_state');
     if (!state || this.closed) return undefined;
@@ -141,7 +145,7 @@ export class Registrar implements Annex {
   }
 
   private make(alias: string, state: RegistrationState): Registration {
-    return new Registration(this.premises.exchange, alias, state, () => this.table.delete(alias));
+    return new Registration(this.access.ua, alias, state, () => this.table.delete(alias));
   }
 
   private begin(registration: Registration, participant: Participant): Registration {
@@ -157,7 +161,7 @@ export class Registrar implements Annex {
 
   /** After a roam, a phone's first words on its new connection are usually a REGISTER. */
   private reconnectCalls({ request, flow }: IncomingRequest): void {
-    for (const call of this.premises.exchange.calls.at(flow.remote.address)) {
+    for (const call of this.access.ua.calls.at(flow.remote.address)) {
       const isSameUser = call.user === request.to.uri.user;
       if (isSameUser && !call.isConnected) call.onHeardOver(flow);
     }
@@ -169,7 +173,7 @@ export class Registrar implements Annex {
    */
   private aliasOf(identity: Identity, { source, overTcp }: Origin): string {
     const phone = `${source.address} ${overTcp ? 'tcp' : source.port} ${ownerOf(identity)}`;
-    const hash = this.premises.exchange.context.host.digest('sha256', encodeUtf8(phone));
+    const hash = this.access.ua.context.host.digest('sha256', encodeUtf8(phone));
     return `reg ${toHex(hash.subarray(0, ALIAS_HASH_BYTES))}`;
   }
 

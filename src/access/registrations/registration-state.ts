@@ -5,7 +5,7 @@ import type { LocalSession } from '../../sip/sdp.ts';
 import type { Identity } from '../accounts/authenticator.ts';
 import type { Contact } from './contacts.ts';
 
-export interface Summons {
+export interface EarlyDialog {
   readonly caller: string;
   readonly target: string;
   readonly callId: string;
@@ -23,7 +23,7 @@ export interface RegistrationState {
   registeredMs: number;
   answersPings: boolean;
   needsSrtp: boolean;
-  summons: Summons | undefined;
+  earlyDialog: EarlyDialog | undefined;
 }
 
 const Wire = meshptt.phone.RegistrationState;
@@ -36,6 +36,7 @@ export function encodeRegistration(state: RegistrationState, nowMs: number): Uin
   return Wire.encode({
     ...state,
     contacts,
+    summons: state.earlyDialog,
     ageMs: Math.max(nowMs - state.registeredMs, 0),
   }).finish();
 }
@@ -61,7 +62,7 @@ export function decodeRegistration(
       registeredMs: sharedMs - wire.ageMs,
       answersPings: wire.answersPings,
       needsSrtp: wire.needsSrtp,
-      summons: wire.summons?.session ? (wire.summons as Summons) : undefined,
+      earlyDialog: wire.summons?.session ? (wire.summons as EarlyDialog) : undefined,
     };
   } catch {
     return undefined;

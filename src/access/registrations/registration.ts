@@ -1,13 +1,13 @@
 /** One registered phone: where to ring its user, from whichever router it is at. */
 import type { Endpoint, Timer } from '../../host/host.ts';
 import type { Invitation } from '../../talk/calls/invitation.ts';
-import type { Participant, Profile, Terminal } from '../../talk/api.ts';
+import type { Participant, Profile, ParticipantEvents } from '../../talk/api.ts';
 import type { Identity } from '../accounts/authenticator.ts';
 import { dialogAlias } from '../roaming/aliases.ts';
-import type { Exchange } from '../ua/ua-context.ts';
+import type { UaContext } from '../ua/ua-context.ts';
 import type { Contact } from './contacts.ts';
 import { encodeRegistration, type RegistrationState } from './registration-state.ts';
-import { cancelSummons, Ring } from './outgoing-invite.ts';
+import { cancelEarlyDialog, OutgoingInvite } from './outgoing-invite.ts';
 
 /** Only the newest is rung. The others are kept so that the phone finds them in our 200. */
 const CONTACT_LIMIT = 4;
@@ -17,36 +17,36 @@ const PING_RETRY_MS = 1000;
 const PING_WHILE_RINGING_MS = 300;
 const PINGS_UNTIL_MISSING = 3;
 /** For the talk room to bring the invitation of a phone that was ringing when it moved here. */
-const SUMMONS_WAIT_MS = 2000;
+const EARLY_DIALOG_WAIT_MS = 2000;
 
 type Phase = 'none' | 'registered' | 'missing' | 'moved' | 'expired' | 'removed';
 
-export class Registration implements Terminal {
+export class Registration implements ParticipantEvents {
   /** Set by `begin`, because the talk room wants the Terminal first. */
   private participant!: Participant;
   private phase: Phase = 'none';
-  private ring: Ring | undefined;
+  private invite: OutgoingInvite | undefined;
   private unansweredPings = 0;
   private readonly expiryTimer: Timer;
   private readonly pingTimer: Timer;
-  private readonly summonsTimer: Timer;
+  private readonly earlyDialogTimer: Timer;
 
   constructor(
-    private readonly exchange: Exchange,
+    private readonly ua: UaContext,
     readonly alias: string,
     readonly state: RegistrationState,
     private readonly onDisposed: () => void,
   ) {
-    const { host } = exchange.context;
+    const { host } = ua.context;
     this.expiryTimer = host.timer(() => this.expire());
     this.pingTimer = host.timer(() => this.ping());
-    this.summonsTimer = host.timer(() => this.dropSummons());
+    this.earlyDialogTimer = host.timer(() => this.dropEarlyDialog());
   }
 
   /** While it rings, its answer moves it to the router that hears that. */
   get profile(): Profile {
-    const { identity, source, summons } = this.state;
-    const aliases = summons ? [this.alias, dialogAlias(summons.localTag)] : [this.alias];
+    const { identity, source, earlyDialog } = this.state;
+    const aliases = earlyDialog ? [this.alias, dialogAlias(earlyDialog.localTag)] : [this.alias];
     return { user: identity.user, address: source.address, aliases };
   }
 
@@ -55,7 +55,7 @@ export class Registration implements Terminal {
     this.enter('registered');
     this.awaitExpiry();
     this.pingTimer.start(0);
-    if (this.state.summons) this.summonsTimer.start(SUMMONS_WAIT_MS);
+    if (this.state.earlyDialog) this.earlyDialogTimer.start(EARLY_DIALOG_WAIT_MS);
   }
 
   /** A REGISTER of its own has come. */
@@ -68,7 +68,7 @@ export class Registration implements Terminal {
     const { state } = this;
     state.identity = identity;
     state.source = source;
-    state.registeredMs = this.exchange.context.host.nowMs();
+    state.registeredMs = this.ua.context.host.nowMs();
     this.noteHere();
     const kept = state.contacts.filter((contact) => !isReplaced(contact));
     this.setContacts([...added, ...kept].slice(0, CONTACT_LIMIT), 'removed');
@@ -81,20 +81,21 @@ export class Registration implements Terminal {
 
   onEcho(): void {
     this.noteHere();
-    if (!this.ring) this.pingTimer.start(PING_INTERVAL_MS);
+    if (!this.invite) this.pingTimer.start(PING_INTERVAL_MS);
     if (this.state.answersPings) return;
     this.state.answersPings = true;
     this.share();
   }
 
   onInvited(invitation: Invitation): void {
-    if (this.ring) return invitation.decline('busy');
-    const goesOn = this.summonsTimer.running && this.state.summons?.caller === invitation.caller;
-    if (!goesOn) this.dropSummons();
-    this.summonsTimer.stop();
-    this.ring = new Ring(this.exchange, this.state, invitation, {
+    if (this.invite) return invitation.decline('busy');
+    const goesOn =
+      this.earlyDialogTimer.running && this.state.earlyDialog?.caller === invitation.caller;
+    if (!goesOn) this.dropEarlyDialog();
+    this.earlyDialogTimer.stop();
+    this.invite = new OutgoingInvite(this.ua, this.state, invitation, {
       onChanged: () => this.share(),
-      onOver: () => (this.ring = undefined),
+      onOver: () => (this.invite = undefined),
     });
     // It may have moved since the last ping.
     this.pingTimer.start(0);
@@ -109,13 +110,13 @@ export class Registration implements Terminal {
 
   /** Stops serving it without a word to the talk room. */
   dispose(phase: 'moved' | 'expired' | 'removed'): void {
-    for (const timer of [this.expiryTimer, this.pingTimer, this.summonsTimer]) timer.stop();
+    for (const timer of [this.expiryTimer, this.pingTimer, this.earlyDialogTimer]) timer.stop();
     this.enter(phase);
     this.onDisposed();
   }
 
   private expire(): void {
-    const nowMs = this.exchange.context.host.nowMs();
+    const nowMs = this.ua.context.host.nowMs();
     const live = this.state.contacts.filter(({ expiresAtMs }) => expiresAtMs > nowMs);
     this.setContacts(live, 'expired');
   }
@@ -132,7 +133,7 @@ export class Registration implements Terminal {
 
   private awaitExpiry(): void {
     const firstMs = Math.min(...this.state.contacts.map(({ expiresAtMs }) => expiresAtMs));
-    this.expiryTimer.start(Math.max(firstMs - this.exchange.context.host.nowMs(), 0));
+    this.expiryTimer.start(Math.max(firstMs - this.ua.context.host.nowMs(), 0));
   }
 
   /** A phone that has never answered a ping could not be found by one, so nobody looks for it. */
@@ -140,9 +141,9 @@ export class Registration implements Terminal {
     const { answersPings, source } = this.state;
     if (answersPings && this.unansweredPings >= PINGS_UNTIL_MISSING) this.setMissing(true);
     const isInDoubt = this.unansweredPings++ < PINGS_UNTIL_MISSING;
-    const retryMs = this.ring ? PING_WHILE_RINGING_MS : PING_RETRY_MS;
+    const retryMs = this.invite ? PING_WHILE_RINGING_MS : PING_RETRY_MS;
     this.pingTimer.start(isInDoubt ? retryMs : PING_INTERVAL_MS);
-    this.exchange.pinger.ping(source.address);
+    this.ua.pinger.ping(source.address);
   }
 
   private noteHere(): void {
@@ -156,20 +157,20 @@ export class Registration implements Terminal {
   }
 
   /** The call that it may still be ringing for is over. */
-  private dropSummons(): void {
-    if (!this.state.summons) return;
-    cancelSummons(this.exchange, this.state, this.state.summons);
-    this.state.summons = undefined;
+  private dropEarlyDialog(): void {
+    if (!this.state.earlyDialog) return;
+    cancelEarlyDialog(this.ua, this.state, this.state.earlyDialog);
+    this.state.earlyDialog = undefined;
     this.share();
   }
 
   private share(): void {
-    const nowMs = this.exchange.context.host.nowMs();
+    const nowMs = this.ua.context.host.nowMs();
     this.participant.share(this.profile, encodeRegistration(this.state, nowMs));
   }
 
   private enter(phase: Phase): void {
-    const { trace } = this.exchange.context;
+    const { trace } = this.ua.context;
     trace.state(this.state.identity.user, 0, 'Registration', this.phase, phase);
     this.phase = phase;
   }

@@ -7,7 +7,7 @@ import type { Header, Reply } from '../../sip/message.ts';
 import { RateLimit, type Rate } from '../../common/rate-limit.ts';
 import { responseFlow } from '../../sip/response.ts';
 import type { IncomingRequest } from '../../sip/stack.ts';
-import { conclude, type Annex, type Premises } from '../ua/method-handler.ts';
+import { conclude, type MethodHandler, type AccessContext } from '../ua/method-handler.ts';
 
 const TEXT_TYPE = 'text/plain';
 /** Section 8: with its headers, a message over UDP must stay under 1,300 bytes. */
@@ -27,17 +27,17 @@ function writeList(users: readonly string[], limitBytes: number): string {
   return lines.join('\n');
 }
 
-export class Who implements Annex {
+export class WhoMessage implements MethodHandler {
   readonly methods = ['MESSAGE'];
   private readonly rate: RateLimit;
 
-  constructor(private readonly premises: Premises) {
-    this.rate = new RateLimit(premises.exchange.context.host, QUESTIONS_FROM_ADDRESS);
+  constructor(private readonly access: AccessContext) {
+    this.rate = new RateLimit(access.ua.context.host, QUESTIONS_FROM_ADDRESS);
   }
 
   onRequest(incoming: IncomingRequest, allowedMethods: readonly string[]): void {
     const refusal = inspectRequest(incoming.request, allowedMethods) ?? this.screen(incoming);
-    conclude(this.premises.exchange.context, incoming, refusal ?? { status: 200 });
+    conclude(this.access.ua.context, incoming, refusal ?? { status: 200 });
     if (!refusal) this.answer(incoming);
   }
 
@@ -45,7 +45,7 @@ export class Who implements Annex {
 
   private screen({ request, flow }: IncomingRequest): Reply | undefined {
     const { address } = flow.remote;
-    const identity = this.premises.authenticator.identify(request, request.from.uri.user, address);
+    const identity = this.access.authenticator.identify(request, request.from.uri.user, address);
     if ('status' in identity) return identity;
     if (request.uri.user.toLowerCase() !== 'ptt') {
       return { status: 404, warning: 'Only ptt takes messages' };
@@ -61,8 +61,8 @@ export class Who implements Annex {
 
   /** From the address that was written to, so that the phone shows both in one conversation. */
   private answer({ request, flow }: IncomingRequest): void {
-    const { exchange, lobby } = this.premises;
-    const { stack, context } = exchange;
+    const { ua, talk } = this.access;
+    const { stack, context } = ua;
     const back = responseFlow(context.host, request.via, flow);
     const { user } = request.from.uri;
     const headers: Header[] = [
@@ -72,7 +72,7 @@ export class Who implements Annex {
       ['CSeq', '1 MESSAGE'],
     ];
     const uri = user === '' ? `sip:${back.remote.key}` : writeUri(user, back.remote.key);
-    const text = writeList(lobby.online(), LIST_LIMIT_BYTES[flow.transport.protocol]);
+    const text = writeList(talk.online(), LIST_LIMIT_BYTES[flow.transport.protocol]);
     const content = { type: `${TEXT_TYPE};charset=UTF-8`, text };
     stack.request({ method: 'MESSAGE', uri, user, headers, content }, back, () => {});
   }

@@ -48,7 +48,7 @@ export interface Watched {
   onTimedOut(): void;
 }
 
-export class Presence {
+export class Reachability {
   missing = false;
   /** Summed from the checks, so that a jump of the clock cannot condemn a phone unasked. */
   private silentMs = 0;

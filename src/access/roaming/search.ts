@@ -1,6 +1,6 @@
 /** Looks here for silent phones that their own router misses, or whose router is gone. */
 import type { Host, Timer } from '../../host/host.ts';
-import type { Absentee, Lobby } from '../../talk/api.ts';
+import type { RemoteParticipant, TalkApi } from '../../talk/api.ts';
 import type { Pinger } from './pinger.ts';
 
 const NEARBY_INTERVAL_MS = 200;
@@ -18,28 +18,28 @@ const NUDGE_MS = 1500;
 const ROUND_MS = 50;
 const PINGS_PER_ROUND = 8;
 
-interface Quarry {
-  readonly absentee: Absentee;
+interface Target {
+  readonly remote: RemoteParticipant;
   readonly sinceMs: number;
   dueMs: number;
 }
 
-function intervalMs({ absentee, sinceMs }: Quarry, nowMs: number): number {
+function intervalMs({ remote, sinceMs }: Target, nowMs: number): number {
   const stage = BACK_OFF.find(({ afterMs }) => nowMs - sinceMs >= afterMs);
-  return stage?.intervalMs ?? (absentee.nearby ? NEARBY_INTERVAL_MS : DISTANT_INTERVAL_MS);
+  return stage?.intervalMs ?? (remote.nearby ? NEARBY_INTERVAL_MS : DISTANT_INTERVAL_MS);
 }
 
 export class Search {
-  private quarries: Quarry[] = [];
+  private targets: Target[] = [];
   private readonly timer: Timer;
   private lastRoundMs = -ROUND_MS;
   /** Phones at neighbouring routers that nobody misses yet, which we try after a nudge. */
-  private guesses: Quarry[] = [];
+  private guesses: Target[] = [];
   private nudgeEndsMs = 0;
 
   constructor(
     private readonly host: Host,
-    private readonly lobby: Lobby,
+    private readonly talk: TalkApi,
     private readonly pinger: Pinger,
   ) {
     this.timer = host.timer(() => this.pingRound());
@@ -48,14 +48,14 @@ export class Search {
   /** Takes in a change of who is sought. */
   refresh(): void {
     const nowMs = this.host.nowMs();
-    const known = new Map(this.quarries.map((quarry) => [quarry.absentee.id, quarry]));
+    const known = new Map(this.targets.map((target) => [target.remote.id, target]));
     // A caller on the trunk has no address in the mesh.
     const sought = this.pinger.available
-      ? this.lobby.sought().filter(({ profile }) => profile.address !== '')
+      ? this.talk.sought().filter(({ profile }) => profile.address !== '')
       : [];
-    this.quarries = sought.map((absentee) => {
-      const dueMs = nowMs + (absentee.nearby ? 0 : DISTANT_DELAY_MS);
-      return { sinceMs: nowMs, dueMs, ...known.get(absentee.id), absentee };
+    this.targets = sought.map((remote) => {
+      const dueMs = nowMs + (remote.nearby ? 0 : DISTANT_DELAY_MS);
+      return { sinceMs: nowMs, dueMs, ...known.get(remote.id), remote };
     });
     this.schedule(nowMs);
   }
@@ -65,30 +65,30 @@ export class Search {
     if (!this.pinger.available) return;
     const nowMs = this.host.nowMs();
     this.nudgeEndsMs = nowMs + NUDGE_MS;
-    const known = new Map(this.guesses.map(({ absentee, dueMs }) => [absentee.id, dueMs]));
-    this.guesses = this.lobby
+    const known = new Map(this.guesses.map(({ remote, dueMs }) => [remote.id, dueMs]));
+    this.guesses = this.talk
       .neighbouring()
       .filter(({ profile }) => profile.address !== '')
-      .map((absentee) => ({ absentee, sinceMs: nowMs, dueMs: known.get(absentee.id) ?? nowMs }));
+      .map((remote) => ({ remote, sinceMs: nowMs, dueMs: known.get(remote.id) ?? nowMs }));
     // Those that are overdue stay first in line, however many nudges come.
-    for (const quarry of this.everyone()) quarry.dueMs = Math.min(quarry.dueMs, nowMs);
+    for (const target of this.everyone()) target.dueMs = Math.min(target.dueMs, nowMs);
     this.schedule(nowMs);
   }
 
   onEcho(address: string): void {
-    const found = this.everyone().filter(({ absentee }) => absentee.profile.address === address);
+    const found = this.everyone().filter(({ remote }) => remote.profile.address === address);
     this.guesses = this.guesses.filter((guess) => !found.includes(guess));
-    for (const { absentee } of found) this.lobby.claim(absentee.id);
+    for (const { remote } of found) this.talk.claim(remote.id);
   }
 
   stop(): void {
-    this.quarries = [];
+    this.targets = [];
     this.guesses = [];
     this.timer.stop();
   }
 
-  private everyone(): Quarry[] {
-    return [...this.quarries, ...this.guesses];
+  private everyone(): Target[] {
+    return [...this.targets, ...this.guesses];
   }
 
   private pingRound(): void {
@@ -97,9 +97,9 @@ export class Search {
     const nudged = nowMs < this.nudgeEndsMs;
     if (!nudged) this.guesses = [];
     const due = this.everyone().filter(({ dueMs }) => dueMs <= nowMs);
-    for (const quarry of due.sort((a, b) => a.dueMs - b.dueMs).slice(0, PINGS_PER_ROUND)) {
-      quarry.dueMs = nowMs + (nudged ? NEARBY_INTERVAL_MS : intervalMs(quarry, nowMs));
-      this.pinger.ping(quarry.absentee.profile.address);
+    for (const target of due.sort((a, b) => a.dueMs - b.dueMs).slice(0, PINGS_PER_ROUND)) {
+      target.dueMs = nowMs + (nudged ? NEARBY_INTERVAL_MS : intervalMs(target, nowMs));
+      this.pinger.ping(target.remote.profile.address);
     }
     this.schedule(nowMs);
   }

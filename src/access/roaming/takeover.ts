@@ -1,7 +1,7 @@
 /** Takes over the calls of phones that turn up here, and keeps their first packets meanwhile. */
 import type { Context } from '../../common/context.ts';
 import type { Endpoint, Timer } from '../../host/host.ts';
-import type { Lobby } from '../../talk/api.ts';
+import type { TalkApi } from '../../talk/api.ts';
 
 /** The most packets kept for one phone, and the most phones. */
 const PACKET_LIMIT = 32;
@@ -13,14 +13,14 @@ const HOLD_LIMIT_MS = 1000;
 export type Replay = (ageMs: number) => void;
 
 /** Whether a packet is good enough to move the call that has this state. */
-export type Vetting = (callState: Uint8Array) => boolean;
+export type PacketCheck = (callState: Uint8Array) => boolean;
 
 interface Held {
   readonly arrivedMs: number;
   readonly replay: Replay;
 }
 
-export class Arrivals {
+export class Takeover {
   /** By participant, while its state is being fetched. */
   private readonly waiting = new Map<number, Held[]>();
   private ready: Held[] = [];
@@ -30,7 +30,7 @@ export class Arrivals {
 
   constructor(
     private readonly context: Context,
-    private readonly lobby: Lobby,
+    private readonly talk: TalkApi,
   ) {
     this.expiryTimer = context.host.timer(() => this.expire());
     this.replayTimer = context.host.timer(() => this.replay());
@@ -40,12 +40,12 @@ export class Arrivals {
    * Claims the call that has this alias, if another router has one for the sender's address.
    * `keep` is asked only then, to copy the packet. One that fails `vet` is dropped instead.
    */
-  claim(alias: string, from: Endpoint, keep: () => Replay, vet?: Vetting): boolean {
-    const absentee = this.replaying ? undefined : this.lobby.find(alias);
-    if (absentee?.profile.address !== from.address) return false;
-    if (vet && absentee.callState && !vet(absentee.callState)) return true;
-    this.hold(absentee.id, keep());
-    this.lobby.claim(absentee.id);
+  claim(alias: string, from: Endpoint, keep: () => Replay, check?: PacketCheck): boolean {
+    const remote = this.replaying ? undefined : this.talk.find(alias);
+    if (remote?.profile.address !== from.address) return false;
+    if (check && remote.callState && !check(remote.callState)) return true;
+    this.hold(remote.id, keep());
+    this.talk.claim(remote.id);
     this.replay();
     return true;
   }

@@ -1,4 +1,4 @@
-/** The headers of the push-to-talk event package (RFC 6665). docs/terminals.md describes it. */
+/** The headers of the push-to-talk event package (RFC 6665). docs/reference/sip.md describes it. */
 import { parseParameters, splitOutsideQuotes } from '../../sip/fields.ts';
 import type { Header, Reply, SipRequest } from '../../sip/message.ts';
 import type { CallStatus } from '../../talk/floor/priority.ts';
@@ -12,7 +12,7 @@ const EVENT_ID = /^[\w.!%*+`'~-]{0,64}$/;
 export const ALLOW_EVENTS: Header = ['Allow-Events', EVENT];
 
 /** What a SUBSCRIBE asks for. What it leaves out stays as it was. */
-export interface Wish {
+export interface SubscribeRequest {
   readonly eventId: string;
   readonly group: number | undefined;
   readonly state: 'idle' | 'active' | undefined;
@@ -21,7 +21,7 @@ export interface Wish {
 }
 
 /** What a NOTIFY says of the group. */
-export interface Bulletin {
+export interface NotifyState {
   readonly group: number;
   readonly status: CallStatus;
   /** Undefined while the group is idle, and empty if the name is not known here yet. */
@@ -35,7 +35,7 @@ function splitValue(text: string): { value: string; parameters: ReadonlyMap<stri
   return { value, parameters: parseParameters(parameters) };
 }
 
-export function readWish({ headers }: SipRequest): Wish | Reply {
+export function readSubscribe({ headers }: SipRequest): SubscribeRequest | Reply {
   const event = splitValue(headers.first('event') ?? headers.first('o') ?? '');
   if (event.value.toLowerCase() !== EVENT) return { status: 489, headers: [ALLOW_EVENTS] };
   const eventId = event.parameters.get('id') ?? '';
@@ -61,7 +61,7 @@ export function eventHeader(eventId: string): Header {
   return ['Event', eventId === '' ? EVENT : `${EVENT};id=${eventId}`];
 }
 
-export function bulletinHeaders({ group, status, talker, floor }: Bulletin): Header[] {
+export function notifyHeaders({ group, status, talker, floor }: NotifyState): Header[] {
   const state = talker === undefined ? 'idle' : 'active';
   const headers: Header[] = [['Push-To-Talk-Group', `${group};state=${state}`]];
   if (talker) headers.push(['Push-To-Talk-Talker', encodeURIComponent(talker)]);

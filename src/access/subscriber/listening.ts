@@ -2,7 +2,7 @@
 import type { Context } from '../../common/context.ts';
 import type { VoiceFrame } from '../../mesh/voice/frame.ts';
 import type { Speaker } from '../../talk/api.ts';
-import type { CallMedia } from '../ua/media-session.ts';
+import type { MediaSession } from '../ua/media-session.ts';
 import { Backlog } from './backlog.ts';
 import type { SubscriptionState } from './subscription-state.ts';
 
@@ -16,7 +16,7 @@ export interface Offer {
 
 export interface ListeningOwner {
   readonly state: SubscriptionState;
-  readonly media: CallMedia;
+  readonly media: MediaSession;
   trace(machine: string, from: string, to: string): void;
   share(): void;
 }

@@ -1,5 +1,5 @@
 /** The media that a subscription has agreed on, ahead of any talk. */
-import { KeyMethod } from '../../media/dtmf-merger.ts';
+import { DtmfMethod } from '../../media/dtmf-merger.ts';
 import { acceptDialog } from '../../sip/dialog.ts';
 import { sdpOf } from '../../sip/inspection.ts';
 import type { Reply, SipRequest } from '../../sip/message.ts';
@@ -7,8 +7,8 @@ import { answerOffer, makeOffer, type Negotiated } from '../../sip/sdp.ts';
 import type { IncomingRequest } from '../../sip/stack.ts';
 import { CALL_STATE_LIMIT_BYTES } from '../../talk/api.ts';
 import type { Identity } from '../accounts/authenticator.ts';
-import { newCallState, NO_AUDIO, type CallState } from '../ua/leg-state.ts';
-import type { Exchange } from '../ua/ua-context.ts';
+import { newLegState, NO_AUDIO, type LegState } from '../ua/leg-state.ts';
+import type { UaContext } from '../ua/ua-context.ts';
 import { negotiate } from '../ua/negotiation.ts';
 import type { PortSet } from '../ua/ports.ts';
 import { encodeSubscription, type SubscriptionState } from './subscription-state.ts';
@@ -18,20 +18,20 @@ const STATE_LIMIT_BYTES = CALL_STATE_LIMIT_BYTES - 500;
 
 /** Before any media has been agreed. */
 export function newState(
-  { context, ports }: Exchange,
+  { context, ports }: UaContext,
   { request, flow, localTag }: IncomingRequest,
   identity: Identity,
   eventId: string,
 ): SubscriptionState {
   const dialog = acceptDialog(request, localTag, flow.remote);
-  const leg = newCallState(context.host, dialog, flow, ports.current, identity, 0);
+  const leg = newLegState(context.host, dialog, flow, ports.current, identity, 0);
   // It has no keys, so its audio is not searched for any.
-  leg.keyMethods = KeyMethod.event;
+  leg.keyMethods = DtmfMethod.event;
   const turn = { refusedTalker: 0, turnConfirmed: false };
   return { leg, eventId, offer: '', expiresAtMs: 0, sdpOwed: true, ...turn };
 }
 
-export interface Terms extends Negotiated {
+export interface NegotiatedMedia extends Negotiated {
   /** Empty for a terminal that names no port. */
   readonly offer: string;
 }
@@ -41,26 +41,30 @@ function namesNoPort(sdp: string | undefined): boolean {
   return sdp === undefined || (/^v=0/m.test(sdp) && !/^m=(?!audio 0 )/m.test(sdp));
 }
 
-function talkOnlyTerms({ codecs }: Exchange, { session }: CallState, ports: PortSet): Terms {
+function talkOnlyMedia(
+  { codecs }: UaContext,
+  { session }: LegState,
+  ports: PortSet,
+): NegotiatedMedia {
   const ours = makeOffer(codecs.formats, ports.rtp.local, { ...session, text: '' });
   return { offer: '', plan: { ...NO_AUDIO, sends: true }, session: ours };
 }
 
 /** What accepting this SUBSCRIBE's description would lead to. `state` is not changed. */
-export function agreeTerms(
-  exchange: Exchange,
+export function negotiateMedia(
+  ua: UaContext,
   request: SipRequest,
   state: SubscriptionState,
   ports: PortSet,
-): Terms | Reply {
+): NegotiatedMedia | Reply {
   const sdp = sdpOf(request);
-  const terms = namesNoPort(sdp) ? talkOnlyTerms(exchange, state.leg, ports) : undefined;
-  const leg = terms
-    ? { ...state.leg, audio: terms.plan, session: terms.session }
-    : negotiate(exchange, request, state.leg, ports);
+  const negotiated = namesNoPort(sdp) ? talkOnlyMedia(ua, state.leg, ports) : undefined;
+  const leg = negotiated
+    ? { ...state.leg, audio: negotiated.plan, session: negotiated.session }
+    : negotiate(ua, request, state.leg, ports);
   if ('status' in leg) return leg;
-  const offer = terms ? '' : sdp!;
-  const { length } = encodeSubscription(exchange.context.host, { ...state, leg, offer });
+  const offer = negotiated ? '' : sdp!;
+  const { length } = encodeSubscription(ua.context.host, { ...state, leg, offer });
   if (length > STATE_LIMIT_BYTES) {
     return { status: 513, warning: 'The SDP and routes are too long' };
   }
@@ -68,13 +72,13 @@ export function agreeTerms(
 }
 
 /** The same terms on other ports of ours. Undefined if its codec cannot be had here. */
-export function restateTerms(
-  exchange: Exchange,
+export function renegotiateMedia(
+  ua: UaContext,
   { offer, leg }: SubscriptionState,
   ports: PortSet,
-): Terms | undefined {
-  if (offer === '') return talkOnlyTerms(exchange, leg, ports);
-  const { codecs, context } = exchange;
+): NegotiatedMedia | undefined {
+  if (offer === '') return talkOnlyMedia(ua, leg, ports);
+  const { codecs, context } = ua;
   const answer = answerOffer(
     offer,
     codecs.formats,

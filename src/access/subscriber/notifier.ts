@@ -11,7 +11,7 @@ const NOTIFY_PATIENCE_MS = 1000;
 export class Notifier {
   private outstanding: ClientTransaction | undefined;
   private sentMs = 0;
-  private hasNews = false;
+  private isStale = false;
   private readonly timer: Timer;
 
   /** `send` must call `onDone` when its transaction has an outcome. */
@@ -24,7 +24,7 @@ export class Notifier {
 
   /** Never at once, so that a response goes first, and one event's changes are told once. */
   notify(afterMs = 0): void {
-    this.hasNews = true;
+    this.isStale = true;
     const patienceMs = this.outstanding ? this.sentMs + NOTIFY_PATIENCE_MS - this.host.nowMs() : 0;
     this.timer.start(Math.max(afterMs, patienceMs));
   }
@@ -33,7 +33,7 @@ export class Notifier {
     this.timer.stop();
     this.outstanding?.terminate();
     this.outstanding = undefined;
-    this.hasNews = false;
+    this.isStale = false;
   }
 
   private sendNow(): void {
@@ -41,7 +41,7 @@ export class Notifier {
     this.sentMs = this.host.nowMs();
     this.outstanding = this.send(() => {
       this.outstanding = undefined;
-      if (this.hasNews) this.timer.start(0);
+      if (this.isStale) this.timer.start(0);
     });
   }
 }

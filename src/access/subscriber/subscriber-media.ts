@@ -3,7 +3,7 @@ import type { Endpoint } from '../../host/host.ts';
 import { classifyMedia, RtpPacket } from '../../media/rtp.ts';
 import { FORGED } from '../../media/srtp.ts';
 import type { MediaTap } from '../ua/method-handler.ts';
-import type { Exchange } from '../ua/ua-context.ts';
+import type { UaContext } from '../ua/ua-context.ts';
 import { STALE_SPEECH_MS } from '../ua/rtp-demux.ts';
 import type { SubscriptionTable } from './subscription-table.ts';
 import type { Subscription } from './subscription.ts';
@@ -12,7 +12,7 @@ export class SubscriberMedia implements MediaTap {
   private readonly rtp = new RtpPacket();
 
   constructor(
-    private readonly exchange: Exchange,
+    private readonly ua: UaContext,
     private readonly table: SubscriptionTable,
   ) {}
 
@@ -20,15 +20,15 @@ export class SubscriberMedia implements MediaTap {
   receive(packet: Uint8Array, length: number, from: Endpoint, ageMs: number): boolean {
     const kind = classifyMedia(packet, length);
     if (kind === 'rtp') return this.receiveRtp(packet, length, from, ageMs);
-    if (kind !== 'rtcp' || this.exchange.calls.withRtcpPeer(from)) return false;
+    if (kind !== 'rtcp' || this.ua.calls.withRtcpPeer(from)) return false;
     // Reports are not read: they show only that it is here.
     const subscription = this.table.withRtcpPeer(from);
-    subscription?.presence.onHeard();
+    subscription?.reachability.onHeard();
     return subscription !== undefined;
   }
 
   private receiveRtp(packet: Uint8Array, length: number, from: Endpoint, ageMs: number): boolean {
-    const { calls, context } = this.exchange;
+    const { calls, context } = this.ua;
     const known = this.table.withRtpPeer(from);
     // A terminal may have become a phone, on the same port, without unsubscribing.
     const isCall = calls.withRtpPeer(from) !== undefined;
@@ -38,7 +38,7 @@ export class SubscriberMedia implements MediaTap {
     if (!this.open(subscription, packet, length)) return true;
     if (!known) subscription.learnPort(from.port);
     subscription.media.peerProven = true;
-    subscription.presence.onHeard();
+    subscription.reachability.onHeard();
     const isKey = subscription.state.leg.audio.eventTypes.includes(this.rtp.payloadType);
     if (ageMs > STALE_SPEECH_MS) context.counters.add('roaming_packet_dropped');
     else if (!isKey) subscription.talking.onRtp(this.rtp);
@@ -55,7 +55,7 @@ export class SubscriberMedia implements MediaTap {
     }
     if (plainLength >= 0 && this.rtp.read(srtp?.packet ?? packet, plainLength)) return true;
     const failure = plainLength === FORGED ? 'srtp_bad_tag' : 'srtp_replayed';
-    this.exchange.context.counters.add(plainLength < 0 ? failure : 'rtp_malformed');
+    this.ua.context.counters.add(plainLength < 0 ? failure : 'rtp_malformed');
     return false;
   }
 

@@ -2,11 +2,11 @@
 import { decodeMessage } from '../../common/protobuf.ts';
 import { meshptt } from '../../generated/subscriber.js';
 import type { Host } from '../../host/host.ts';
-import { decodeCallState, encodeCallState, type CallState } from '../ua/leg-state.ts';
+import { decodeLegState, encodeLegState, type LegState } from '../ua/leg-state.ts';
 
 export interface SubscriptionState {
   /** A subscription has a dialog and a media session, just as a call has. */
-  readonly leg: CallState;
+  readonly leg: LegState;
   readonly eventId: string;
   offer: string;
   /** By this router's clock. */
@@ -20,7 +20,7 @@ const Wire = meshptt.subscriber.SubscriptionState;
 
 export function encodeSubscription(host: Host, state: SubscriptionState): Uint8Array {
   const remainingMs = Math.max(state.expiresAtMs - host.nowMs(), 0);
-  return Wire.encode({ ...state, leg: encodeCallState(state.leg), remainingMs }).finish();
+  return Wire.encode({ ...state, leg: encodeLegState(state.leg), remainingMs }).finish();
 }
 
 /** Undefined if it is damaged. It was shared `ageMs` ago. */
@@ -30,7 +30,7 @@ export function decodeSubscription(
   ageMs: number,
 ): SubscriptionState | undefined {
   const wire = decodeMessage(Wire, bytes);
-  const leg = wire && decodeCallState(host, wire.leg);
+  const leg = wire && decodeLegState(host, wire.leg);
   if (!wire || !leg) return undefined;
   const { eventId, offer, sdpOwed, refusedTalker, turnConfirmed } = wire;
   const expiresAtMs = host.nowMs() + wire.remainingMs - ageMs;

@@ -8,24 +8,24 @@ import { keepSeenPorts } from '../../sip/sdp.ts';
 import type { IncomingRequest } from '../../sip/stack.ts';
 import type { ClientTransaction, Outcome } from '../../sip/transactions.ts';
 import type { FloorEvent, GroupEvent, Participant } from '../../talk/api.ts';
-import type { Profile, Speaker, Terminal } from '../../talk/api.ts';
+import type { Profile, Speaker, ParticipantEvents } from '../../talk/api.ts';
 import type { CallStatus } from '../../talk/floor/priority.ts';
 import { dialogAlias, mediaAlias } from '../roaming/aliases.ts';
-import type { Premises } from '../ua/method-handler.ts';
-import { CallMedia } from '../ua/media-session.ts';
+import type { AccessContext } from '../ua/method-handler.ts';
+import { MediaSession } from '../ua/media-session.ts';
 import { SEQUENCE_STEP } from '../ua/leg-state.ts';
 import { flowTo, ownContact } from '../ua/flows.ts';
 import { Microphone } from '../voice/voice-in.ts';
 import type { PortSet } from '../ua/ports.ts';
-import { Presence } from '../roaming/reachability.ts';
-import { ALLOW_EVENTS, bulletinHeaders, eventHeader } from './event-package.ts';
-import type { Bulletin, Wish } from './event-package.ts';
+import { Reachability } from '../roaming/reachability.ts';
+import { ALLOW_EVENTS, notifyHeaders, eventHeader } from './event-package.ts';
+import type { NotifyState, SubscribeRequest } from './event-package.ts';
 import { Listening } from './listening.ts';
 import { Notifier } from './notifier.ts';
 import { encodeSubscription, type SubscriptionState } from './subscription-state.ts';
 import type { SubscriptionTable } from './subscription-table.ts';
 import { Talking, TRY_AGAIN } from './talking.ts';
-import { restateTerms, type Terms } from './negotiated-media.ts';
+import { renegotiateMedia, type NegotiatedMedia } from './negotiated-media.ts';
 
 /** RFC 6665 section 4.2.2, less 480, which in this package only refuses a turn. */
 const FATAL_STATUSES = [404, 405, 410, 416, 481, 482, 483, 484, 485, 489, 501, 604];
@@ -36,10 +36,10 @@ const ARRIVAL_GRACE_MS = 2000;
 
 type Phase = 'none' | 'active' | 'moved' | 'ended';
 
-export class Subscription implements Terminal {
-  readonly presence: Presence;
+export class Subscription implements ParticipantEvents {
+  readonly reachability: Reachability;
   readonly talking: Talking;
-  media: CallMedia;
+  media: MediaSession;
   /** Set by `begin`, because the talk room wants the Terminal first. */
   participant!: Participant;
   microphone!: Microphone;
@@ -54,22 +54,22 @@ export class Subscription implements Terminal {
   private readonly expiryTimer: Timer;
 
   constructor(
-    private readonly premises: Premises,
+    private readonly access: AccessContext,
     private readonly table: SubscriptionTable,
     readonly state: SubscriptionState,
     public ports: PortSet,
   ) {
-    const { context, pinger } = premises.exchange;
+    const { context, pinger } = access.ua;
     this.media = this.openMedia();
     this.listening = new Listening(context, this);
     this.talking = new Talking(context, this);
-    this.notifier = new Notifier(context.host, (onDone) => this.sendNews(onDone));
+    this.notifier = new Notifier(context.host, (onDone) => this.sendState(onDone));
     this.expiryTimer = context.host.timer(() => {
       context.counters.add('subscriber_expired');
       this.terminate('timeout', 'expired');
     });
     // A terminal need not know OPTIONS: its refreshes show that its app is alive.
-    this.presence = new Presence(context.host, pinger, state.leg.source.address, {
+    this.reachability = new Reachability(context.host, pinger, state.leg.source.address, {
       holdsPlace: () => this.participant.floor !== 'idle',
       wouldBeHeard: () => false,
       probe: () => undefined,
@@ -87,21 +87,21 @@ export class Subscription implements Terminal {
     const aliases = [dialogAlias(dialog.localTag)];
     if (rtpPeer) aliases.push(mediaAlias('rtp', rtpPeer));
     if (rtcpPeer) aliases.push(mediaAlias('rtcp', rtcpPeer));
-    const priority = this.premises.authenticator.priorityOf(identity);
+    const priority = this.access.authenticator.priorityOf(identity);
     return { user: identity.user, address: source.address, aliases, priority };
   }
 
   begin(participant: Participant, how: 'subscribed' | 'moved here'): void {
-    const { exchange } = this.premises;
-    const { context, ports, pinger } = exchange;
+    const { ua } = this.access;
+    const { context, ports, pinger } = ua;
     const noKeys = { onKey: () => {}, onKeyUp: () => {}, onKeyHeld: () => {} };
     this.participant = participant;
-    this.microphone = new Microphone(exchange, this.state.leg, participant, noKeys);
+    this.microphone = new Microphone(ua, this.state.leg, participant, noKeys);
     ports.retain(this.ports);
     this.table.add(this, how === 'subscribed' ? 'newest' : 'oldest');
     this.log(how);
     this.enter('active');
-    if (pinger.available) this.presence.start();
+    if (pinger.available) this.reachability.start();
     if (how === 'subscribed') return;
     this.expireIn(Math.max(this.state.expiresAtMs - context.host.nowMs(), ARRIVAL_GRACE_MS));
     this.talking.resume();
@@ -109,34 +109,38 @@ export class Subscription implements Terminal {
   }
 
   /** Acts on a SUBSCRIBE that has passed every check, and answers it now or later. */
-  serve(incoming: IncomingRequest, wish: Wish, terms: Terms | undefined): void {
+  serve(
+    incoming: IncomingRequest,
+    asked: SubscribeRequest,
+    negotiated: NegotiatedMedia | undefined,
+  ): void {
     const { request, flow } = incoming;
     const { leg } = this.state;
     leg.dialog.remoteTarget = contactOf(request) ?? leg.dialog.remoteTarget;
     leg.source = flow.remote;
     leg.overTcp = flow.transport.protocol === 'TCP';
-    if (terms) this.adopt(terms);
-    if (wish.group !== undefined && wish.group !== this.participant.group) this.join(wish.group);
-    if (wish.seconds === 0) {
+    if (negotiated) this.adopt(negotiated);
+    if (asked.group !== undefined && asked.group !== this.participant.group) this.join(asked.group);
+    if (asked.seconds === 0) {
       this.talking.release();
       incoming.respond(this.acceptance(incoming, 0));
       return this.terminate('timeout', 'unsubscribed');
     }
     const answer = (refusal?: Reply): void => {
-      if (!refusal) this.expireIn(wish.seconds * 1000);
+      if (!refusal) this.expireIn(asked.seconds * 1000);
       this.share();
-      incoming.respond(refusal ?? this.acceptance(incoming, wish.seconds));
+      incoming.respond(refusal ?? this.acceptance(incoming, asked.seconds));
       if (!refusal) this.notify();
     };
-    if (wish.state === 'idle' || !leg.audio.sends) this.talking.release();
-    if (wish.state !== 'active') return answer();
+    if (asked.state === 'idle' || !leg.audio.sends) this.talking.release();
+    if (asked.state !== 'active') return answer();
     if (!leg.audio.receives) this.media.peerProven = false;
     incoming.postpone();
-    this.presence.onActivity();
+    this.reachability.onActivity();
     this.talking.ask(answer);
   }
 
-  adopt({ offer, plan, session }: Terms): void {
+  adopt({ offer, plan, session }: NegotiatedMedia): void {
     const { state } = this;
     state.offer = offer;
     state.leg.audio = keepSeenPorts(state.leg.audio, plan);
@@ -149,16 +153,16 @@ export class Subscription implements Terminal {
 
   /** Unlike a call, a subscription may last for ever, so it does not keep old ports open. */
   moveTo(ports: PortSet): void {
-    const { exchange } = this.premises;
-    const terms = restateTerms(exchange, this.state, ports);
-    if (!terms) return this.terminate('deactivated', 'its codec is no longer served');
-    exchange.ports.retain(ports);
-    exchange.ports.release(this.ports);
+    const { ua } = this.access;
+    const negotiated = renegotiateMedia(ua, this.state, ports);
+    if (!negotiated) return this.terminate('deactivated', 'its codec is no longer served');
+    ua.ports.retain(ports);
+    ua.ports.release(this.ports);
     this.ports = ports;
     this.state.leg.srtpPositions = this.media.srtpReceiver?.positions ?? [];
     this.media.stop();
     this.media = this.openMedia();
-    this.adopt(terms);
+    this.adopt(negotiated);
     this.share();
   }
 
@@ -176,7 +180,7 @@ export class Subscription implements Terminal {
     const { state, ports } = this;
     state.leg.srtpPositions = this.media.srtpReceiver?.positions ?? [];
     const leg = { ...state.leg, service: ports.sip.local, serviceRtpPort: ports.rtp.local.port };
-    const bytes = encodeSubscription(this.premises.exchange.context.host, { ...state, leg });
+    const bytes = encodeSubscription(this.access.ua.context.host, { ...state, leg });
     this.participant.share(this.profile, bytes);
   }
 
@@ -185,14 +189,14 @@ export class Subscription implements Terminal {
   }
 
   trace(machine: string, from: string, to: string): void {
-    const { trace } = this.premises.exchange.context;
+    const { trace } = this.access.ua.context;
     trace.state(this.state.leg.identity.user, this.participant.group, machine, from, to);
   }
 
   /** Hot. */
   onVoice(frame: Readonly<VoiceFrame>): void {
-    this.presence.onActivity();
-    if (this.premises.exchange.triage.plays(frame.rank, this.participant)) {
+    this.reachability.onActivity();
+    if (this.access.ua.loadShedder.plays(frame.rank, this.participant)) {
       this.listening.onVoice(frame);
     }
   }
@@ -220,9 +224,9 @@ export class Subscription implements Terminal {
 
   /** With a last NOTIFY. `reason` is one of RFC 6665 section 4.1.3. */
   terminate(reason: 'timeout' | 'deactivated', why: string): void {
-    const bulletin = { group: this.participant.group, status: this.status, talker: undefined };
+    const notifyState = { group: this.participant.group, status: this.status, talker: undefined };
     this.talking.release({ status: 481 });
-    this.sendNotify(`terminated;reason=${reason}`, bulletin, () => {});
+    this.sendNotify(`terminated;reason=${reason}`, notifyState, () => {});
     this.end(why);
   }
 
@@ -236,14 +240,14 @@ export class Subscription implements Terminal {
     this.notifier.stop();
     this.media.stop();
     this.microphone.stop();
-    this.presence.stop();
+    this.reachability.stop();
     this.expiryTimer.stop();
     this.table.remove(this);
-    this.premises.exchange.ports.release(this.ports);
+    this.access.ua.ports.release(this.ports);
   }
 
   private get status(): CallStatus {
-    return this.premises.lobby.statusOf(this.participant.group);
+    return this.access.talk.statusOf(this.participant.group);
   }
 
   private end(why: string): void {
@@ -259,7 +263,7 @@ export class Subscription implements Terminal {
   }
 
   private expireIn(remainingMs: number): void {
-    this.state.expiresAtMs = this.premises.exchange.context.host.nowMs() + remainingMs;
+    this.state.expiresAtMs = this.access.ua.context.host.nowMs() + remainingMs;
     this.expiryTimer.start(remainingMs);
   }
 
@@ -286,22 +290,22 @@ export class Subscription implements Terminal {
   }
 
   /** A talker who was cut off hears of that first, and of the next talker afterwards. */
-  private sendNews(onDone: () => void): ClientTransaction {
+  private sendState(onDone: () => void): ClientTransaction {
     const { state, talking, status } = this;
     const { loss, hasTurn } = talking;
     const { session, identity } = state.leg;
     const offer = loss ? undefined : this.listening.offer;
-    const bulletin = {
+    const notifyState = {
       group: this.participant.group,
       status,
       talker: hasTurn ? identity.user : offer?.speaker.user,
       floor: hasTurn ? 'granted' : loss && `lost;reason=${loss}`,
     };
-    const remainingMs = state.expiresAtMs - this.premises.exchange.context.host.nowMs();
+    const remainingMs = state.expiresAtMs - this.access.ua.context.host.nowMs();
     const standing = `active;expires=${Math.max(Math.ceil(remainingMs / 1000), 1)}`;
     const hasSdp = state.sdpOwed;
     this.isInformed = false;
-    return this.sendNotify(standing, bulletin, (response) => {
+    return this.sendNotify(standing, notifyState, (response) => {
       onDone();
       if (!this.survives(response)) return;
       this.listening.onAnswer(offer, response.status < 300);
@@ -317,7 +321,7 @@ export class Subscription implements Terminal {
 
   /** A terminal that is out of range keeps its subscription, as a phone keeps its call. */
   private survives(response: SipResponse | undefined): response is SipResponse {
-    const { counters } = this.premises.exchange.context;
+    const { counters } = this.access.ua.context;
     if (!response) {
       counters.add('subscriber_notify_unanswered');
       if (this.isSuspect) this.end('stopped answering');
@@ -328,34 +332,45 @@ export class Subscription implements Terminal {
       return false;
     }
     this.isInformed = true;
-    this.presence.onHeard();
-    if (this.isSuspect) this.presence.start();
+    this.reachability.onHeard();
+    if (this.isSuspect) this.reachability.start();
     this.isSuspect = false;
     return true;
   }
 
-  private sendNotify(standing: string, bulletin: Bulletin, onOutcome: Outcome): ClientTransaction {
+  private sendNotify(
+    standing: string,
+    notifyState: NotifyState,
+    onOutcome: Outcome,
+  ): ClientTransaction {
     const { leg, eventId, sdpOwed } = this.state;
     const request = requestInDialog(leg.dialog, 'NOTIFY', [
       ownContact(this.ports, this.state.leg.overTcp),
       eventHeader(eventId),
       ['Subscription-State', standing],
-      ...bulletinHeaders(bulletin),
+      ...notifyHeaders(notifyState),
     ]);
     if (leg.dialog.localSequence > leg.reservedSequence) {
       leg.reservedSequence += SEQUENCE_STEP;
       this.share();
     }
     const content = sdpOwed ? { type: SDP_TYPE, text: leg.session.text } : undefined;
-    const { stack, context } = this.premises.exchange;
+    const { stack, context } = this.access.ua;
     const flow = flowTo(context.host, this.ports, leg, leg.dialog);
     return stack.request({ ...request, content }, flow, onOutcome);
   }
 
-  private openMedia(): CallMedia {
-    const { context, codecs } = this.premises.exchange;
+  private openMedia(): MediaSession {
+    const { context, codecs } = this.access.ua;
     const { source, audio, srtpPositions } = this.state.leg;
-    return new CallMedia(context, codecs, this.ports, () => source.address, audio, srtpPositions);
+    return new MediaSession(
+      context,
+      codecs,
+      this.ports,
+      () => source.address,
+      audio,
+      srtpPositions,
+    );
   }
 
   private enter(phase: Phase): void {
@@ -365,8 +380,6 @@ export class Subscription implements Terminal {
 
   private log(what: string): void {
     const { identity, source } = this.state.leg;
-    this.premises.exchange.context.log.info(
-      `terminal ${identity.user} (${source.address}) ${what}`,
-    );
+    this.access.ua.context.log.info(`terminal ${identity.user} (${source.address}) ${what}`);
   }
 }

@@ -116,7 +116,7 @@ export class Talking {
     const { participant, microphone } = this.owner;
     this.enter('polling');
     for (const packet of this.early.take()) microphone.hear(packet);
-    participant.pollAudience((heard) => {
+    participant.pollListeners((heard) => {
       if (!heard) return this.refuse(UNHEARD);
       this.enter('confirmed');
       this.settle(undefined);

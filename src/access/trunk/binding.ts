@@ -7,7 +7,7 @@ import type { Challenge } from '../../sip/digest.ts';
 import { parseAddress } from '../../sip/fields.ts';
 import type { Header, SipResponse } from '../../sip/message.ts';
 import type { ClientTransaction, Outcome } from '../../sip/transactions.ts';
-import type { Line } from './uplink.ts';
+import type { Uplink } from './uplink.ts';
 import type { SipServer, TrunkSettings } from './settings.ts';
 
 /** Shorter than SIP's 32 s, since another server or router may be waiting for its turn. */
@@ -63,7 +63,7 @@ export class Binding {
   constructor(
     private readonly host: Host,
     private readonly settings: TrunkSettings,
-    readonly line: Line,
+    readonly uplink: Uplink,
     readonly server: Endpoint,
   ) {
     this.callId = this.randomHex(16);
@@ -102,7 +102,7 @@ export class Binding {
   }
 
   private get contact(): string {
-    return `sip:${this.settings.user}@${this.line.publicEndpoint.key}`;
+    return `sip:${this.settings.user}@${this.uplink.publicEndpoint.key}`;
   }
 
   private send(attempt: Attempt): void {
@@ -207,7 +207,7 @@ export class Binding {
     this.onTimeout = () => finish(undefined);
     this.deadline.start(ANSWER_TIMEOUT_MS);
     const request = { method, uri: this.uri, user, headers };
-    this.transaction = this.line.request(request, this.server, finish);
+    this.transaction = this.uplink.request(request, this.server, finish);
   }
 
   private randomHex(bytes: number): string {

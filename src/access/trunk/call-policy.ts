@@ -6,12 +6,12 @@ import type { Endpoint } from '../../host/host.ts';
 import type { Header, Reply } from '../../sip/message.ts';
 import { isHoldAddress, type AudioPlan } from '../../sip/sdp.ts';
 import type { IncomingRequest } from '../../sip/stack.ts';
-import { USER_LIMIT_BYTES, type Lobby, type Participant } from '../../talk/api.ts';
+import { USER_LIMIT_BYTES, type TalkApi, type Participant } from '../../talk/api.ts';
 import type { CallStatus } from '../../talk/floor/priority.ts';
-import type { PhoneCall } from '../ua/call.ts';
-import type { Admission, Entrance } from '../ua/call-policy.ts';
+import type { Call } from '../ua/call.ts';
+import type { Admission, CallPolicy } from '../ua/call-policy.ts';
 import { isOnSideOf, unicastEndpoint } from './addresses.ts';
-import { Guest } from './pin-gated-participant.ts';
+import { PinGatedParticipant } from './pin-gated-participant.ts';
 import { PinGuard } from './pin-guard.ts';
 import { PIN_LIMIT_DIGITS, type TrunkSettings } from './settings.ts';
 
@@ -23,24 +23,24 @@ const CALLS_WITHOUT_PIN_PER_CALLER = 4;
 /** For the refused tone to be heard before the BYE. */
 const LAST_TONE_MS = 1000;
 
-export interface TrunkWorld {
+export interface TrunkPolicyDeps {
   readonly context: Context;
-  readonly lobby: Lobby;
+  readonly talk: TalkApi;
   /** Undefined once the section has been removed. */
   settings(): TrunkSettings | undefined;
   /** Whether a configured user has this name or number. */
   isUserName(name: string): boolean;
 }
 
-export class TrunkEntrance implements Entrance {
+export class TrunkCallPolicy implements CallPolicy {
   readonly followsNat = false;
   readonly roams = false;
 
   private readonly guard: PinGuard;
-  private readonly calls = new Set<PhoneCall>();
+  private readonly calls = new Set<Call>();
 
-  constructor(private readonly world: TrunkWorld) {
-    this.guard = new PinGuard(world.context);
+  constructor(private readonly deps: TrunkPolicyDeps) {
+    this.guard = new PinGuard(deps.context);
   }
 
   get callCount(): number {
@@ -54,8 +54,8 @@ export class TrunkEntrance implements Entrance {
 
   /** Whatever number was dialled, the provider has found it to be ours. */
   screen({ request }: IncomingRequest): Admission | Reply {
-    const { counters } = this.world.context;
-    const settings = this.world.settings();
+    const { counters } = this.deps.context;
+    const settings = this.deps.settings();
     if (!settings) return { status: 503, warning: 'The trunk has been removed' };
     const user = this.nameOf(request.from.uri.user || 'anonymous');
     const waitMs = this.guard.waitMs(user);
@@ -72,20 +72,20 @@ export class TrunkEntrance implements Entrance {
     return { identity: { user, account: '', proven: false }, group: 0 };
   }
 
-  admit(call: PhoneCall): Participant {
-    const { host, log } = this.world.context;
+  admit(call: Call): Participant {
+    const { host, log } = this.deps.context;
     const deadline = host.timer(() => call.hangUp('did not give the PIN'));
-    const guest = new Guest(() => {
+    const gated = new PinGatedParticipant(() => {
       deadline.stop();
       this.calls.delete(call);
     });
     let typed = '';
     let failures = 0;
     const onPin = (given: string): void => {
-      const pin = this.world.settings()?.pin;
+      const pin = this.deps.settings()?.pin;
       if (pin !== undefined && this.guard.check(call.user, given, pin)) {
         deadline.stop();
-        return this.letIn(call, guest);
+        return this.letIn(call, gated);
       }
       log.warn(`wrong PIN from ${call.user}`);
       call.media.playTone('refused', 'over-speech');
@@ -102,7 +102,7 @@ export class TrunkEntrance implements Entrance {
     call.onConfirmed = () => call.media.playTone('queued', 'over-speech');
     deadline.start(PIN_TIMEOUT_MS);
     this.calls.add(call);
-    return guest;
+    return gated;
   }
 
   priorityOf(): number {
@@ -110,7 +110,7 @@ export class TrunkEntrance implements Entrance {
   }
 
   statusOf(group: number): CallStatus {
-    return this.world.lobby.statusOf(group);
+    return this.deps.talk.statusOf(group);
   }
 
   /** Only the provider's SIP gets this far, and any of its servers may carry a call on. */
@@ -119,7 +119,7 @@ export class TrunkEntrance implements Entrance {
   }
 
   mediaAddress(source: Endpoint, plan: AudioPlan): string | undefined {
-    const { host } = this.world.context;
+    const { host } = this.deps.context;
     if (isHoldAddress(plan.address)) return '';
     const peer = unicastEndpoint(host, plan.address, plan.rtpPort);
     if (!peer || isIpv6(peer.address) !== isIpv6(source.address)) return undefined;
@@ -131,16 +131,16 @@ export class TrunkEntrance implements Entrance {
     return false;
   }
 
-  private letIn(call: PhoneCall, guest: Guest): void {
-    guest.admitted = this.world.lobby.admit({ user: call.user, address: '', aliases: [] }, call);
-    if (!guest.admitted) return call.hangUp('the router is full');
+  private letIn(call: Call, gated: PinGatedParticipant): void {
+    gated.admitted = this.deps.talk.admit({ user: call.user, address: '', aliases: [] }, call);
+    if (!gated.admitted) return call.hangUp('the router is full');
     call.divertKeys = undefined;
     call.media.playTone('joined', 'under-speech');
   }
 
   /** A caller id proves nothing, so it never passes for a configured user. */
   private nameOf(callerId: string): string {
-    const name = this.world.isUserName(callerId) ? `trunk:${callerId}` : callerId;
+    const name = this.deps.isUserName(callerId) ? `trunk:${callerId}` : callerId;
     return clipUtf8(name, USER_LIMIT_BYTES);
   }
 }

@@ -10,7 +10,7 @@ import type { Endpoint, Timer } from '../../host/host.ts';
 import type { Mesh } from '../../mesh/mesh.ts';
 import { trunkGroups } from '../../talk/mesh-groups.ts';
 import type { Failure } from './binding.ts';
-import type { Line } from './uplink.ts';
+import type { Uplink } from './uplink.ts';
 import { Registration } from './registration.ts';
 import type { TrunkSettings } from './settings.ts';
 import type { TrunkStatus } from './status.ts';
@@ -23,11 +23,11 @@ const BACK_OFF_MS = {
 } as const;
 const LONGEST_RETRY_AFTER_MS = 3600_000;
 /** Some providers keep one binding, which a rival's farewell takes with it. */
-const RIVAL_FAREWELL_MS = 2000;
+const RIVAL_UNREGISTER_MS = 2000;
 
 export type TrunkMesh = Pick<Mesh, 'id' | 'join' | 'leave' | 'members' | 'onChange'>;
 
-export class Tenure {
+export class TrunkElection {
   readonly account: string;
   readonly registration: Registration;
 
@@ -43,7 +43,7 @@ export class Tenure {
     private readonly context: Context,
     private readonly mesh: TrunkMesh,
     settings: TrunkSettings,
-    lineTo: (server: Endpoint) => Line,
+    uplinkTo: (server: Endpoint) => Uplink,
     delayMs: number,
   ) {
     const { host } = context;
@@ -51,7 +51,7 @@ export class Tenure {
     const [high = 0, low = 0] = host.digest('sha256', encodeUtf8(this.account));
     this.groups = trunkGroups((high << 8) | low);
     this.registration = new Registration(host, settings, {
-      lineTo,
+      uplinkTo,
       onRegistered: (server) => this.onRegistered(server),
       onFailed: (failure) => this.onFailed(failure),
     });
@@ -107,7 +107,7 @@ export class Tenure {
       return this.registration.release();
     }
     const hasRival = holders.length > 1;
-    if (this.hadRival && !hasRival) this.registration.refreshIn(RIVAL_FAREWELL_MS);
+    if (this.hadRival && !hasRival) this.registration.refreshIn(RIVAL_UNREGISTER_MS);
     this.hadRival = hasRival;
   }
 

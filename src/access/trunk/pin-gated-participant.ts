@@ -2,7 +2,7 @@
 import type { Speech } from '../../mesh/voice/frame.ts';
 import type { AskOptions, FloorState, Participant } from '../../talk/api.ts';
 
-export class Guest implements Participant {
+export class PinGatedParticipant implements Participant {
   admitted: Participant | undefined;
 
   constructor(private readonly onClosed: () => void) {}
@@ -40,7 +40,7 @@ export class Guest implements Participant {
   }
 
   /** The trunk has one number, so its callers cannot dial users. */
-  startParty(): void {}
+  startAdHocCall(): void {}
 
   ask(options?: AskOptions): void {
     this.admitted?.ask(options);
@@ -50,8 +50,8 @@ export class Guest implements Participant {
     return this.admitted?.askPlace() ?? false;
   }
 
-  pollAudience(onAnswer: (heard: boolean) => void): void {
-    this.admitted?.pollAudience(onAnswer);
+  pollListeners(onAnswer: (heard: boolean) => void): void {
+    this.admitted?.pollListeners(onAnswer);
   }
 
   raiseAlert(): void {

@@ -4,8 +4,8 @@ import { Recent } from '../../common/recent.ts';
 import type { Endpoint, Host, Timer } from '../../host/host.ts';
 import { isInNetwork } from './addresses.ts';
 import { Binding, type Failure } from './binding.ts';
-import type { Line } from './uplink.ts';
-import { Locator } from './server-locator.ts';
+import type { Uplink } from './uplink.ts';
+import { ServerLocator } from './server-locator.ts';
 import type { TrunkSettings } from './settings.ts';
 
 /** Some NATs forget a UDP mapping after 30 s. */
@@ -18,7 +18,7 @@ const PROVIDER_ADDRESS_LIMIT = 256;
 
 export interface RegistrationOwner {
   /** Throws a SetupError if there is no way to that server. */
-  lineTo(server: Endpoint): Line;
+  uplinkTo(server: Endpoint): Uplink;
   /** Also after each refresh. */
   onRegistered(server: Endpoint): void;
   /** It does nothing more until it is started again. */
@@ -26,7 +26,7 @@ export interface RegistrationOwner {
 }
 
 export class Registration {
-  private readonly locator: Locator;
+  private readonly locator: ServerLocator;
   private readonly refreshTimer: Timer;
   private readonly keepAliveTimer: Timer;
   private binding: Binding | undefined;
@@ -41,7 +41,7 @@ export class Registration {
     private readonly settings: TrunkSettings,
     private readonly owner: RegistrationOwner,
   ) {
-    this.locator = new Locator(host);
+    this.locator = new ServerLocator(host);
     this.refreshTimer = host.timer(() => this.start());
     this.keepAliveTimer = host.timer(() => this.keepAlive());
   }
@@ -87,17 +87,17 @@ export class Registration {
 
   private tryServers([server, ...others]: Endpoint[], tried: number, last: Failure): void {
     if (!server || tried === SERVERS_TRIED) return this.fail(last);
-    let line: Line;
+    let uplink: Uplink;
     try {
-      line = this.owner.lineTo(server);
+      uplink = this.owner.uplinkTo(server);
     } catch (error) {
       if (!(error instanceof SetupError)) throw error;
       // That a server did not answer says more than that IPv6 has no route.
       const failure: Failure = tried > 0 ? last : { kind: 'unreachable', problem: error.message };
       return this.tryServers(others, tried, failure);
     }
-    if (this.binding?.line !== line || this.binding.server.key !== server.key) {
-      this.binding = new Binding(this.host, this.settings, line, server);
+    if (this.binding?.uplink !== uplink || this.binding.server.key !== server.key) {
+      this.binding = new Binding(this.host, this.settings, uplink, server);
     }
     this.binding.register((result) => {
       if (result.kind === 'unreachable') {

@@ -86,7 +86,7 @@ export function orderServices(host: Host, records: readonly ServiceRecord[]): Se
 /** Best first. With none, `problem` says why. */
 export type OnLocated = (endpoints: Endpoint[], problem: string) => void;
 
-export class Locator {
+export class ServerLocator {
   private queries: Query[] = [];
   /** By type and name. Silence does not mean that the records have gone, so these stand in for it. */
   private readonly lastAnswers = new Map<string, Answer>();

@@ -4,21 +4,21 @@ import type { Endpoint, Timer } from '../../host/host.ts';
 import type { SipResponse } from '../../sip/message.ts';
 import type { OutgoingRequest } from '../../sip/stack.ts';
 import type { ClientTransaction, Outcome } from '../../sip/transactions.ts';
-import type { Entrance } from '../ua/call-policy.ts';
+import type { CallPolicy } from '../ua/call-policy.ts';
 import { Pinger } from '../roaming/pinger.ts';
 import type { CallSettings } from '../settings.ts';
-import { Switchboard } from '../ua/user-agent.ts';
+import { UserAgent } from '../ua/user-agent.ts';
 import { unicastEndpoint } from './addresses.ts';
 import { UplinkPorts, type Place } from './uplink-ports.ts';
 
 /** Providers end a call, and NATs forget it, after as little as 30 s without RTP. */
 const MEDIA_KEEP_ALIVE_MS = 5000;
 
-export class Line {
+export class Uplink {
   /** Set on a line that is no longer wanted. It closes after its last call. */
   onDrained: (() => void) | undefined;
 
-  private readonly switchboard: Switchboard<UplinkPorts>;
+  private readonly userAgent: UserAgent<UplinkPorts>;
   private readonly timer: Timer;
 
   /** Throws a SetupError, leaving nothing open. */
@@ -26,19 +26,19 @@ export class Line {
     private readonly context: Context,
     readonly place: Place,
     callSettings: CallSettings,
-    entrance: Entrance,
+    policy: CallPolicy,
     isProvider: (address: string) => boolean,
   ) {
     const { host, counters } = context;
     const admits = ({ address }: Endpoint): boolean => {
       // A call outlives a change in DNS or in the config.
-      const known = isProvider(address) || this.switchboard.exchange.calls.at(address).length > 0;
+      const known = isProvider(address) || this.userAgent.ua.calls.at(address).length > 0;
       if (!known) counters.add('trunk_stranger');
       return known;
     };
     // Never bound: pings say nothing of a caller on the telephone network.
     const pinger = new Pinger(host, () => {});
-    this.switchboard = new Switchboard(context, callSettings, entrance, pinger, (receivers) => {
+    this.userAgent = new UserAgent(context, callSettings, policy, pinger, (receivers) => {
       return new UplinkPorts(host, place, receivers, admits);
     });
     this.timer = host.timer(() => this.tick());
@@ -47,28 +47,28 @@ export class Line {
 
   /** Our SIP port, as the provider last saw it. */
   get publicEndpoint(): Endpoint {
-    return this.switchboard.ports.current.sip.local;
+    return this.userAgent.ports.current.sip.local;
   }
 
   reconfigure(callSettings: CallSettings): void {
-    this.switchboard.reconfigure(callSettings);
+    this.userAgent.reconfigure(callSettings);
   }
 
   request(request: OutgoingRequest, remote: Endpoint, onOutcome: Outcome): ClientTransaction {
-    const { ports, exchange } = this.switchboard;
-    return exchange.stack.request(request, { transport: ports.current.sip, remote }, (response) => {
+    const { ports, ua } = this.userAgent;
+    return ua.stack.request(request, { transport: ports.current.sip, remote }, (response) => {
       if (response) this.learnPublicEndpoint(response);
       onOutcome(response);
     });
   }
 
   hangUpAll(reason: string): void {
-    for (const call of this.switchboard.exchange.calls.all()) call.hangUp(reason);
+    for (const call of this.userAgent.ua.calls.all()) call.hangUp(reason);
   }
 
   close(): void {
     this.timer.stop();
-    this.switchboard.close('the trunk is closing');
+    this.userAgent.close('the trunk is closing');
   }
 
   /** RFC 3581. */
@@ -76,11 +76,11 @@ export class Line {
     const address = via.parameters.get('received')?.replace(/^\[|\]$/g, '') ?? via.host;
     const port = Number(via.parameters.get('rport') || via.port);
     const seen = unicastEndpoint(this.context.host, address, port);
-    if (seen) this.switchboard.ports.setPublicEndpoint(seen);
+    if (seen) this.userAgent.ports.setPublicEndpoint(seen);
   }
 
   private tick(): void {
-    const calls = this.switchboard.exchange.calls.all();
+    const calls = this.userAgent.ua.calls.all();
     if (this.onDrained && calls.length === 0) {
       this.close();
       return this.onDrained();

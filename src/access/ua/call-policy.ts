@@ -3,28 +3,28 @@ import type { Endpoint } from '../../host/host.ts';
 import type { Reply } from '../../sip/message.ts';
 import type { AudioPlan } from '../../sip/sdp.ts';
 import type { IncomingRequest } from '../../sip/stack.ts';
-import type { PartyOptions } from '../../talk/calls/invitation.ts';
+import type { AdHocOptions } from '../../talk/calls/invitation.ts';
 import type { Participant } from '../../talk/api.ts';
 import type { CallStatus } from '../../talk/floor/priority.ts';
 import type { Identity } from '../accounts/authenticator.ts';
-import type { Replay, Vetting } from '../roaming/takeover.ts';
-import type { PhoneCall } from './call.ts';
+import type { Replay, PacketCheck } from '../roaming/takeover.ts';
+import type { Call } from './call.ts';
 
 export interface Admission {
   readonly identity: Identity;
   /** Joined once the call is up; 0 for none. */
   readonly group: number;
   /** For a call to other users, or to the echo test. */
-  readonly party?: PartyOptions;
+  readonly adHocCall?: AdHocOptions;
 }
 
-export interface Entrance {
+export interface CallPolicy {
   /** Answers an OPTIONS outside any call. Undefined for a plain 200. */
   serve(incoming: IncomingRequest): Reply | undefined;
   /** Decides on a new INVITE, before its offer is looked at. */
   screen(incoming: IncomingRequest): Admission | Reply;
   /** Undefined if there is no room. */
-  admit(call: PhoneCall): Participant | undefined;
+  admit(call: Call): Participant | undefined;
   priorityOf(identity: Identity): number;
   statusOf(group: number): CallStatus;
 
@@ -40,5 +40,5 @@ export interface Entrance {
   /** Whether a call may go on at another router. */
   readonly roams: boolean;
   /** For a packet of no call here. True if another router has its call, so that it is dealt with. */
-  claim(alias: string, from: Endpoint, keep: () => Replay, vet?: Vetting): boolean;
+  claim(alias: string, from: Endpoint, keep: () => Replay, check?: PacketCheck): boolean;
 }

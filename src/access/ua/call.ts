@@ -1,7 +1,7 @@
 /** One phone's call: where its keys and voice meet the talk room. */
 import type { Timer } from '../../host/host.ts';
-import { KEY_EVENT_BYTES, KeyDetector } from '../../media/dtmf-events.ts';
-import { KeyMerger, KeyMethod } from '../../media/dtmf-merger.ts';
+import { DTMF_EVENT_BYTES, DtmfEventDetector } from '../../media/dtmf-events.ts';
+import { DtmfMerger, DtmfMethod } from '../../media/dtmf-merger.ts';
 import type { RtpPacket } from '../../media/rtp.ts';
 import type { VoiceFrame } from '../../mesh/voice/frame.ts';
 import { ackInDialog, requestInDialog } from '../../sip/dialog.ts';
@@ -11,27 +11,27 @@ import { SessionTimer } from '../../sip/session-timer.ts';
 import { TRANSACTION_TIMEOUT_MS } from '../../sip/transactions.ts';
 import type { ClientTransaction, Outcome, ServerTransaction } from '../../sip/transactions.ts';
 import type { Flow } from '../../sip/transport.ts';
-import type { PartyEvent } from '../../talk/calls/invitation.ts';
+import type { AdHocEvent } from '../../talk/calls/invitation.ts';
 import type {
   FloorEvent,
   GroupEvent,
   Participant,
   Profile,
-  Terminal,
+  ParticipantEvents,
 } from '../../talk/api.ts';
 import { dialogAlias, mediaAlias } from '../roaming/aliases.ts';
-import { CallMedia } from './media-session.ts';
-import { encodeCallState, SEQUENCE_STEP, type CallState } from './leg-state.ts';
-import { Controls } from '../keypad/commands.ts';
-import type { Exchange } from './ua-context.ts';
+import { MediaSession } from './media-session.ts';
+import { encodeLegState, SEQUENCE_STEP, type LegState } from './leg-state.ts';
+import { KeyCommands } from '../keypad/commands.ts';
+import type { UaContext } from './ua-context.ts';
 import { flowTo, ownContact } from './flows.ts';
-import { InfoKeys } from '../keypad/info-dtmf.ts';
+import { InfoDtmfQueue } from '../keypad/info-dtmf.ts';
 import { Keypad, type Command } from '../keypad/keypad.ts';
 import { Microphone } from '../voice/voice-in.ts';
 import type { PortSet } from './ports.ts';
-import { Presence } from '../roaming/reachability.ts';
+import { Reachability } from '../roaming/reachability.ts';
 
-const PARTY_ENDINGS = {
+const ADHOC_ENDINGS = {
   closed: 'the conference was ended',
   alone: 'nobody else is left in the call',
   'answered-elsewhere': 'another phone took the call',
@@ -39,17 +39,17 @@ const PARTY_ENDINGS = {
 
 type Phase = 'none' | 'answered' | 'active' | 'held' | 'moved' | 'ended';
 
-export class PhoneCall implements Terminal {
+export class Call implements ParticipantEvents {
   readonly user: string;
-  readonly media: CallMedia;
-  readonly presence: Presence;
+  readonly media: MediaSession;
+  readonly reachability: Reachability;
   readonly keypad: Keypad;
-  readonly infoKeys: InfoKeys;
+  readonly infoDtmf: InfoDtmfQueue;
   readonly sessionTimer: SessionTimer;
   /** While it is set, keys go here and mean nothing else. The trunk takes its PIN so. */
   divertKeys: ((key: string) => void) | undefined;
   /** Until a call to other users is answered, what comes of it goes here. */
-  divertParty: ((event: PartyEvent) => void) | undefined;
+  divertAdHocEvent: ((event: AdHocEvent) => void) | undefined;
   onConfirmed: (() => void) | undefined;
   /** Our 200 to an INVITE, while it is being repeated. */
   unacknowledged: ServerTransaction | undefined;
@@ -57,24 +57,24 @@ export class PhoneCall implements Terminal {
   /** Set by `begin`, because the talk room wants the Terminal first. */
   private participant!: Participant;
   private microphone!: Microphone;
-  private controls!: Controls;
+  private commands!: KeyCommands;
   private phase: Phase = 'none';
-  private readonly detector: KeyDetector;
-  private readonly merger: KeyMerger;
+  private readonly detector: DtmfEventDetector;
+  private readonly merger: DtmfMerger;
   /** Ends the phase `answered`, in which `presence` does not watch yet. */
   private readonly answerTimer: Timer;
 
   constructor(
-    private readonly exchange: Exchange,
-    readonly state: CallState,
+    private readonly ua: UaContext,
+    readonly state: LegState,
     readonly ports: PortSet,
   ) {
-    const { context, codecs, pinger, entrance } = exchange;
+    const { context, codecs, pinger, policy } = ua;
     const { address } = state.source;
     this.user = state.identity.user;
     const addressFor = (plan: AudioPlan): string | undefined =>
-      entrance.mediaAddress(state.source, plan);
-    this.media = new CallMedia(
+      policy.mediaAddress(state.source, plan);
+    this.media = new MediaSession(
       context,
       codecs,
       ports,
@@ -82,18 +82,18 @@ export class PhoneCall implements Terminal {
       state.audio,
       state.srtpPositions,
     );
-    this.detector = new KeyDetector(state.presses);
-    this.merger = new KeyMerger(state.recentKeys, context.host.nowMs());
+    this.detector = new DtmfEventDetector(state.presses);
+    this.merger = new DtmfMerger(state.recentKeys, context.host.nowMs());
     this.answerTimer = context.host.timer(() => this.onUnacknowledged());
     this.keypad = new Keypad(context.host, state, (command) => this.onKeypad(command));
-    this.infoKeys = new InfoKeys(context.host, state, state.dialog.remoteSequence, (key) =>
+    this.infoDtmf = new InfoDtmfQueue(context.host, state, state.dialog.remoteSequence, (key) =>
       this.pressKey(key, 'info'),
     );
     this.sessionTimer = new SessionTimer(context.host, {
       refresh: (headers) => this.refreshSession(headers),
-      onExpired: () => this.onGone('did not refresh its session', !this.presence.missing),
+      onExpired: () => this.onGone('did not refresh its session', !this.reachability.missing),
     });
-    this.presence = new Presence(context.host, pinger, address, {
+    this.reachability = new Reachability(context.host, pinger, address, {
       holdsPlace: () => this.participant.floor !== 'idle',
       // Some phones stop their RTCP on hold.
       wouldBeHeard: () => this.isConnected || (state.sendsReports && this.phase === 'active'),
@@ -111,7 +111,7 @@ export class PhoneCall implements Terminal {
     const aliases = [dialogAlias(this.state.dialog.localTag)];
     if (rtpPeer) aliases.push(mediaAlias('rtp', rtpPeer));
     if (rtcpPeer) aliases.push(mediaAlias('rtcp', rtcpPeer));
-    const priority = this.exchange.entrance.priorityOf(this.state.identity);
+    const priority = this.ua.policy.priorityOf(this.state.identity);
     return { user: this.user, address: this.state.source.address, aliases, priority };
   }
 
@@ -126,9 +126,9 @@ export class PhoneCall implements Terminal {
   }
 
   begin(participant: Participant, how: 'called' | 'answered' | 'moved here'): void {
-    const { context } = this.exchange;
+    const { context } = this.ua;
     this.participant = participant;
-    this.microphone = new Microphone(this.exchange, this.state, participant, {
+    this.microphone = new Microphone(this.ua, this.state, participant, {
       onKey: (key) => {
         this.state.heldTone = key;
         this.pressKey(key, 'tone');
@@ -139,15 +139,14 @@ export class PhoneCall implements Terminal {
       },
       onKeyHeld: () => this.keypad.hold(),
     });
-    this.controls = new Controls(context, participant, this.media, {
+    this.commands = new KeyCommands(context, participant, this.media, {
       isActive: () => this.phase === 'active',
-      mayRaise: () =>
-        this.state.identity.proven || this.exchange.settings.emergencyKeys !== 'users',
-      onAsking: () => this.presence.onActivity(),
+      mayRaise: () => this.state.identity.proven || this.ua.settings.emergencyKeys !== 'users',
+      onAsking: () => this.reachability.onActivity(),
     });
-    this.exchange.ports.retain(this.ports);
+    this.ua.ports.retain(this.ports);
     // A phone that is found here may have made a newer call here meanwhile.
-    this.exchange.calls.add(this, how === 'moved here' ? 'oldest' : 'newest');
+    this.ua.calls.add(this, how === 'moved here' ? 'oldest' : 'newest');
     this.log(how);
     if (how === 'moved here') this.sessionTimer.takeOver(this.state.interval);
     if (this.state.confirmed) this.activate();
@@ -163,19 +162,19 @@ export class PhoneCall implements Terminal {
     this.activate();
     // A call by invitation is in its group already.
     const group = this.state.dialledGroup || this.participant.group;
-    if (group !== 0) this.controls.obey({ kind: 'join', group });
+    if (group !== 0) this.commands.run({ kind: 'join', group });
     this.share();
     this.onConfirmed?.();
   }
 
   onUnacknowledged(): void {
-    if (this.presence.missing) this.abandon('sent no ACK');
+    if (this.reachability.missing) this.abandon('sent no ACK');
     else this.hangUp('sent no ACK');
   }
 
   /** A request of the call has come. Ours go back over the connection that the phone last used. */
   onHeardOver(flow: Flow): void {
-    this.presence.onHeard();
+    this.reachability.onHeard();
     const isNew = flow.transport.protocol === 'TCP' && flow.remote.key !== this.state.source.key;
     if (!isNew) return;
     this.moveTo(flow);
@@ -186,7 +185,7 @@ export class PhoneCall implements Terminal {
   onRepeatedResponse({ method, status, sequence, toTag }: SipResponse): void {
     const { dialog } = this.state;
     if (method !== 'INVITE' || status < 200 || status >= 300 || toTag !== dialog.remoteTag) return;
-    this.exchange.stack.sendOnce(ackInDialog(dialog, sequence), this.flow());
+    this.ua.stack.sendOnce(ackInDialog(dialog, sequence), this.flow());
   }
 
   /** The port and the transport may change, but never the address. The caller shares the change. */
@@ -197,31 +196,31 @@ export class PhoneCall implements Terminal {
   }
 
   /** Every key comes through here, once for each method that it was sent by. */
-  pressKey(key: string, method: keyof typeof KeyMethod): void {
+  pressKey(key: string, method: keyof typeof DtmfMethod): void {
     if (this.isOver) return;
     // An INFO may overtake the ACK, and shows as well as that does that our answer arrived.
     if (method === 'info') this.confirm();
-    if (method !== 'event' && !(this.state.keyMethods & KeyMethod[method])) {
+    if (method !== 'event' && !(this.state.keyMethods & DtmfMethod[method])) {
       this.log(method === 'info' ? 'sends keys by INFO' : 'sends keys as tones');
     }
-    this.state.keyMethods |= KeyMethod[method];
-    const nowMs = this.exchange.context.host.nowMs();
-    if (!this.merger.isNewPress(key, KeyMethod[method], nowMs)) return this.share();
+    this.state.keyMethods |= DtmfMethod[method];
+    const nowMs = this.ua.context.host.nowMs();
+    if (!this.merger.isNewPress(key, DtmfMethod[method], nowMs)) return this.share();
     if (this.divertKeys) this.divertKeys(key);
-    else this.keypad.press(key, this.exchange.settings.floorKey);
+    else this.keypad.press(key, this.ua.settings.floorKey);
   }
 
   /** The caller shares the change. */
   setAudio(plan: AudioPlan): void {
     const { state } = this;
     state.audio = keepSeenPorts(state.audio, plan);
-    if (plan.eventTypes.length === 0 && state.keyMethods & KeyMethod.event) {
+    if (plan.eventTypes.length === 0 && state.keyMethods & DtmfMethod.event) {
       // From now on its tones are keys, not the echo of events.
-      state.keyMethods &= ~KeyMethod.event;
+      state.keyMethods &= ~DtmfMethod.event;
       state.recentKeys.length = 0;
     }
     this.media.follow(state.audio);
-    this.exchange.calls.rebind(this);
+    this.ua.calls.rebind(this);
     if (!plan.receives) this.participant.release();
     if (this.state.confirmed) this.enter(plan.receives ? 'active' : 'held');
   }
@@ -229,13 +228,13 @@ export class PhoneCall implements Terminal {
   share(): void {
     if (this.isOver) return;
     this.state.srtpPositions = this.media.srtpReceiver?.positions ?? [];
-    this.participant.share(this.profile, encodeCallState(this.state));
+    this.participant.share(this.profile, encodeLegState(this.state));
   }
 
   /** Hot. */
   onRtp(packet: RtpPacket): void {
     this.media.peerProven = true;
-    this.presence.onHeard();
+    this.reachability.onHeard();
     if (this.phase === 'answered') this.confirm();
     const { payloadType, eventTypes } = this.state.audio;
     const isKey = packet.payloadType !== payloadType && eventTypes.includes(packet.payloadType);
@@ -244,7 +243,7 @@ export class PhoneCall implements Terminal {
   }
 
   onRtcp(): void {
-    this.presence.onHeard();
+    this.reachability.onHeard();
     if (this.state.sendsReports || !this.state.overTcp) return;
     this.state.sendsReports = true;
     this.share();
@@ -253,13 +252,13 @@ export class PhoneCall implements Terminal {
   /** Hot. */
   onVoice(frame: Readonly<VoiceFrame>): void {
     if (!this.state.confirmed) return;
-    this.presence.onActivity();
-    if (this.exchange.triage.plays(frame.rank, this.participant)) this.media.playVoice(frame);
+    this.reachability.onActivity();
+    if (this.ua.loadShedder.plays(frame.rank, this.participant)) this.media.playVoice(frame);
   }
 
   onFloor(event: FloorEvent): void {
-    this.presence.onActivity();
-    this.controls.soundFloor(event);
+    this.reachability.onActivity();
+    this.commands.soundFloor(event);
     if (event.kind === 'lost') this.keypad.blockFloorKey();
     else if (event.kind !== 'granted' || !this.keypad.freeFloorKey()) return;
     this.share();
@@ -267,13 +266,13 @@ export class PhoneCall implements Terminal {
 
   onGroup(event: GroupEvent): void {
     if (!this.state.confirmed) return;
-    this.presence.onActivity();
-    this.controls.soundGroup(event);
+    this.reachability.onActivity();
+    this.commands.soundGroup(event);
   }
 
-  onParty(event: PartyEvent): void {
-    if (this.divertParty) this.divertParty(event);
-    else if (event.kind === 'ended') this.hangUp(PARTY_ENDINGS[event.reason]);
+  onAdHocEvent(event: AdHocEvent): void {
+    if (this.divertAdHocEvent) this.divertAdHocEvent(event);
+    else if (event.kind === 'ended') this.hangUp(ADHOC_ENDINGS[event.reason]);
   }
 
   onMovedAway(): void {
@@ -291,7 +290,7 @@ export class PhoneCall implements Terminal {
   /** Ends a call with no BYE yet, since the phone may be going on at a router that is out of touch. */
   abandon(reason: string): void {
     const { rtpPeer, rtcpPeer } = this.media;
-    this.exchange.farewells.owe([rtpPeer, rtcpPeer], () => this.request('BYE', () => {}));
+    this.ua.pendingByes.owe([rtpPeer, rtcpPeer], () => this.request('BYE', () => {}));
     this.end(reason);
   }
 
@@ -307,13 +306,13 @@ export class PhoneCall implements Terminal {
     this.unacknowledged?.acknowledge();
     this.media.stop();
     this.microphone.stop();
-    this.presence.stop();
+    this.reachability.stop();
     this.keypad.stop();
-    this.infoKeys.stop();
+    this.infoDtmf.stop();
     this.sessionTimer.stop();
     this.enter(phase);
-    this.exchange.calls.remove(this);
-    this.exchange.ports.release(this.ports);
+    this.ua.calls.remove(this);
+    this.ua.ports.release(this.ports);
   }
 
   private get isOver(): boolean {
@@ -323,15 +322,15 @@ export class PhoneCall implements Terminal {
   private activate(): void {
     this.enter(this.state.audio.receives ? 'active' : 'held');
     this.media.report();
-    this.presence.start();
-    if (this.participant.floor !== 'idle') this.presence.onActivity();
+    this.reachability.start();
+    if (this.participant.floor !== 'idle') this.reachability.onActivity();
   }
 
   private onKeyEvent(packet: RtpPacket): void {
-    if (packet.end - packet.start < KEY_EVENT_BYTES) {
-      return this.exchange.context.counters.add('rtp_malformed');
+    if (packet.end - packet.start < DTMF_EVENT_BYTES) {
+      return this.ua.context.counters.add('rtp_malformed');
     }
-    const key = this.detector.detect(packet, this.exchange.context.host.nowMs());
+    const key = this.detector.detect(packet, this.ua.context.host.nowMs());
     if (key === undefined) this.keypad.hold();
     else this.pressKey(key, 'event');
   }
@@ -339,7 +338,7 @@ export class PhoneCall implements Terminal {
   private onKeypad(command: Command | undefined): void {
     // The press goes out first: no copy of the state may show its effect without it.
     this.share();
-    if (command) this.controls.obey(command);
+    if (command) this.commands.run(command);
   }
 
   private takeFloorAway(): void {
@@ -349,12 +348,12 @@ export class PhoneCall implements Terminal {
   }
 
   private onGone(reason: string, stillHere: boolean): void {
-    if (stillHere || !this.exchange.entrance.roams) this.hangUp(reason);
+    if (stillHere || !this.ua.policy.roams) this.hangUp(reason);
     else this.abandon(reason);
   }
 
   private refreshSession(headers: readonly Header[]): void {
-    this.request('UPDATE', (response) => this.presence.onOutcome(response), [
+    this.request('UPDATE', (response) => this.reachability.onOutcome(response), [
       this.contact,
       ...headers,
     ]);
@@ -365,27 +364,27 @@ export class PhoneCall implements Terminal {
     onOutcome: Outcome,
     headers?: readonly Header[],
   ): ClientTransaction {
-    const { state, exchange } = this;
+    const { state, ua } = this;
     const request = requestInDialog(state.dialog, method, headers);
     if (state.dialog.localSequence > state.reservedSequence) {
       state.reservedSequence += SEQUENCE_STEP;
       this.share();
     }
-    return exchange.stack.request(request, this.flow(), onOutcome);
+    return ua.stack.request(request, this.flow(), onOutcome);
   }
 
   private flow(): Flow {
-    return flowTo(this.exchange.context.host, this.ports, this.state, this.state.dialog);
+    return flowTo(this.ua.context.host, this.ports, this.state, this.state.dialog);
   }
 
   private enter(phase: Phase): void {
-    this.exchange.context.trace.state(this.user, this.participant.group, 'Call', this.phase, phase);
+    this.ua.context.trace.state(this.user, this.participant.group, 'Call', this.phase, phase);
     this.phase = phase;
     if (phase === 'answered') this.answerTimer.start(TRANSACTION_TIMEOUT_MS);
     else this.answerTimer.stop();
   }
 
   private log(what: string): void {
-    this.exchange.context.log.info(`phone ${this.user} (${this.state.source.address}) ${what}`);
+    this.ua.context.log.info(`phone ${this.user} (${this.state.source.address}) ${what}`);
   }
 }

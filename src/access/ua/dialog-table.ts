@@ -1,22 +1,22 @@
 /** This router's calls, by each thing that a packet can be matched on. */
 import type { Endpoint } from '../../host/host.ts';
-import type { PhoneCall } from './call.ts';
+import type { Call } from './call.ts';
 
 type Rank = 'newest' | 'oldest';
 
 /** Calls by a key that several may have, newest first. */
 class Index {
-  private readonly calls = new Map<string, PhoneCall[]>();
-  private readonly keys = new Map<PhoneCall, string>();
+  private readonly calls = new Map<string, Call[]>();
+  private readonly keys = new Map<Call, string>();
 
   /** `onChange` gets the calls that have a key, whenever they change. */
-  constructor(private readonly onChange?: (key: string, calls: readonly PhoneCall[]) => void) {}
+  constructor(private readonly onChange?: (key: string, calls: readonly Call[]) => void) {}
 
-  get(key: string): readonly PhoneCall[] | undefined {
+  get(key: string): readonly Call[] | undefined {
     return this.calls.get(key);
   }
 
-  set(call: PhoneCall, key: string | undefined, rank: Rank): void {
+  set(call: Call, key: string | undefined, rank: Rank): void {
     if (key === this.keys.get(call)) return;
     this.delete(call);
     if (key === undefined) return;
@@ -25,7 +25,7 @@ class Index {
     this.store(key, rank === 'newest' ? [call, ...others] : [...others, call]);
   }
 
-  delete(call: PhoneCall): void {
+  delete(call: Call): void {
     const key = this.keys.get(call);
     if (key === undefined) return;
     this.keys.delete(call);
@@ -33,15 +33,15 @@ class Index {
     this.store(key, others);
   }
 
-  private store(key: string, calls: PhoneCall[]): void {
+  private store(key: string, calls: Call[]): void {
     if (calls.length === 0) this.calls.delete(key);
     else this.calls.set(key, calls);
     this.onChange?.(key, calls);
   }
 }
 
-export class CallTable {
-  private readonly byTag = new Map<string, PhoneCall>();
+export class DialogTable {
+  private readonly byTag = new Map<string, Call>();
   private readonly byAddress = new Index();
   private readonly byRtcp = new Index();
   /** A phone that restarts calls again from the same ports, before its old call is cleared. */
@@ -50,42 +50,42 @@ export class CallTable {
     if (calls[0]) this.newestByRtp.set(key, calls[0]);
     else this.newestByRtp.delete(key);
   });
-  private readonly newestByRtp = new Map<string, PhoneCall>();
+  private readonly newestByRtp = new Map<string, Call>();
 
-  all(): PhoneCall[] {
+  all(): Call[] {
     return [...this.byTag.values()];
   }
 
-  withTag(localTag: string): PhoneCall | undefined {
+  withTag(localTag: string): Call | undefined {
     return this.byTag.get(localTag);
   }
 
-  at(address: string): readonly PhoneCall[] {
+  at(address: string): readonly Call[] {
     return this.byAddress.get(address) ?? [];
   }
 
   /** Hot. */
-  withRtpPeer(peer: Endpoint): PhoneCall | undefined {
+  withRtpPeer(peer: Endpoint): Call | undefined {
     return this.newestByRtp.get(peer.key);
   }
 
-  withRtcpPeer(peer: Endpoint): PhoneCall | undefined {
+  withRtcpPeer(peer: Endpoint): Call | undefined {
     return this.byRtcp.get(peer.key)?.[0] ?? this.withRtpPeer(peer);
   }
 
-  add(call: PhoneCall, rank: Rank): void {
+  add(call: Call, rank: Rank): void {
     this.byTag.set(call.state.dialog.localTag, call);
     this.byAddress.set(call, call.state.source.address, rank);
     this.rebind(call, rank);
   }
 
   /** Follows a change of the call's media ports. */
-  rebind(call: PhoneCall, rank: Rank = 'newest'): void {
+  rebind(call: Call, rank: Rank = 'newest'): void {
     this.byRtp.set(call, call.media.rtpPeer?.key, rank);
     this.byRtcp.set(call, call.media.rtcpPeer?.key, rank);
   }
 
-  remove(call: PhoneCall): void {
+  remove(call: Call): void {
     this.byTag.delete(call.state.dialog.localTag);
     for (const index of [this.byAddress, this.byRtp, this.byRtcp]) index.delete(call);
   }

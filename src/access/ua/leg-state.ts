@@ -12,14 +12,14 @@ import type { Flow } from '../../sip/transport.ts';
 import { HIGHEST_GROUP } from '../../talk/settings.ts';
 import type { Identity } from '../accounts/authenticator.ts';
 import { CODECS } from '../voice/codecs.ts';
-import type { InfoState } from '../keypad/info-dtmf.ts';
+import type { InfoDtmfState } from '../keypad/info-dtmf.ts';
 import type { KeypadState } from '../keypad/keypad.ts';
 import type { PortSet } from './ports.ts';
 
 /** CSeq numbers are reserved this many at a time, so that an OPTIONS seldom changes the state. */
 export const SEQUENCE_STEP = 100;
 
-export interface CallState extends KeypadState, InfoState {
+export interface LegState extends KeypadState, InfoDtmfState {
   readonly dialog: Dialog;
   /** The highest CSeq that we may use without telling the other routers. */
   reservedSequence: number;
@@ -56,14 +56,14 @@ export const NO_AUDIO: AudioPlan = {
 };
 
 /** Before any SDP. */
-export function newCallState(
+export function newLegState(
   host: Host,
   dialog: Dialog,
   flow: Flow,
   ports: PortSet,
   identity: Identity,
   dialledGroup: number,
-): CallState {
+): LegState {
   return {
     dialog,
     reservedSequence: SEQUENCE_STEP,
@@ -94,7 +94,7 @@ export function newCallState(
 
 const Wire = meshptt.phone.CallState;
 
-export function encodeCallState(state: CallState): Uint8Array {
+export function encodeLegState(state: LegState): Uint8Array {
   const { dialog, audio } = state;
   return Wire.encode({
     ...state,
@@ -117,7 +117,7 @@ function readSrtpKeys({ suite, theirs, ours }: meshptt.phone.SrtpKeys): SrtpKeys
   return { suite, theirs: new Uint8Array(theirs), ours: new Uint8Array(ours) };
 }
 
-function readCallState(host: Host, wire: meshptt.phone.CallState): CallState | undefined {
+function readLegState(host: Host, wire: meshptt.phone.CallState): LegState | undefined {
   // The decoder makes whole messages, with defaults, though its types allow for partial ones.
   const dialog = wire.dialog as meshptt.phone.Dialog | null;
   const audio = wire.audio as meshptt.phone.Audio | null;
@@ -176,9 +176,9 @@ function readCallState(host: Host, wire: meshptt.phone.CallState): CallState | u
 }
 
 /** Undefined if it is damaged, or needs something that only a newer release has. */
-export function decodeCallState(host: Host, bytes: Uint8Array): CallState | undefined {
+export function decodeLegState(host: Host, bytes: Uint8Array): LegState | undefined {
   try {
-    return readCallState(host, Wire.decode(bytes));
+    return readLegState(host, Wire.decode(bytes));
   } catch {
     return undefined;
   }

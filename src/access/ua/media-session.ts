@@ -28,7 +28,7 @@ function packetLimitBytes({ maxPacketMs }: AudioPlan, codec: AudioCodec): number
   return Math.min(limitMs * SAMPLES_PER_MS, VOICE_PAYLOAD_LIMIT_BYTES);
 }
 
-export class CallMedia {
+export class MediaSession {
   /** Undefined until the other party has sent SDP. */
   rtpPeer: Endpoint | undefined;
   rtcpPeer: Endpoint | undefined;

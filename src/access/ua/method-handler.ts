@@ -4,20 +4,20 @@ import type { Endpoint } from '../../host/host.ts';
 import type { Reply, SipResponse } from '../../sip/message.ts';
 import type { IncomingRequest } from '../../sip/stack.ts';
 import type { Flow } from '../../sip/transport.ts';
-import type { Lobby } from '../../talk/api.ts';
+import type { TalkApi } from '../../talk/api.ts';
 import type { Authenticator } from '../accounts/authenticator.ts';
-import type { Arrivals } from '../roaming/takeover.ts';
-import type { Exchange } from './ua-context.ts';
+import type { Takeover } from '../roaming/takeover.ts';
+import type { UaContext } from './ua-context.ts';
 
 /** What an annex is lent. */
-export interface Premises {
-  readonly exchange: Exchange;
-  readonly lobby: Lobby;
+export interface AccessContext {
+  readonly ua: UaContext;
+  readonly talk: TalkApi;
   readonly authenticator: Authenticator;
-  readonly arrivals: Arrivals;
+  readonly takeover: Takeover;
 }
 
-export interface Annex {
+export interface MethodHandler {
   /** Every request with one of these methods is its to inspect and answer, in a dialog or not. */
   readonly methods: readonly string[];
   onRequest(incoming: IncomingRequest, allowedMethods: readonly string[]): void;

@@ -6,8 +6,8 @@ import { answerOffer, makeOffer, readAnswer, type AudioPlan } from '../../sip/sd
 import { MASTER_BYTES } from '../../sip/sdes.ts';
 import { agreeInterval } from '../../sip/session-timer.ts';
 import { CALL_STATE_LIMIT_BYTES } from '../../talk/api.ts';
-import { encodeCallState, type CallState } from './leg-state.ts';
-import type { Exchange } from './ua-context.ts';
+import { encodeLegState, type LegState } from './leg-state.ts';
+import type { UaContext } from './ua-context.ts';
 import type { PortSet } from './ports.ts';
 
 /** Leaves room for keys, and for the answer to our offer. */
@@ -15,12 +15,12 @@ const SIGNALLED_STATE_LIMIT_BYTES = CALL_STATE_LIMIT_BYTES - 1000;
 
 /** The state that accepting this INVITE or UPDATE would lead to. `state` is not changed. */
 export function negotiate(
-  exchange: Exchange,
+  ua: UaContext,
   request: SipRequest,
-  state: CallState,
+  state: LegState,
   ports: PortSet,
-): CallState | Reply {
-  const { context, codecs } = exchange;
+): LegState | Reply {
+  const { context, codecs } = ua;
   const interval = agreeInterval(request.headers);
   if ('status' in interval) return interval;
   const offer = sdpOf(request);
@@ -33,8 +33,7 @@ export function negotiate(
     const randomBytes = (count: number): Uint8Array => context.host.randomBytes(count);
     const answer = answerOffer(offer, codecs.formats, ports.rtp.local, session, randomBytes, srtp);
     if ('status' in answer) return explainMissingOpus(answer, codecs.opusProblem);
-    const refusal =
-      checkPeer(exchange, answer.plan, state) ?? checkLoad(exchange, answer.plan, state);
+    const refusal = checkPeer(ua, answer.plan, state) ?? checkLoad(ua, answer.plan, state);
     if (refusal) return refusal;
     next.audio = answer.plan;
     next.session = answer.session;
@@ -50,18 +49,18 @@ export function negotiate(
 }
 
 /** Whether it is small enough to follow its phone to another router. */
-export function canBeShared(state: CallState): boolean {
-  return encodeCallState(state).length <= SIGNALLED_STATE_LIMIT_BYTES;
+export function canBeShared(state: LegState): boolean {
+  return encodeLegState(state).length <= SIGNALLED_STATE_LIMIT_BYTES;
 }
 
 /** Undefined if this ACK or 2xx has no answer to our offer that we can use. */
 export function planInAnswer(
-  exchange: Exchange,
+  ua: UaContext,
   message: Message,
-  state: CallState,
+  state: LegState,
 ): AudioPlan | undefined {
-  const plan = readAnswer(sdpOf(message) ?? '', exchange.codecs.formats, state.session);
-  return plan && !checkPeer(exchange, plan, state) ? plan : undefined;
+  const plan = readAnswer(sdpOf(message) ?? '', ua.codecs.formats, state.session);
+  return plan && !checkPeer(ua, plan, state) ? plan : undefined;
 }
 
 function explainMissingOpus(refusal: Reply, problem: string | undefined): Reply {
@@ -70,17 +69,17 @@ function explainMissingOpus(refusal: Reply, problem: string | undefined): Reply 
 }
 
 /** A router that cannot keep up takes on no more Opus phones, for the sake of those that it has. */
-function checkLoad({ codecs }: Exchange, plan: AudioPlan, state: CallState): Reply | undefined {
+function checkLoad({ codecs }: UaContext, plan: AudioPlan, state: LegState): Reply | undefined {
   if (!codecs.isStrained || plan.codec !== 'opus' || state.audio.codec === 'opus') return undefined;
   const warning = 'Too busy for Opus: enable PCMU or PCMA';
   return { status: 503, headers: [['Retry-After', '30']], warning };
 }
 
 /** Where phones share an address, none may name the port of the agent or of a live neighbour. */
-function checkPeer(exchange: Exchange, plan: AudioPlan, state: CallState): Reply | undefined {
-  const { context, calls, ports, entrance } = exchange;
+function checkPeer(ua: UaContext, plan: AudioPlan, state: LegState): Reply | undefined {
+  const { context, calls, ports, policy } = ua;
   const { source, dialog } = state;
-  const address = entrance.mediaAddress(source, plan);
+  const address = policy.mediaAddress(source, plan);
   if (address === undefined) return { status: 488, warning: 'Unusable media address' };
   if (address === '') return undefined;
   const peerAt = (port: number): Endpoint => context.host.endpoint(address, port);
@@ -88,14 +87,14 @@ function checkPeer(exchange: Exchange, plan: AudioPlan, state: CallState): Reply
   const taken =
     owner !== undefined &&
     owner.state.dialog.localTag !== dialog.localTag &&
-    owner.presence.isLively &&
+    owner.reachability.isLively &&
     !isSamePhone(owner.state, state);
   const ours = ports.isOurs(peerAt(plan.rtpPort));
   return taken || ours ? { status: 488, warning: 'That media port is in use' } : undefined;
 }
 
 /** A phone that restarts calls from its old UDP port, or under its old name on a new connection. */
-function isSamePhone(old: CallState, fresh: CallState): boolean {
+function isSamePhone(old: LegState, fresh: LegState): boolean {
   if (old.source.key === fresh.source.key) return true;
   return fresh.overTcp && old.identity.user === fresh.identity.user;
 }

@@ -5,7 +5,7 @@ import type { Endpoint } from '../../host/host.ts';
 /** Each call has two ports. */
 const PORT_LIMIT = 256;
 
-export class Farewells {
+export class PendingByes {
   private readonly byPeer = new Map<string, () => void>();
 
   /** `sendBye` runs once, if media comes from one of these ports again. */

@@ -2,10 +2,10 @@
 import { recordedRoutes } from '../../sip/dialog.ts';
 import type { Reply } from '../../sip/message.ts';
 import type { IncomingRequest } from '../../sip/stack.ts';
-import type { PartyEvent } from '../../talk/calls/invitation.ts';
+import type { AdHocEvent } from '../../talk/calls/invitation.ts';
 import type { Participant } from '../../talk/api.ts';
-import type { PhoneCall } from './call.ts';
-import type { Exchange } from './ua-context.ts';
+import type { Call } from './call.ts';
+import type { UaContext } from './ua-context.ts';
 
 const FAILURES = {
   declined: { status: 603, warning: 'The call was rejected' },
@@ -14,18 +14,18 @@ const FAILURES = {
   'no-answer': { status: 408, warning: 'Nobody answered' },
 } as const satisfies Record<string, Reply>;
 
-export class Placement {
+export class PendingCall {
   /** `call` has not begun. `onSettled` runs once, whatever the outcome, and before `onAccepted`. */
   constructor(
-    private readonly exchange: Exchange,
+    private readonly ua: UaContext,
     private readonly invite: IncomingRequest,
-    readonly call: PhoneCall,
+    readonly call: Call,
     private readonly participant: Participant,
     private readonly onAccepted: () => void,
     private readonly onSettled: () => void,
   ) {
-    exchange.ports.retain(call.ports);
-    call.divertParty = (event) => this.onParty(event);
+    ua.ports.retain(call.ports);
+    call.divertAdHocEvent = (event) => this.onAdHocEvent(event);
     this.report({ status: 100 });
   }
 
@@ -42,7 +42,7 @@ export class Placement {
     this.withdraw();
   }
 
-  private onParty(event: PartyEvent): void {
+  private onAdHocEvent(event: AdHocEvent): void {
     if (event.kind === 'ringing') {
       const headers = [...recordedRoutes(this.invite.request), this.call.contact];
       return this.report({ status: 180, headers });
@@ -62,8 +62,8 @@ export class Placement {
   }
 
   private settle(): void {
-    this.call.divertParty = undefined;
-    this.exchange.ports.release(this.call.ports);
+    this.call.divertAdHocEvent = undefined;
+    this.ua.ports.release(this.call.ports);
     this.onSettled();
   }
 }

@@ -6,24 +6,24 @@ import { FORGED, SRTP_SUITES, SrtpReceiver } from '../../media/srtp.ts';
 import type { AudioPlan } from '../../sip/sdp.ts';
 import { mediaAlias } from '../roaming/aliases.ts';
 import type { Replay } from '../roaming/takeover.ts';
-import { decodeCallState } from './leg-state.ts';
-import type { PhoneCall } from './call.ts';
-import type { Exchange } from './ua-context.ts';
+import { decodeLegState } from './leg-state.ts';
+import type { Call } from './call.ts';
+import type { UaContext } from './ua-context.ts';
 
 /** Speech that waited longer for its call would only delay the speech behind it. */
 export const STALE_SPEECH_MS = 200;
 const PAYLOAD_TYPE_MASK = 0x7f;
 
-export class MediaService {
+export class RtpDemux {
   private readonly rtp = new RtpPacket();
 
-  constructor(private readonly exchange: Exchange) {}
+  constructor(private readonly ua: UaContext) {}
 
   /** Hot. */
   receive(packet: Uint8Array, length: number, from: Endpoint, ageMs: number): void {
-    if (this.exchange.mediaTap?.receive(packet, length, from, ageMs)) return;
+    if (this.ua.mediaTap?.receive(packet, length, from, ageMs)) return;
     const kind = classifyMedia(packet, length);
-    const call = kind === 'rtp' ? this.exchange.calls.withRtpPeer(from) : undefined;
+    const call = kind === 'rtp' ? this.ua.calls.withRtpPeer(from) : undefined;
     if (call === undefined) return this.receiveOther(kind, packet, length, from, ageMs);
     if (this.open(call, packet, length)) this.deliver(call, ageMs);
   }
@@ -65,7 +65,7 @@ export class MediaService {
   }
 
   /** Hot. */
-  private deliver(call: PhoneCall, ageMs: number): void {
+  private deliver(call: Call, ageMs: number): void {
     if (ageMs > STALE_SPEECH_MS && !call.state.audio.eventTypes.includes(this.rtp.payloadType)) {
       return this.drop('roaming_packet_dropped');
     }
@@ -73,7 +73,7 @@ export class MediaService {
   }
 
   /** Decrypts a packet if need be, and reads it into `rtp`. False if it was dropped. Hot. */
-  private open(call: PhoneCall, packet: Uint8Array, length: number): boolean {
+  private open(call: Call, packet: Uint8Array, length: number): boolean {
     const srtp = call.media.srtpReceiver;
     if (srtp) {
       length = srtp.unprotectRtp(packet, length);
@@ -93,7 +93,7 @@ export class MediaService {
   }
 
   private receiveRtcp(packet: Uint8Array, length: number, from: Endpoint): void {
-    const known = this.exchange.calls.withRtcpPeer(from);
+    const known = this.ua.calls.withRtcpPeer(from);
     if (!known && !isValidRtcp(packet, length) && !mayBeSrtcp(packet, length)) {
       return this.drop('rtcp_malformed');
     }
@@ -114,7 +114,7 @@ export class MediaService {
     call.onRtcp();
   }
 
-  private learn(call: PhoneCall, seen: Pick<AudioPlan, 'seenRtpPort' | 'seenRtcpPort'>): void {
+  private learn(call: Call, seen: Pick<AudioPlan, 'seenRtpPort' | 'seenRtcpPort'>): void {
     call.setAudio({ ...call.state.audio, ...seen });
     call.share();
   }
@@ -128,7 +128,7 @@ export class MediaService {
       const copy = new Uint8Array(packet.subarray(0, length));
       return (ageMs) => this.receive(copy, length, from, ageMs);
     };
-    return this.exchange.entrance.claim(mediaAlias(kind, from), from, keep, (callState) =>
+    return this.ua.policy.claim(mediaAlias(kind, from), from, keep, (callState) =>
       this.passesSrtp(callState, kind, packet, length),
     );
   }
@@ -140,8 +140,8 @@ export class MediaService {
     packet: Uint8Array,
     length: number,
   ): boolean {
-    const { host } = this.exchange.context;
-    const state = decodeCallState(host, callState);
+    const { host } = this.ua.context;
+    const state = decodeLegState(host, callState);
     if (!state?.audio.srtp) return true;
     const { theirs, suite } = state.audio.srtp;
     const srtp = new SrtpReceiver(host, theirs, SRTP_SUITES.get(suite)!, state.srtpPositions);
@@ -151,7 +151,7 @@ export class MediaService {
     return verdict >= 0;
   }
 
-  private rtpBehindNat(from: Endpoint, payloadType: number): PhoneCall | undefined {
+  private rtpBehindNat(from: Endpoint, payloadType: number): Call | undefined {
     return this.behindNat(from, ({ media, state: { audio } }) => {
       const expected = payloadType === audio.payloadType || audio.eventTypes.includes(payloadType);
       return expected && !media.peerProven && !audio.seenRtpPort;
@@ -162,9 +162,9 @@ export class MediaService {
    * A phone whose SDP had the wrong address may have the wrong port too. Its first packet settles
    * that, unless there is any doubt whose packet it is.
    */
-  private behindNat(from: Endpoint, mayBeIts: (call: PhoneCall) => boolean): PhoneCall | undefined {
-    if (!this.exchange.entrance.followsNat) return undefined;
-    const candidates = this.exchange.calls.at(from.address).filter((call) => {
+  private behindNat(from: Endpoint, mayBeIts: (call: Call) => boolean): Call | undefined {
+    if (!this.ua.policy.followsNat) return undefined;
+    const candidates = this.ua.calls.at(from.address).filter((call) => {
       const { audio } = call.state;
       return audio.receives && audio.address !== from.address && mayBeIts(call);
     });
@@ -173,10 +173,10 @@ export class MediaService {
 
   private dropStranger(reason: string, from: Endpoint): void {
     this.drop(reason);
-    this.exchange.farewells.onHeard(from);
+    this.ua.pendingByes.onHeard(from);
   }
 
   private drop(reason: string): void {
-    this.exchange.context.counters.add(reason);
+    this.ua.context.counters.add(reason);
   }
 }

@@ -1,27 +1,27 @@
 import type { Context } from '../../common/context.ts';
 import type { SipStack } from '../../sip/stack.ts';
-import type { Annex, MediaTap } from './method-handler.ts';
-import type { CallTable } from './dialog-table.ts';
+import type { MethodHandler, MediaTap } from './method-handler.ts';
+import type { DialogTable } from './dialog-table.ts';
 import type { Codecs } from '../voice/codecs.ts';
-import type { Entrance } from './call-policy.ts';
-import type { Farewells } from './pending-byes.ts';
+import type { CallPolicy } from './call-policy.ts';
+import type { PendingByes } from './pending-byes.ts';
 import type { Pinger } from '../roaming/pinger.ts';
 import type { PortPool } from './ports.ts';
 import type { CallSettings } from '../settings.ts';
-import type { Triage } from '../voice/load-shedder.ts';
+import type { LoadShedder } from '../voice/load-shedder.ts';
 
 /** What the calls of one switchboard share. */
-export interface Exchange {
+export interface UaContext {
   readonly context: Context;
-  readonly entrance: Entrance;
+  readonly policy: CallPolicy;
   readonly stack: SipStack;
   readonly ports: PortPool;
-  readonly calls: CallTable;
-  readonly farewells: Farewells;
+  readonly calls: DialogTable;
+  readonly pendingByes: PendingByes;
   readonly pinger: Pinger;
   readonly codecs: Codecs;
-  readonly triage: Triage;
-  readonly annexes: Annex[];
+  readonly loadShedder: LoadShedder;
+  readonly handlers: MethodHandler[];
   mediaTap?: MediaTap;
   settings: CallSettings;
 }

@@ -8,7 +8,7 @@ import {
   isMergedRequest,
   recordedRoutes,
 } from '../../sip/dialog.ts';
-import { INFO_KEY_TYPES, parseInfoKey } from '../../sip/dtmf-body.ts';
+import { DTMF_BODY_TYPES, parseDtmfBody } from '../../sip/dtmf-body.ts';
 import { capabilities, inspectRequest, sdpOf } from '../../sip/inspection.ts';
 import type { Header, Reply, SipRequest, SipResponse } from '../../sip/message.ts';
 import { RateLimit, type Rate } from '../../common/rate-limit.ts';
@@ -18,11 +18,11 @@ import type { IncomingRequest, SipUser } from '../../sip/stack.ts';
 import type { Flow } from '../../sip/transport.ts';
 import { dialogAlias } from '../roaming/aliases.ts';
 import { conclude } from './method-handler.ts';
-import { newCallState } from './leg-state.ts';
-import { PhoneCall } from './call.ts';
-import type { Exchange } from './ua-context.ts';
+import { newLegState } from './leg-state.ts';
+import { Call } from './call.ts';
+import type { UaContext } from './ua-context.ts';
 import { negotiate, planInAnswer } from './negotiation.ts';
-import { Placement } from './pending-call.ts';
+import { PendingCall } from './pending-call.ts';
 
 /** Too slow for one address to fill the transaction table. */
 export const REQUESTS_FROM_ADDRESS: Rate = { burst: 500, intervalMs: 4 };
@@ -37,19 +37,19 @@ export const STARTING_MS = 8000;
 
 const OUT_OF_ORDER: Reply = { status: 500, warning: 'CSeq is out of order' };
 
-export function allowedMethods({ annexes }: Exchange): string[] {
-  return [...CALL_METHODS, ...annexes.flatMap(({ methods }) => methods)];
+export function allowedMethods({ handlers }: UaContext): string[] {
+  return [...CALL_METHODS, ...handlers.flatMap(({ methods }) => methods)];
 }
 
-export class SipService implements SipUser {
+export class Uas implements SipUser {
   private readonly startedMs: number;
   private readonly addressRate: RateLimit;
   private readonly callRate: RateLimit;
   /** By our tag. */
-  private readonly placements = new Map<string, Placement>();
+  private readonly pendingCalls = new Map<string, PendingCall>();
 
-  constructor(private readonly exchange: Exchange) {
-    const { host } = exchange.context;
+  constructor(private readonly ua: UaContext) {
+    const { host } = ua.context;
     this.startedMs = host.nowMs();
     this.addressRate = new RateLimit(host, REQUESTS_FROM_ADDRESS);
     this.callRate = new RateLimit(host, REQUESTS_IN_CALL);
@@ -64,10 +64,10 @@ export class SipService implements SipUser {
 
   onRequest(incoming: IncomingRequest): void {
     const { request } = incoming;
-    const annex = this.exchange.annexes.find(({ methods }) => methods.includes(request.method));
-    if (annex) return annex.onRequest(incoming, this.methods);
+    const handler = this.ua.handlers.find(({ methods }) => methods.includes(request.method));
+    if (handler) return handler.onRequest(incoming, this.methods);
     const reply = request.toTag !== '' ? this.onRequestInDialog(incoming) : this.serve(incoming);
-    if (reply) conclude(this.exchange.context, incoming, reply);
+    if (reply) conclude(this.ua.context, incoming, reply);
   }
 
   onAck(ack: SipRequest, flow: Flow): void {
@@ -83,7 +83,7 @@ export class SipService implements SipUser {
     call.unacknowledged?.acknowledge();
     call.unacknowledged = undefined;
     if (state.awaitingAnswer) {
-      const plan = planInAnswer(this.exchange, ack, state);
+      const plan = planInAnswer(this.ua, ack, state);
       if (!plan) return call.hangUp('no usable SDP in its ACK');
       state.awaitingAnswer = false;
       call.setAudio(plan);
@@ -94,22 +94,22 @@ export class SipService implements SipUser {
 
   /** The answer to another router's OPTIONS shows where the phone is now. */
   onStrayResponse(response: SipResponse, flow: Flow): void {
-    const { calls, annexes, entrance } = this.exchange;
+    const { calls, handlers, policy } = this.ua;
     const call = calls.withTag(response.fromTag);
     if (call) return call.onRepeatedResponse(response);
-    if (annexes.some((annex) => annex.onStrayResponse?.(response, flow))) return;
-    const claimed = entrance.claim(dialogAlias(response.fromTag), flow.remote, () => () => {});
+    if (handlers.some((handler) => handler.onStrayResponse?.(response, flow))) return;
+    const claimed = policy.claim(dialogAlias(response.fromTag), flow.remote, () => () => {});
     if (!claimed) this.count('sip_stray_response');
   }
 
   close(): void {
-    for (const placement of this.placements.values()) {
-      placement.refuse({ status: 503, warning: 'The agent is stopping' });
+    for (const pending of this.pendingCalls.values()) {
+      pending.refuse({ status: 503, warning: 'The agent is stopping' });
     }
   }
 
   private get methods(): string[] {
-    return allowedMethods(this.exchange);
+    return allowedMethods(this.ua);
   }
 
   /** Like those below, returns the reply unless it has sent one. */
@@ -119,14 +119,14 @@ export class SipService implements SipUser {
     if (refusal) return refusal;
     if (ONLY_IN_DIALOG.includes(request.method)) return { status: 481 };
     if (request.method === 'INVITE') return this.answer(incoming);
-    return this.exchange.entrance.serve(incoming) ?? this.capable();
+    return this.ua.policy.serve(incoming) ?? this.capable();
   }
 
   private onRequestInDialog(incoming: IncomingRequest): Reply | undefined {
     const { request, flow } = incoming;
     const call = this.callOf(request);
-    const placement = this.placements.get(request.toTag);
-    if (placement) return placement.onEarlyRequest(incoming);
+    const pending = this.pendingCalls.get(request.toTag);
+    if (pending) return pending.onEarlyRequest(incoming);
     if (!call) return this.onUnknownDialog(incoming);
     if (!this.isFromParty(call, flow)) {
       this.count('sip_wrong_source');
@@ -140,11 +140,11 @@ export class SipService implements SipUser {
     dialog.remoteSequence = Math.max(dialog.remoteSequence, request.sequence);
     const refusal = inspectRequest(request, this.methods);
     if (!refusal && request.method === 'INFO') return this.takeInfo(request, call);
-    call.infoKeys.note(request.sequence);
+    call.infoDtmf.note(request.sequence);
     return refusal ?? this.serveInDialog(incoming, call);
   }
 
-  private serveInDialog(incoming: IncomingRequest, call: PhoneCall): Reply | undefined {
+  private serveInDialog(incoming: IncomingRequest, call: Call): Reply | undefined {
     switch (incoming.request.method) {
       case 'INVITE':
       case 'UPDATE':
@@ -159,20 +159,20 @@ export class SipService implements SipUser {
   }
 
   /** An INFO without a body is a keep-alive. */
-  private takeInfo(info: SipRequest, call: PhoneCall): Reply {
-    if (call.infoKeys.isTooOld(info.sequence)) return OUT_OF_ORDER;
-    const content = contentOf(info, INFO_KEY_TYPES);
-    const key = content && parseInfoKey(content);
-    call.infoKeys.note(info.sequence, key);
+  private takeInfo(info: SipRequest, call: Call): Reply {
+    if (call.infoDtmf.isTooOld(info.sequence)) return OUT_OF_ORDER;
+    const content = contentOf(info, DTMF_BODY_TYPES);
+    const key = content && parseDtmfBody(content);
+    call.infoDtmf.note(info.sequence, key);
     if (key !== undefined || info.body.length === 0) return { status: 200 };
     if (content) return { status: 400, warning: 'No key in the body' };
-    return { status: 415, headers: [['Accept', INFO_KEY_TYPES.join(', ')]] };
+    return { status: 415, headers: [['Accept', DTMF_BODY_TYPES.join(', ')]] };
   }
 
   /** 481 ends a call, so it is sent only when no other router can be serving this one. */
   private onUnknownDialog(incoming: IncomingRequest): undefined {
     const { request, flow } = incoming;
-    const { context, stack } = this.exchange;
+    const { context, stack } = this.ua;
     if (this.claim(request, flow)) return;
     this.count('sip_unknown_dialog');
     const starting = context.host.nowMs() - this.startedMs < STARTING_MS;
@@ -182,33 +182,33 @@ export class SipService implements SipUser {
   }
 
   private claim(request: SipRequest, flow: Flow): boolean {
-    const replay = (): void => this.exchange.stack.receiveRequest(request, flow);
-    return this.exchange.entrance.claim(dialogAlias(request.toTag), flow.remote, () => replay);
+    const replay = (): void => this.ua.stack.receiveRequest(request, flow);
+    return this.ua.policy.claim(dialogAlias(request.toTag), flow.remote, () => replay);
   }
 
   private answer(incoming: IncomingRequest): Reply | undefined {
     const { request, flow, localTag } = incoming;
-    const { context, calls, entrance } = this.exchange;
+    const { context, calls, policy } = this.ua;
     const { address } = flow.remote;
-    const waiting = Array.from(this.placements.values(), ({ call }) => call);
+    const waiting = Array.from(this.pendingCalls.values(), ({ call }) => call);
     const neighbours = [
       ...calls.at(address),
       ...waiting.filter(({ state }) => state.source.address === address),
     ];
     const merged = neighbours.some(({ state }) => isMergedRequest(state.dialog, request));
     if (merged) return { status: 482 };
-    const admission = entrance.screen(incoming);
+    const admission = policy.screen(incoming);
     if ('status' in admission) return admission;
 
-    const ports = this.exchange.ports.current;
-    const { identity, group, party } = admission;
+    const ports = this.ua.ports.current;
+    const { identity, group, adHocCall } = admission;
     const dialog = acceptDialog(request, localTag, flow.remote);
-    const blank = newCallState(context.host, dialog, flow, ports, identity, group);
-    const state = negotiate(this.exchange, request, blank, ports);
+    const blank = newLegState(context.host, dialog, flow, ports, identity, group);
+    const state = negotiate(this.ua, request, blank, ports);
     if ('status' in state) return state;
-    const call = new PhoneCall(this.exchange, state, ports);
+    const call = new Call(this.ua, state, ports);
     const isCrowded = neighbours.length >= CALLS_PER_ADDRESS && !isLoopback(address);
-    const participant = isCrowded ? undefined : entrance.admit(call);
+    const participant = isCrowded ? undefined : policy.admit(call);
     if (!participant) {
       this.count('sip_call_limit');
       return { status: 503, headers: [['Retry-After', '30']], warning: 'Too many calls' };
@@ -217,19 +217,19 @@ export class SipService implements SipUser {
       call.begin(participant, 'called');
       this.accept(incoming, call);
     };
-    if (!party) {
+    if (!adHocCall) {
       begin();
       return undefined;
     }
-    const onSettled = (): void => void this.placements.delete(localTag);
-    const placement = new Placement(this.exchange, incoming, call, participant, begin, onSettled);
-    this.placements.set(localTag, placement);
-    participant.startParty(party);
+    const onSettled = (): void => void this.pendingCalls.delete(localTag);
+    const pending = new PendingCall(this.ua, incoming, call, participant, begin, onSettled);
+    this.pendingCalls.set(localTag, pending);
+    participant.startAdHocCall(adHocCall);
     return undefined;
   }
 
   /** A refusal leaves the call as it was (RFC 3261 section 14.2, RFC 3311 section 5.2). */
-  private renegotiate(incoming: IncomingRequest, call: PhoneCall): Reply | undefined {
+  private renegotiate(incoming: IncomingRequest, call: Call): Reply | undefined {
     const { request, flow } = incoming;
     const { state } = call;
     const isInvite = request.method === 'INVITE';
@@ -237,7 +237,7 @@ export class SipService implements SipUser {
     if (changesMedia && state.awaitingAnswer && call.unacknowledged) return { status: 491 };
     const remoteTarget = contactOf(request) ?? state.dialog.remoteTarget;
     const refreshed = { ...state, dialog: { ...state.dialog, remoteTarget } };
-    const next = negotiate(this.exchange, request, refreshed, call.ports);
+    const next = negotiate(this.ua, request, refreshed, call.ports);
     if ('status' in next) return next;
     state.dialog.remoteTarget = remoteTarget;
     state.session = next.session;
@@ -250,7 +250,7 @@ export class SipService implements SipUser {
     return undefined;
   }
 
-  private accept(incoming: IncomingRequest, call: PhoneCall, withSdp = true): void {
+  private accept(incoming: IncomingRequest, call: Call, withSdp = true): void {
     const { request } = incoming;
     const headers: Header[] = [
       ...recordedRoutes(request),
@@ -272,16 +272,16 @@ export class SipService implements SipUser {
     return { status: 200, headers: capabilities(this.methods) };
   }
 
-  private callOf(request: SipRequest): PhoneCall | undefined {
-    const call = this.exchange.calls.withTag(request.toTag);
+  private callOf(request: SipRequest): Call | undefined {
+    const call = this.ua.calls.withTag(request.toTag);
     return call && isInDialog(call.state.dialog, request) ? call : undefined;
   }
 
-  private isFromParty(call: PhoneCall, { remote }: Flow): boolean {
-    return this.exchange.entrance.speaksFor(remote.address, call.state.source);
+  private isFromParty(call: Call, { remote }: Flow): boolean {
+    return this.ua.policy.speaksFor(remote.address, call.state.source);
   }
 
   private count(name: string): void {
-    this.exchange.context.counters.add(name);
+    this.ua.context.counters.add(name);
   }
 }

@@ -3,34 +3,34 @@ import type { Context } from '../../common/context.ts';
 import type { Endpoint } from '../../host/host.ts';
 import { SipStack } from '../../sip/stack.ts';
 import type { Flow } from '../../sip/transport.ts';
-import { CallTable } from './dialog-table.ts';
+import { DialogTable } from './dialog-table.ts';
 import { Codecs } from '../voice/codecs.ts';
-import type { Entrance } from './call-policy.ts';
-import type { Exchange } from './ua-context.ts';
-import { Farewells } from './pending-byes.ts';
-import { MediaService } from './rtp-demux.ts';
+import type { CallPolicy } from './call-policy.ts';
+import type { UaContext } from './ua-context.ts';
+import { PendingByes } from './pending-byes.ts';
+import { RtpDemux } from './rtp-demux.ts';
 import type { Pinger } from '../roaming/pinger.ts';
 import type { PortPool, Receivers } from './ports.ts';
 import type { CallSettings } from '../settings.ts';
-import { SipService } from './uas.ts';
-import { Triage } from '../voice/load-shedder.ts';
+import { Uas } from './uas.ts';
+import { LoadShedder } from '../voice/load-shedder.ts';
 
 const FAULT_LOG_LIMIT = 10;
 
-export class Switchboard<Pool extends PortPool> {
+export class UserAgent<Pool extends PortPool> {
   readonly ports: Pool;
-  readonly exchange: Exchange;
-  private readonly sip: SipService;
+  readonly ua: UaContext;
+  private readonly sip: Uas;
 
   /** Throws whatever `openPorts` throws. */
   constructor(
     private readonly context: Context,
     settings: CallSettings,
-    entrance: Entrance,
+    policy: CallPolicy,
     pinger: Pinger,
     openPorts: (receivers: Receivers) => Pool,
   ) {
-    const calls = new CallTable();
+    const calls = new DialogTable();
     this.ports = openPorts({
       onSip: (message, flow, fault) => {
         try {
@@ -48,7 +48,7 @@ export class Switchboard<Pool extends PortPool> {
       },
       carriesCall: (remote) =>
         calls.at(remote.address).some((it) => it.state.source.key === remote.key) ||
-        this.exchange.annexes.some((annex) => annex.usesConnection?.(remote)),
+        this.ua.handlers.some((handler) => handler.usesConnection?.(remote)),
     });
     const stack: SipStack = new SipStack(context, {
       isTooFrequent: (request, flow: Flow) => this.sip.isTooFrequent(request, flow),
@@ -56,40 +56,40 @@ export class Switchboard<Pool extends PortPool> {
       onAck: (ack, flow) => this.sip.onAck(ack, flow),
       onStrayResponse: (response, flow) => this.sip.onStrayResponse(response, flow),
     });
-    this.exchange = {
+    this.ua = {
       context,
-      entrance,
+      policy,
       stack,
       ports: this.ports,
       calls,
-      farewells: new Farewells(),
+      pendingByes: new PendingByes(),
       pinger,
       codecs: new Codecs(context, settings.meshCodec === 'opus'),
-      triage: new Triage(context, (group) => entrance.statusOf(group)),
-      annexes: [],
+      loadShedder: new LoadShedder(context, (group) => policy.statusOf(group)),
+      handlers: [],
       settings,
     };
-    const media = new MediaService(this.exchange);
-    this.sip = new SipService(this.exchange);
+    const media = new RtpDemux(this.ua);
+    this.sip = new Uas(this.ua);
   }
 
   reconfigure(settings: CallSettings): void {
-    this.exchange.settings = settings;
-    this.exchange.codecs.meshPrefersOpus = settings.meshCodec === 'opus';
+    this.ua.settings = settings;
+    this.ua.codecs.meshPrefersOpus = settings.meshCodec === 'opus';
   }
 
   /** With a reason each call gets one BYE. Without, it is left for a neighbour to carry on. */
   close(hangUpReason: string | undefined): void {
-    const { calls, stack } = this.exchange;
+    const { calls, stack } = this.ua;
     for (const call of calls.all()) {
       if (hangUpReason === undefined) call.dispose('moved');
       else call.hangUp(hangUpReason);
     }
-    for (const annex of this.exchange.annexes) annex.close(hangUpReason !== undefined);
+    for (const handler of this.ua.handlers) handler.close(hangUpReason !== undefined);
     this.sip.close();
     stack.close();
-    this.exchange.codecs.stop();
-    this.exchange.triage.stop();
+    this.ua.codecs.stop();
+    this.ua.loadShedder.stop();
     this.ports.close();
   }
 

@@ -26,7 +26,7 @@ const BREAK_MS = 1000;
 const SLIP_AFTER_MS = 500;
 const STEADY_LAG_MS = 40;
 
-export class Triage {
+export class LoadShedder {
   /** Whether voice gives way to an emergency. */
   isShedding = false;
 

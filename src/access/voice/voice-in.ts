@@ -2,8 +2,8 @@
 import type { Context } from '../../common/context.ts';
 import type { Timer } from '../../host/host.ts';
 import { isAudible, PCMA, PCMU, SAMPLES_PER_MS, type G711 } from '../../media/g711.ts';
-import { KeyMethod } from '../../media/dtmf-merger.ts';
-import { ToneDetector } from '../../media/inband-dtmf.ts';
+import { DtmfMethod } from '../../media/dtmf-merger.ts';
+import { InbandDtmfDetector } from '../../media/inband-dtmf.ts';
 import type { Audio } from '../../media/opus-converters.ts';
 import {
   OPUS,
@@ -15,10 +15,10 @@ import {
 import type { RtpPacket } from '../../media/rtp.ts';
 import { emptyFrame, VOICE_PAYLOAD_LIMIT_BYTES, type Speech } from '../../mesh/voice/frame.ts';
 import type { Participant } from '../../talk/api.ts';
-import type { CallState } from '../ua/leg-state.ts';
+import type { LegState } from '../ua/leg-state.ts';
 import { fromMeshCodec, HELD_FRAME_LIMIT, toMeshCodec, type Codecs } from './codecs.ts';
-import type { Exchange } from '../ua/ua-context.ts';
-import { Lag, type Triage } from './load-shedder.ts';
+import type { UaContext } from '../ua/ua-context.ts';
+import { Lag, type LoadShedder } from './load-shedder.ts';
 
 /** RFC 3389. Some phones send it in pauses without asking. */
 const COMFORT_NOISE = 13;
@@ -36,9 +36,9 @@ export interface ToneEvents {
 export class Microphone {
   private readonly context: Context;
   private readonly codecs: Codecs;
-  private readonly triage: Triage;
+  private readonly loadShedder: LoadShedder;
   private readonly lag = new Lag();
-  private readonly detector: ToneDetector;
+  private readonly detector: InbandDtmfDetector;
   private readonly speech: Speech = emptyFrame();
   private readonly compressed: Speech = { ...emptyFrame(), codec: toMeshCodec(OPUS) };
   private readonly held: Speech[] = [];
@@ -46,17 +46,17 @@ export class Microphone {
   private isFirstPacket = true;
 
   constructor(
-    { context, codecs, triage }: Pick<Exchange, 'context' | 'codecs' | 'triage'>,
-    private readonly state: Readonly<CallState>,
+    { context, codecs, loadShedder }: Pick<UaContext, 'context' | 'codecs' | 'loadShedder'>,
+    private readonly state: Readonly<LegState>,
     private readonly talker: Participant,
     private readonly events: ToneEvents,
   ) {
     this.context = context;
     this.codecs = codecs;
-    this.triage = triage;
+    this.loadShedder = loadShedder;
     // Once a phone has sent events, its tones are only their echo.
-    this.detector = new ToneDetector(context.host, (key) => {
-      if (!(state.keyMethods & KeyMethod.event)) events.onKey(key);
+    this.detector = new InbandDtmfDetector(context.host, (key) => {
+      if (!(state.keyMethods & DtmfMethod.event)) events.onKey(key);
     });
     this.holdTimer = context.host.timer(() => this.releaseHeld(0));
   }
@@ -74,7 +74,7 @@ export class Microphone {
   /** Hot. */
   private isTaken({ payloadType, timestamp }: RtpPacket): boolean {
     const codec = this.codecOf(payloadType);
-    return !codec || this.triage.takes(this.talker, this.lag, timestamp, codec);
+    return !codec || this.loadShedder.takes(this.talker, this.lag, timestamp, codec);
   }
 
   /** Phones send audio all the time, and for nearly all of it this is as far as it gets. Hot. */
@@ -83,7 +83,7 @@ export class Microphone {
     const law = LAWS[audio.codec];
     const isUsual = law !== undefined && packet.payloadType === audio.payloadType && !heldTone;
     if (!isUsual) return this.mayKeyByTone();
-    return !(keyMethods & KeyMethod.event) && !this.detector.rulesOut(packet, law);
+    return !(keyMethods & DtmfMethod.event) && !this.detector.rulesOut(packet, law);
   }
 
   /** Hot. */
@@ -129,8 +129,8 @@ export class Microphone {
   /** Searching Opus means decoding it, so that is done only for a phone with no other way. */
   private mayKeyByTone(): boolean {
     const { keyMethods, audio } = this.state;
-    if (audio.codec !== OPUS.name) return !(keyMethods & KeyMethod.event);
-    return audio.eventTypes.length === 0 && !(keyMethods & KeyMethod.info);
+    if (audio.codec !== OPUS.name) return !(keyMethods & DtmfMethod.event);
+    return audio.eventTypes.length === 0 && !(keyMethods & DtmfMethod.info);
   }
 
   /** Fills `speech` in, and returns its codec. Undefined if the packet has no audio for us. */

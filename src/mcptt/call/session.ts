@@ -7,7 +7,11 @@ import type { Core } from '../core.ts';
 import type { Description } from '../wire/sdp.ts';
 import type { Answer, Call, CallKind, CallPhase, CallType, Codec } from '../device-api.ts';
 import type { EndReason } from '../device-api.ts';
-import { decodeFloorMessages, encodeFloorMessage, type FloorMessage } from '../wire/floor-message.ts';
+import {
+  decodeFloorMessages,
+  encodeFloorMessage,
+  type FloorMessage,
+} from '../wire/floor-message.ts';
 import { FloorMachine } from '../floor/machine.ts';
 import { DATAGRAM_LIMIT_BYTES, PAYLOAD_LIMIT_BYTES, PRIVATE_CALL_LIMIT } from '../limits.ts';
 import { isIdentity } from '../wire/octets.ts';

@@ -15,7 +15,7 @@ import { OwnClaim } from './claim.ts';
 import { FloorQueue } from './queue.ts';
 import { FloorRivals } from './rivals.ts';
 import { FloorView } from './view.ts';
-import { FloorVoice } from './message-writer.ts';
+import { FloorMessageWriter } from './message-writer.ts';
 import { QUEUE_LIMIT } from '../limits.ts';
 import { isIdentity } from '../wire/octets.ts';
 import { cappedType, compareClaims } from '../ranks.ts';
@@ -42,7 +42,7 @@ export class FloorMachine implements Floor {
   private readonly host: Host;
   private readonly line: FloorQueue;
   private readonly rivals: FloorRivals;
-  private readonly voice: FloorVoice;
+  private readonly voice: FloorMessageWriter;
   /** T201, T204 or T205: each belongs to one state. */
   private readonly repeater: Repeater;
   /** T206, T207, T230 or T233: likewise. */
@@ -59,7 +59,7 @@ export class FloorMachine implements Floor {
     this.host = core.context.host;
     this.view = new FloorView(core, call);
     this.rivals = new FloorRivals(core, call);
-    this.voice = new FloorVoice(core, call, ssrc, transmit);
+    this.voice = new FloorMessageWriter(core, call, ssrc, transmit);
     this.line = new FloorQueue(this.voice);
     this.own = new OwnClaim(call, core.settings.maxType);
     this.repeater = new Repeater(core.steps);

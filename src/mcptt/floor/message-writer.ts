@@ -3,7 +3,7 @@ import type { Call, Claim, Talker } from '../device-api.ts';
 import { INDICATOR, type FloorMessage, type QueueEntry } from '../wire/floor-message.ts';
 
 /** Words the floor messages that one participant sends. */
-export class FloorVoice {
+export class FloorMessageWriter {
   /** Whether we queue requests, and may be queued. */
   queueing = false;
 

@@ -1,6 +1,6 @@
 import type { CallType, Claim, Talker } from '../device-api.ts';
 import { DENY_CAUSE, INDICATOR, NOT_QUEUED, type QueueEntry } from '../wire/floor-message.ts';
-import type { FloorVoice } from './message-writer.ts';
+import type { FloorMessageWriter } from './message-writer.ts';
 import { compareClaims, graverType } from '../ranks.ts';
 
 /** The requests that wait at the holder: by rank, then by arrival. One for each device. */
@@ -8,7 +8,7 @@ export class FloorQueue {
   /** A new array whenever it changes, and only then. */
   waiting: readonly Talker[] = [];
 
-  constructor(private readonly voice: FloorVoice) {}
+  constructor(private readonly voice: FloorMessageWriter) {}
 
   /** Tells a request that must wait its place, or else why it has none. */
   answer(holder: Claim, request: Talker, indicator: number, limit: number): void {

@@ -6,7 +6,7 @@ const FLAP_MEMORY_MS = 30_000;
 const FLAP_LIMIT = 8;
 
 /** Keeps a link that fails again and again down for longer each time. */
-export class Damper {
+export class FlapDamping {
   private flaps = 0;
   private lastFlapMs = 0;
   private heldUntilMs = 0;

@@ -9,14 +9,14 @@ import type { Sockets } from './sockets.ts';
 import { Body, writeFixed, type Hello } from '../wire.ts';
 
 /** For the routers on an interface, or for one peer. */
-interface Greeting {
-  readonly audience: string | Endpoint;
+interface EncodedHello {
+  readonly destination: string | Endpoint;
   readonly body: Uint8Array;
   readonly sequenceAt: number;
 }
 
 /** All that greetings are made from. */
-interface Ingredients {
+interface HelloInputs {
   readonly settings: MeshSettings;
   readonly links: readonly Link[];
   readonly shares: readonly (number | undefined)[];
@@ -26,10 +26,10 @@ interface Ingredients {
 
 const shareOf = ({ up, cost }: Link): number | undefined => (up ? cost.ourShare : undefined);
 
-export class Greeter {
+export class HelloSender {
   private sequence = 0;
-  private greetings: readonly Greeting[] = [];
-  private madeFrom: Ingredients | undefined;
+  private hellos: readonly EncodedHello[] = [];
+  private madeFrom: HelloInputs | undefined;
 
   constructor(
     private readonly sockets: Sockets,
@@ -38,13 +38,13 @@ export class Greeter {
   ) {}
 
   /** `links` must be a new array whenever a link has come or gone. */
-  sayHello(settings: MeshSettings, links: readonly Link[], digest: number): void {
+  sendHellos(settings: MeshSettings, links: readonly Link[], digest: number): void {
     if (!this.isCurrent(settings, links, digest)) this.compose(settings, links, digest);
     this.sequence++;
-    for (let index = 0; index < this.greetings.length; index++) {
-      const { audience, body, sequenceAt } = this.greetings[index]!;
-      const isInterface = typeof audience === 'string';
-      const to = isInterface ? this.sockets.helloEndpoint(audience, settings.port) : audience;
+    for (let index = 0; index < this.hellos.length; index++) {
+      const { destination, body, sequenceAt } = this.hellos[index]!;
+      const isInterface = typeof destination === 'string';
+      const to = isInterface ? this.sockets.helloEndpoint(destination, settings.port) : destination;
       writeFixed(body, sequenceAt, this.sequence);
       if (to) this.send(to, body);
     }
@@ -67,30 +67,30 @@ export class Greeter {
       .map(({ endpoint }) => endpoint)
       .filter(({ address }) => !settings.interfaces.includes(scopeOf(address) ?? ''));
     const unicast = new Map([...peers, ...callers].map((to) => [to.key, to]));
-    this.greetings = [...new Set(settings.interfaces), ...unicast.values()].map((audience) =>
-      this.greetingFor(audience, links, digest),
+    this.hellos = [...new Set(settings.interfaces), ...unicast.values()].map((destination) =>
+      this.helloFor(destination, links, digest),
     );
     const { radios } = this.gate;
-    const ingredients = { settings, links, shares: links.map(shareOf), radios, digest };
+    const inputs = { settings, links, shares: links.map(shareOf), radios, digest };
     // A peer whose interface is absent must be looked for again.
-    this.madeFrom = peers.length === settings.peers.length ? ingredients : undefined;
+    this.madeFrom = peers.length === settings.peers.length ? inputs : undefined;
   }
 
-  private greetingFor(
-    audience: Greeting['audience'],
+  private helloFor(
+    destination: EncodedHello['destination'],
     links: readonly Link[],
     digest: number,
-  ): Greeting {
-    const isInterface = typeof audience === 'string';
+  ): EncodedHello {
+    const isInterface = typeof destination === 'string';
     const hears = ({ up, endpoint, interfaceName }: Link): boolean =>
-      up && (isInterface ? interfaceName === audience : endpoint.key === audience.key);
+      up && (isInterface ? interfaceName === destination : endpoint.key === destination.key);
     const hello: Hello = {
       sequence: 1,
       receptions: links.filter(hears).map(({ node, cost }) => ({ node, share: cost.ourShare })),
       digest,
-      radios: this.gate.ownMacs(isInterface ? audience : scopeOf(audience.address)),
+      radios: this.gate.ownMacs(isInterface ? destination : scopeOf(destination.address)),
     };
     const body = Uint8Array.from(Body.encode({ hello }).finish());
-    return { audience, body, sequenceAt: findSequence(body) };
+    return { destination, body, sequenceAt: findSequence(body) };
   }
 }

@@ -1,14 +1,14 @@
 import type { Context } from '../../common/context.ts';
 import { scopeOf } from '../../host/endpoint.ts';
 import type { Endpoint, Timer, UdpSocket } from '../../host/host.ts';
-import { Courier } from '../messaging/reliable-link.ts';
-import { Damper } from './damping.ts';
+import { ReliableLink } from '../messaging/reliable-link.ts';
+import { FlapDamping } from './damping.ts';
 import type { Envelope } from '../security/envelope.ts';
-import { Inbox } from '../voice/receiver.ts';
+import { VoiceReceiver } from '../voice/receiver.ts';
 import { LastHello } from './last-hello.ts';
 import { LinkCost } from './cost.ts';
-import { Outbox } from '../voice/sender.ts';
-import { Prober } from './probes.ts';
+import { VoiceSender } from '../voice/sender.ts';
+import { LivenessProber } from './probes.ts';
 import type { Session } from '../security/sessions.ts';
 import type { Forwarding } from '../settings.ts';
 import {
@@ -56,15 +56,15 @@ export class Link {
   readonly interfaceName: string | undefined;
   readonly cost = new LinkCost();
   readonly lastHello = new LastHello();
-  readonly courier: Courier;
-  readonly outbox: Outbox;
-  readonly inbox: Inbox;
+  readonly reliable: ReliableLink;
+  readonly voiceSender: VoiceSender;
+  readonly voiceReceiver: VoiceReceiver;
 
   /** When anything but voice last arrived. */
   private heardMs: number;
   private readonly overdueTimer: Timer;
-  private readonly prober: Prober;
-  private readonly damper = new Damper();
+  private readonly prober: LivenessProber;
+  private readonly damping = new FlapDamping();
   /** The run of probes whose silence took the link down. */
   private fatalRun: number | undefined;
   /** When a run of probes first went unanswered, of those since the last answer. */
@@ -85,19 +85,19 @@ export class Link {
     this.overdueTimer = context.host.timer(() => {
       if (this.up) this.verify();
     });
-    this.prober = new Prober(context.host, {
+    this.prober = new LivenessProber(context.host, {
       // Probes travel with the voice, so that a queue which holds up all else cannot fail them.
       send: (probe) => this.send(Lane.voice, { probe }),
       onSilence: () => this.fail(),
     });
-    this.courier = new Courier(context, {
+    this.reliable = new ReliableLink(context, {
       send: (body) => this.sendBytes(Lane.control, body, 0, body.length),
       roundTripMs: () => this.prober.roundTripMs,
       onOverdue: () => this.verify(),
       onRoom: () => events.onRoom(this),
     });
-    this.outbox = new Outbox(context, this);
-    this.inbox = new Inbox(context, this);
+    this.voiceSender = new VoiceSender(context, this);
+    this.voiceReceiver = new VoiceReceiver(context, this);
   }
 
   get roundTripMs(): number {
@@ -126,7 +126,7 @@ export class Link {
     this.socket.send(this.envelope.outbound, length, this.endpoint);
   }
 
-  tell(body: OutgoingBody): void {
+  sendControl(body: OutgoingBody): void {
     this.send(Lane.control, body);
   }
 
@@ -137,9 +137,9 @@ export class Link {
 
   /** What the neighbour says of the voice that we send it. */
   receiveFeedback({ voiceHole, resend, overload }: IncomingBody): void {
-    if (voiceHole) this.outbox.suspectLoss();
-    if (resend.length > 0) this.outbox.resend(resend);
-    if (overload) this.outbox.admission.noteOverload(overload, this.context.host.nowMs());
+    if (voiceHole) this.voiceSender.suspectLoss();
+    if (resend.length > 0) this.voiceSender.resend(resend);
+    if (overload) this.voiceSender.admission.noteOverload(overload, this.context.host.nowMs());
   }
 
   /** Finds out quickly whether the link works, and brings it up or down to match. */
@@ -152,7 +152,7 @@ export class Link {
   receiveHello(hello: Hello, share: number | undefined): void {
     if (this.cost.noteHello(hello.sequence, share) && this.up) this.events.onCostChanged(this);
     if (!this.up || share === undefined) this.verify();
-    else if (share < FULL_SHARE) this.outbox.suspectLoss();
+    else if (share < FULL_SHARE) this.voiceSender.suspectLoss();
   }
 
   receiveProbe(probe: Probe): void {
@@ -165,7 +165,7 @@ export class Link {
     if (reply.run === this.fatalRun) {
       // The neighbour was slow, not gone.
       this.fatalRun = undefined;
-      this.damper.forgive();
+      this.damping.forgive();
     }
     this.prober.noteReply(reply);
     this.unansweredMs = undefined;
@@ -178,9 +178,9 @@ export class Link {
   close(): void {
     this.overdueTimer.stop();
     this.prober.stop();
-    this.courier.clear();
-    this.outbox.clear();
-    this.inbox.clear();
+    this.reliable.clear();
+    this.voiceSender.clear();
+    this.voiceReceiver.clear();
     if (!this.up) return;
     this.up = false;
     this.events.onDown(this);
@@ -190,7 +190,7 @@ export class Link {
     if (!this.up) return;
     if (this.isExcused()) return this.verify();
     this.fatalRun = this.prober.run;
-    this.damper.noteFailure(this.context.host.nowMs());
+    this.damping.noteFailure(this.context.host.nowMs());
     this.context.counters.add('mesh_link_failures');
     this.close();
   }
@@ -199,12 +199,12 @@ export class Link {
   private isExcused(): boolean {
     const nowMs = this.context.host.nowMs();
     this.unansweredMs ??= nowMs;
-    const isShedding = this.outbox.admission.quota > 0;
-    const mayBeBehind = isShedding || this.inbox.isBusy || this.events.isAnyOverloaded();
+    const isShedding = this.voiceSender.admission.quota > 0;
+    const mayBeBehind = isShedding || this.voiceReceiver.isBusy || this.events.isAnyOverloaded();
     return mayBeBehind && nowMs - this.unansweredMs < OVERLOAD_PATIENCE_MS;
   }
 
   private isHeldDown(): boolean {
-    return this.damper.holds(this.context.host.nowMs());
+    return this.damping.holds(this.context.host.nowMs());
   }
 }

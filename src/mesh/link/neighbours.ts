@@ -3,17 +3,17 @@ import type { Context } from '../../common/context.ts';
 import { decodeMessage } from '../../common/protobuf.ts';
 import type { Endpoint, Timer } from '../../host/host.ts';
 import { BODY_AT, Envelope } from '../security/envelope.ts';
-import { Greeter } from './hello.ts';
+import { HelloSender } from './hello.ts';
 import type { Identity } from '../identity.ts';
 import { HELLO_INTERVAL_MS, Link, type LinkEvents } from './link.ts';
 import { RadioGate, type BridgedRadio } from './radio-gate.ts';
 import { Handshakes, isChallenge, type Session } from '../security/sessions.ts';
 import { DEFAULT_FORWARDING, type MeshSettings } from '../settings.ts';
-import { Sightings } from './unadmitted-senders.ts';
+import { UnadmittedSenders } from './unadmitted-senders.ts';
 import { Sockets } from './sockets.ts';
 import { VOICE_TAG } from '../voice/layout.ts';
 import { HEADER_TAG } from '../voice/link-header.ts';
-import { Body, Lane, type Hello, type IncomingBody, type Parcel } from '../wire.ts';
+import { Body, Lane, type Hello, type IncomingBody, type Segment } from '../wire.ts';
 
 export const LINK_LIMIT = 64;
 const HELLO_JITTER_MS = 100;
@@ -21,22 +21,22 @@ const JITTER_BATCH = 256;
 const EVICTABLE_AFTER_MS = 3000;
 const FORGET_AFTER_MS = 60_000;
 
-export interface NeighbourhoodEvents extends LinkEvents {
-  onParcel(link: Link, parcel: Parcel): void;
+export interface NeighbourEvents extends LinkEvents {
+  onSegment(link: Link, segment: Segment): void;
   onDigest(link: Link, digest: number): void;
   ownDigest(): number;
   /** About once a second, sharing the hello's wake-up. */
   onTick(): void;
   /** A live router within earshot has our node id, and it is we who should give way. */
-  onTwin(): void;
+  onDuplicateId(): void;
 }
 
-export class Neighbourhood {
+export class NeighbourTable {
   readonly sockets: Sockets;
   /** Senders whose datagrams name a key that we do not have. */
-  readonly otherKeys: Sightings;
+  readonly otherKeys: UnadmittedSenders;
   /** Routers whose hellos arrive while no link to them is up. */
-  readonly unanswering: Sightings;
+  readonly unanswering: UnadmittedSenders;
 
   /** By the key of the neighbour's endpoint. */
   private readonly links = new Map<string, Link>();
@@ -48,7 +48,7 @@ export class Neighbourhood {
   private readonly envelope: Envelope;
   private readonly handshakes: Handshakes;
   private readonly helloTimer: Timer;
-  private readonly greeter: Greeter;
+  private readonly helloSender: HelloSender;
   /** Random bytes, drawn many at a time. */
   private jitter: Uint8Array = new Uint8Array(0);
   private jitterUsed = 0;
@@ -58,16 +58,16 @@ export class Neighbourhood {
   constructor(
     private readonly context: Context,
     private readonly identity: Identity,
-    private readonly events: NeighbourhoodEvents,
+    private readonly events: NeighbourEvents,
   ) {
     this.envelope = new Envelope(context.host, identity);
     this.handshakes = new Handshakes(context.host);
-    this.otherKeys = new Sightings(context.host);
-    this.unanswering = new Sightings(context.host);
+    this.otherKeys = new UnadmittedSenders(context.host);
+    this.unanswering = new UnadmittedSenders(context.host);
     this.sockets = new Sockets(context, (packet, length, from) =>
       this.receive(packet, length, from),
     );
-    this.greeter = new Greeter(this.sockets, this.gate, (to, body) =>
+    this.helloSender = new HelloSender(this.sockets, this.gate, (to, body) =>
       this.sendTo(to, Lane.hello, 0, body),
     );
     this.helloTimer = context.host.timer(() => this.tick());
@@ -88,7 +88,7 @@ export class Neighbourhood {
 
     const peers = new Set(this.sockets.peerEndpoints().map((peer) => peer.key));
     const wasPeer = (key: string): boolean => formerPeers.some((peer) => peer.key === key);
-    this.part(({ endpoint }) => {
+    this.sayGoodbye(({ endpoint }) => {
       return !this.sockets.admits(endpoint) || (wasPeer(endpoint.key) && !peers.has(endpoint.key));
     });
 
@@ -102,7 +102,7 @@ export class Neighbourhood {
 
   setRadios(radios: readonly BridgedRadio[]): void {
     this.gate.radios = radios;
-    this.part(({ endpoint }) => !this.isInRange(endpoint));
+    this.sayGoodbye(({ endpoint }) => !this.isInRange(endpoint));
   }
 
   upLinks(): Link[] {
@@ -111,13 +111,13 @@ export class Neighbourhood {
 
   /** Leaves every neighbour, to meet them again as someone else. */
   startAfresh(): void {
-    this.part(() => true);
+    this.sayGoodbye(() => true);
     this.envelope.renewIndex();
     if (this.helloTimer.running) this.helloTimer.start(0);
   }
 
   close(): void {
-    this.part(() => true);
+    this.sayGoodbye(() => true);
     this.helloTimer.stop();
     this.sockets.close();
   }
@@ -139,7 +139,8 @@ export class Neighbourhood {
     if (firstTag === VOICE_TAG) {
       return this.events.voice.receive(link, packet, BODY_AT, datagram.bodyEnd, false);
     }
-    if (firstTag === HEADER_TAG) return link.inbox.receive(packet, BODY_AT, datagram.bodyEnd);
+    if (firstTag === HEADER_TAG)
+      return link.voiceReceiver.receive(packet, BODY_AT, datagram.bodyEnd);
     this.receiveControl(link, from);
   }
 
@@ -163,16 +164,16 @@ export class Neighbourhood {
 
   private receiveBody(link: Link, body: IncomingBody): void {
     if (body.goodbye) return this.dropLink(link);
-    if (isChallenge(body.challenge)) link.tell({ challengeReply: body.challenge });
+    if (isChallenge(body.challenge)) link.sendControl({ challengeReply: body.challenge });
     if (body.probe) link.receiveProbe(body.probe);
     if (body.probeReply) link.receiveProbeReply(body.probeReply);
     link.receiveFeedback(body);
-    for (const id of body.acks) link.courier.noteAck(id);
+    for (const id of body.acks) link.reliable.noteAck(id);
     if (body.hello) this.receiveHello(link, body.hello);
     if (body.parcel) {
       // Left unacknowledged until our end is up too, so that it is sent again.
       if (!link.up) link.verify();
-      else if (link.courier.accept(body.parcel.id)) this.events.onParcel(link, body.parcel);
+      else if (link.reliable.accept(body.parcel.id)) this.events.onSegment(link, body.parcel);
     }
   }
 
@@ -208,7 +209,7 @@ export class Neighbourhood {
     if (!session) return counters.add('mesh_unverified');
     if (session.node !== this.identity.id) return this.addLink(known ?? session, from);
     counters.add('mesh_duplicate_node_id');
-    if (datagram.ownIndexHigh <= session.indexHigh) this.events.onTwin();
+    if (datagram.ownIndexHigh <= session.indexHigh) this.events.onDuplicateId();
   }
 
   private isInRange(from: Endpoint): boolean {
@@ -239,9 +240,9 @@ export class Neighbourhood {
   }
 
   /** Drops links, and tells their other ends so that they need not wait to find out. */
-  private part(chosen: (link: Link) => boolean): void {
+  private sayGoodbye(chosen: (link: Link) => boolean): void {
     for (const link of this.links.values()) {
-      if (chosen(link)) link.tell({ goodbye: true });
+      if (chosen(link)) link.sendControl({ goodbye: true });
     }
     this.dropLinks(chosen);
   }
@@ -265,11 +266,12 @@ export class Neighbourhood {
     const links = this.linkList;
     for (let index = 0; index < links.length; index++) this.review(links[index]!);
     this.events.onTick();
-    if (this.settings) this.greeter.sayHello(this.settings, this.linkList, this.events.ownDigest());
+    if (this.settings)
+      this.helloSender.sendHellos(this.settings, this.linkList, this.events.ownDigest());
   }
 
   private review(link: Link): void {
-    if (link.up || link.silentMs <= FORGET_AFTER_MS) link.outbox.review();
+    if (link.up || link.silentMs <= FORGET_AFTER_MS) link.voiceSender.review();
     else this.dropLink(link);
   }
 

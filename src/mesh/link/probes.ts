@@ -6,7 +6,7 @@ const LAST_REPLY_MARGIN_MS = 15;
 const ROUND_TRIP_SAMPLES = 4;
 const LONGEST_ROUND_TRIP_MS = 2000;
 
-export interface ProberEvents {
+export interface ProbeEvents {
   send(probe: Probe): void;
   /** Every probe of a run went unanswered. */
   onSilence(): void;
@@ -16,7 +16,7 @@ export interface ProberEvents {
  * Asks "can you hear me?" in a rapid run that ends at the first answer. It counts probes rather
  * than time, so a stall of our own process is not blamed on the link.
  */
-export class Prober {
+export class LivenessProber {
   /** Counts the runs. */
   run = 0;
 
@@ -26,7 +26,7 @@ export class Prober {
 
   constructor(
     private readonly host: Host,
-    private readonly events: ProberEvents,
+    private readonly events: ProbeEvents,
   ) {
     this.timer = host.timer(() => this.proceed());
   }

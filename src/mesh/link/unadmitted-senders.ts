@@ -1,11 +1,11 @@
 import { dropOldest } from '../../common/recent.ts';
 import type { Endpoint, Host } from '../../host/host.ts';
 
-const SIGHTING_LIMIT = 16;
+const SENDER_LIMIT = 16;
 /** Several hellos, so that a lossy link does not come and go in the findings. */
 const FORGET_AFTER_MS = 10_000;
 
-export interface Sighting {
+export interface UnadmittedSender {
   readonly from: Endpoint;
   /** 0 unless what it sent was authentic. */
   readonly node: number;
@@ -14,8 +14,8 @@ export interface Sighting {
 }
 
 /** A few recent senders that have not become neighbours, kept only to tell the operator. */
-export class Sightings {
-  private readonly byEndpoint = new Map<string, Sighting>();
+export class UnadmittedSenders {
+  private readonly byEndpoint = new Map<string, UnadmittedSender>();
 
   constructor(private readonly host: Host) {}
 
@@ -24,7 +24,7 @@ export class Sightings {
     const known = this.byEndpoint.get(from.key);
     const firstMs = known && this.isRecent(known) ? known.firstMs : lastMs;
     this.forget(from);
-    if (this.byEndpoint.size >= SIGHTING_LIMIT) dropOldest(this.byEndpoint);
+    if (this.byEndpoint.size >= SENDER_LIMIT) dropOldest(this.byEndpoint);
     this.byEndpoint.set(from.key, { from, node, firstMs, lastMs });
   }
 
@@ -33,13 +33,13 @@ export class Sightings {
   }
 
   /** Those that have kept sending for at least so long, in a steady order. */
-  lasting(durationMs: number): Sighting[] {
+  lasting(durationMs: number): UnadmittedSender[] {
     return [...this.byEndpoint.values()]
       .filter((each) => this.isRecent(each) && each.lastMs - each.firstMs >= durationMs)
       .sort((a, b) => (a.from.key < b.from.key ? -1 : 1));
   }
 
-  private isRecent({ lastMs }: Sighting): boolean {
+  private isRecent({ lastMs }: UnadmittedSender): boolean {
     return this.host.nowMs() - lastMs < FORGET_AFTER_MS;
   }
 }

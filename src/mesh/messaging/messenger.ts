@@ -10,24 +10,24 @@ import type { Timer } from '../../host/host.ts';
 import type { Identity } from '../identity.ts';
 import type { Link } from '../link/link.ts';
 import type { Routes } from '../routing/routes.ts';
-import { HOP_LIMIT, type Letter } from '../wire.ts';
+import { HOP_LIMIT, type Message } from '../wire.ts';
 
-export const Service = { floor: 1, custody: 2, audience: 3 } as const;
+export const Service = { floor: 1, contextTransfer: 2, listenerPoll: 3 } as const;
 
-const PAGE_BYTES = 1100;
-const PAGE_LIMIT = 8;
-export const LETTER_LIMIT_BYTES = PAGE_BYTES * PAGE_LIMIT;
+const FRAGMENT_BYTES = 1100;
+const FRAGMENT_LIMIT = 8;
+export const MESSAGE_LIMIT_BYTES = FRAGMENT_BYTES * FRAGMENT_LIMIT;
 const UNFINISHED_LIMIT = 64;
-const REMEMBERED_PAGES = 512;
+const REMEMBERED_FRAGMENTS = 512;
 
-export type LetterHandler = (origin: number, payload: Uint8Array) => void;
+export type MessageHandler = (origin: number, payload: Uint8Array) => void;
 
 type Destination = { readonly node: number } | { readonly group: number };
 
-export class Post {
+export class Messenger {
   private nextId: number;
-  private readonly handlers = new Map<number, LetterHandler>();
-  private readonly seen = new Recent<string>(REMEMBERED_PAGES);
+  private readonly handlers = new Map<number, MessageHandler>();
+  private readonly seen = new Recent<string>(REMEMBERED_FRAGMENTS);
   /** The pages so far of long letters, by origin and id. */
   private readonly unfinished = new Map<string, Map<number, Uint8Array>>();
   /** Letters to ourselves wait for the event loop, so that no handler runs inside a send. */
@@ -43,7 +43,7 @@ export class Post {
     this.selfTimer = context.host.timer(() => this.deliverToSelf());
   }
 
-  serve(service: number, handler: LetterHandler): void {
+  serve(service: number, handler: MessageHandler): void {
     this.handlers.set(service, handler);
   }
 
@@ -60,7 +60,7 @@ export class Post {
 
   /** Whether a letter to this neighbour would leave at once. */
   hasRoomTo(node: number): boolean {
-    return this.routes.bestLinks.get(node)?.courier.hasRoom ?? false;
+    return this.routes.bestLinks.get(node)?.reliable.hasRoom ?? false;
   }
 
   /** To every member, which may include us. */
@@ -69,22 +69,22 @@ export class Post {
     this.dispatch(this.routes.branches(this.identity.id, group), { group }, service, payload);
   }
 
-  receive(letter: Letter): void {
+  receive(message: Message): void {
     const { counters } = this.context;
-    if (letter.page > letter.lastPage || letter.lastPage >= PAGE_LIMIT) {
+    if (message.page > message.lastPage || message.lastPage >= FRAGMENT_LIMIT) {
       return counters.add('mesh_malformed');
     }
-    if (letter.node === this.identity.id) return this.deliver(letter);
-    if (letter.hopsLeft === 0) return counters.add('mesh_letter_looped');
-    letter.hopsLeft--;
+    if (message.node === this.identity.id) return this.deliver(message);
+    if (message.hopsLeft === 0) return counters.add('mesh_letter_looped');
+    message.hopsLeft--;
 
-    if (letter.node) {
-      for (const link of this.wayTo(letter.node)) link.courier.send({ letter });
-    } else if (letter.group && letter.origin !== this.identity.id) {
-      if (!this.seen.add(`${letter.origin}/${letter.id}/${letter.page}`)) return;
-      const branches = this.routes.branches(letter.origin, letter.group);
-      for (const link of branches) link.courier.send({ letter });
-      if (this.routes.isMember(letter.group)) this.deliver(letter);
+    if (message.node) {
+      for (const link of this.wayTo(message.node)) link.reliable.send({ letter: message });
+    } else if (message.group && message.origin !== this.identity.id) {
+      if (!this.seen.add(`${message.origin}/${message.id}/${message.page}`)) return;
+      const branches = this.routes.branches(message.origin, message.group);
+      for (const link of branches) link.reliable.send({ letter: message });
+      if (this.routes.isMember(message.group)) this.deliver(message);
     }
   }
 
@@ -99,34 +99,45 @@ export class Post {
   }
 
   private dispatch(links: Link[], to: Destination, service: number, whole: Uint8Array): void {
-    if (whole.length > LETTER_LIMIT_BYTES) throw new Error(`letter of service ${service} too long`);
+    if (whole.length > MESSAGE_LIMIT_BYTES)
+      throw new Error(`letter of service ${service} too long`);
     const id = this.nextId;
     this.nextId = (id + 1) & 0x7fffffff;
-    const lastPage = Math.max(Math.ceil(whole.length / PAGE_BYTES) - 1, 0);
-    const heading = { origin: this.identity.id, id, ...to, hopsLeft: HOP_LIMIT, service, lastPage };
-    for (let page = 0; page <= lastPage; page++) {
-      const payload = whole.subarray(page * PAGE_BYTES, (page + 1) * PAGE_BYTES);
-      for (const link of links) link.courier.send({ letter: { ...heading, page, payload } });
+    const lastFragment = Math.max(Math.ceil(whole.length / FRAGMENT_BYTES) - 1, 0);
+    const header = {
+      origin: this.identity.id,
+      id,
+      ...to,
+      hopsLeft: HOP_LIMIT,
+      service,
+      lastPage: lastFragment,
+    };
+    for (let fragment = 0; fragment <= lastFragment; fragment++) {
+      const payload = whole.subarray(fragment * FRAGMENT_BYTES, (fragment + 1) * FRAGMENT_BYTES);
+      for (const link of links)
+        link.reliable.send({ letter: { ...header, page: fragment, payload } });
     }
   }
 
-  private deliver(letter: Letter): void {
-    const handler = this.handlers.get(letter.service);
+  private deliver(message: Message): void {
+    const handler = this.handlers.get(message.service);
     if (!handler) return this.context.counters.add('mesh_unknown_type');
-    const payload = letter.lastPage === 0 ? letter.payload : this.collect(letter);
-    if (payload) handler(letter.origin, payload);
+    const payload = message.lastPage === 0 ? message.payload : this.reassemble(message);
+    if (payload) handler(message.origin, payload);
   }
 
   /** Returns the whole payload once its last missing page has come. */
-  private collect(letter: Letter): Uint8Array | undefined {
-    const name = `${letter.origin}/${letter.id}/${letter.lastPage}`;
-    const pages = this.unfinished.get(name) ?? new Map<number, Uint8Array>();
-    pages.set(letter.page, letter.payload);
-    if (pages.size > letter.lastPage) {
+  private reassemble(message: Message): Uint8Array | undefined {
+    const name = `${message.origin}/${message.id}/${message.lastPage}`;
+    const fragments = this.unfinished.get(name) ?? new Map<number, Uint8Array>();
+    fragments.set(message.page, message.payload);
+    if (fragments.size > message.lastPage) {
       this.unfinished.delete(name);
-      return concatBytes(Array.from({ length: pages.size }, (_, page) => pages.get(page)!));
+      return concatBytes(
+        Array.from({ length: fragments.size }, (_, fragment) => fragments.get(fragment)!),
+      );
     }
-    this.unfinished.set(name, pages);
+    this.unfinished.set(name, fragments);
     if (this.unfinished.size > UNFINISHED_LIMIT) {
       dropOldest(this.unfinished);
       this.context.counters.add('mesh_letter_incomplete');
@@ -140,9 +151,9 @@ export class Post {
   }
 
   private deliverToSelf(): void {
-    const letters = this.toSelf;
+    const messages = this.toSelf;
     this.toSelf = [];
-    for (const { service, payload } of letters) {
+    for (const { service, payload } of messages) {
       this.handlers.get(service)?.(this.identity.id, payload);
     }
   }

@@ -2,15 +2,15 @@ import type { Context } from '../../common/context.ts';
 import { randomId } from '../../common/random.ts';
 import { Recent } from '../../common/recent.ts';
 import type { Timer } from '../../host/host.ts';
-import { Body, type OutgoingParcel } from '../wire.ts';
+import { Body, type OutgoingSegment } from '../wire.ts';
 
-const WINDOW_PARCELS = 16;
+const WINDOW_SEGMENTS = 16;
 const BACKLOG_LIMIT = 1024;
 const RESEND_MARGIN_MS = 30;
 const LONGEST_BACKOFF_MS = 120;
-const REMEMBERED_PARCELS = 256;
+const REMEMBERED_SEGMENTS = 256;
 
-export interface CourierEvents {
+export interface ReliableLinkEvents {
   send(body: Uint8Array): void;
   roundTripMs(): number;
   /** A parcel is overdue, which may mean that the link is dead. */
@@ -19,7 +19,7 @@ export interface CourierEvents {
   onRoom(): void;
 }
 
-interface Shipment {
+interface PendingSegment {
   readonly id: number;
   readonly body: Uint8Array;
   attempts: number;
@@ -27,30 +27,30 @@ interface Shipment {
 }
 
 /** Gets parcels across one link, once each and in any order, for as long as the link is up. */
-export class Courier {
+export class ReliableLink {
   private nextId: number;
-  private backlog: Shipment[] = [];
-  private readonly inFlight = new Map<number, Shipment>();
-  private readonly received = new Recent<number>(REMEMBERED_PARCELS);
+  private backlog: PendingSegment[] = [];
+  private readonly inFlight = new Map<number, PendingSegment>();
+  private readonly received = new Recent<number>(REMEMBERED_SEGMENTS);
   private readonly resendTimer: Timer;
 
   constructor(
     private readonly context: Context,
-    private readonly events: CourierEvents,
+    private readonly events: ReliableLinkEvents,
   ) {
     this.nextId = randomId(context.host);
     this.resendTimer = context.host.timer(() => this.resendOverdue());
   }
 
   get hasRoom(): boolean {
-    return this.inFlight.size < WINDOW_PARCELS;
+    return this.inFlight.size < WINDOW_SEGMENTS;
   }
 
-  send(parcel: OutgoingParcel): void {
+  send(segment: OutgoingSegment): void {
     if (this.backlog.length >= BACKLOG_LIMIT) return this.context.counters.add('mesh_backlog_full');
     const id = this.nextId;
     this.nextId = (id + 1) & 0x7fffffff;
-    const body = Body.encode({ parcel: { ...parcel, id } }).finish();
+    const body = Body.encode({ parcel: { ...segment, id } }).finish();
     this.backlog.push({ id, body, attempts: 0, dueMs: 0 });
     this.fillWindow();
   }
@@ -76,33 +76,33 @@ export class Courier {
 
   private fillWindow(): void {
     while (this.hasRoom) {
-      const shipment = this.backlog.shift();
-      if (!shipment) break;
-      this.inFlight.set(shipment.id, shipment);
-      this.transmit(shipment);
+      const pending = this.backlog.shift();
+      if (!pending) break;
+      this.inFlight.set(pending.id, pending);
+      this.transmit(pending);
     }
     this.armTimer();
   }
 
   private resendOverdue(): void {
     const nowMs = this.context.host.nowMs();
-    for (const shipment of this.inFlight.values()) {
-      if (shipment.dueMs <= nowMs) this.transmit(shipment);
+    for (const pending of this.inFlight.values()) {
+      if (pending.dueMs <= nowMs) this.transmit(pending);
     }
     this.armTimer();
     this.events.onOverdue();
   }
 
-  private transmit(shipment: Shipment): void {
-    shipment.attempts++;
-    const backoffMs = Math.min(RESEND_MARGIN_MS * shipment.attempts, LONGEST_BACKOFF_MS);
-    shipment.dueMs = this.context.host.nowMs() + this.events.roundTripMs() + backoffMs;
-    this.events.send(shipment.body);
+  private transmit(pending: PendingSegment): void {
+    pending.attempts++;
+    const backoffMs = Math.min(RESEND_MARGIN_MS * pending.attempts, LONGEST_BACKOFF_MS);
+    pending.dueMs = this.context.host.nowMs() + this.events.roundTripMs() + backoffMs;
+    this.events.send(pending.body);
   }
 
   private armTimer(): void {
     if (this.inFlight.size === 0) return this.resendTimer.stop();
-    const dueMs = Math.min(...Array.from(this.inFlight.values(), (shipment) => shipment.dueMs));
+    const dueMs = Math.min(...Array.from(this.inFlight.values(), (pending) => pending.dueMs));
     this.resendTimer.start(Math.max(dueMs - this.context.host.nowMs(), 0));
   }
 }

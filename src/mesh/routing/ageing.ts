@@ -1,4 +1,4 @@
-import type { Database } from './lsdb.ts';
+import type { Lsdb } from './lsdb.ts';
 import type { Tree } from './shortest-paths.ts';
 
 /** A router that has only just gone may be back before a summary is answered. */
@@ -7,10 +7,10 @@ const LISTED_FOR_MS = 60_000;
 const REMEMBERED_FOR_MS = 600_000;
 
 /** Keeps track of routers that cannot be reached, and forgets their records in the end. */
-export class Absences {
+export class RecordAgeing {
   private sinceMs = new Map<number, number>();
 
-  constructor(private readonly database: Database) {}
+  constructor(private readonly lsdb: Lsdb) {}
 
   get any(): boolean {
     return this.sinceMs.size > 0;
@@ -21,17 +21,17 @@ export class Absences {
     const returned = [...this.sinceMs.keys()].filter(
       (origin) => reachable.has(origin) && !this.isLive(origin, nowMs),
     );
-    const absent = this.database.knownOrigins().filter((origin) => !reachable.has(origin));
+    const absent = this.lsdb.knownOrigins().filter((origin) => !reachable.has(origin));
     this.sinceMs = new Map(absent.map((origin) => [origin, this.sinceMs.get(origin) ?? nowMs]));
     for (const [origin, sinceMs] of this.sinceMs) {
-      if (nowMs - sinceMs > REMEMBERED_FOR_MS) this.database.forget(origin);
+      if (nowMs - sinceMs > REMEMBERED_FOR_MS) this.lsdb.forget(origin);
     }
     return returned;
   }
 
   /** The origins worth telling a neighbour about. Leaving out the rest lets them be forgotten. */
   liveOrigins(nowMs: number): number[] {
-    return this.database.knownOrigins().filter((origin) => this.isLive(origin, nowMs));
+    return this.lsdb.knownOrigins().filter((origin) => this.isLive(origin, nowMs));
   }
 
   private isLive(origin: number, nowMs: number): boolean {

@@ -8,26 +8,26 @@ import {
   isValidStamp,
   placeOf,
   RECORD_LIMIT_BYTES,
-  type Database,
+  type Lsdb,
   type StoredRecord,
 } from './lsdb.ts';
 import { BODY_LIMIT_BYTES } from '../security/envelope.ts';
 import type { Identity } from '../identity.ts';
 import type { Link } from '../link/link.ts';
-import type { Parcel, Stamp } from '../wire.ts';
+import type { Segment, Stamp } from '../wire.ts';
 
 /** Upper bounds on what protobuf adds, so that parcels can be filled without encoding them. */
-const PARCEL_OVERHEAD_BYTES = 8;
+const SEGMENT_OVERHEAD_BYTES = 8;
 const STAMP_BYTES = 25;
 const RECORD_OVERHEAD_BYTES = STAMP_BYTES + 6;
-const PARCEL_ROOM_BYTES = BODY_LIMIT_BYTES - PARCEL_OVERHEAD_BYTES;
-const STAMPS_PER_PARCEL = Math.floor(PARCEL_ROOM_BYTES / STAMP_BYTES);
+const SEGMENT_ROOM_BYTES = BODY_LIMIT_BYTES - SEGMENT_OVERHEAD_BYTES;
+const STAMPS_PER_SEGMENT = Math.floor(SEGMENT_ROOM_BYTES / STAMP_BYTES);
 
 /** Digests differ for a moment with every change. This many hellos in a row is a real gap. */
 const MISMATCHES_TO_RESYNC = 3;
 const MOST_MISMATCHES_TO_RESYNC = 60;
 /** A dead run's records overtake ours once or twice. Only a live twin keeps doing it. */
-const OVERTAKES_BY_A_TWIN = 5;
+const OVERTAKES_BY_A_DUPLICATE = 5;
 const OVERTAKE_TABLE_LIMIT = 1024;
 
 /**
@@ -43,7 +43,7 @@ export interface FloodingEvents {
   /** The origins whose records a new neighbour should have. */
   liveOrigins(): number[];
   /** A live router somewhere has our node id, and it is we who should give way. */
-  onTwin(): void;
+  onDuplicateId(): void;
 }
 
 interface Peer {
@@ -64,7 +64,7 @@ export class Flooding {
   constructor(
     private readonly context: Context,
     private readonly identity: Identity,
-    private readonly database: Database,
+    private readonly lsdb: Lsdb,
     private readonly events: FloodingEvents,
   ) {
     this.flushTimer = context.host.timer(() => this.flushAll());
@@ -73,16 +73,16 @@ export class Flooding {
   /** Sets one of our own records. An empty value withdraws it. */
   publish(kind: number, slot: number, value: Uint8Array): void {
     if (value.length > RECORD_LIMIT_BYTES) throw new Error(`record of kind ${kind} is too long`);
-    const current = this.database.get({ origin: this.identity.id, kind, slot });
+    const current = this.lsdb.get({ origin: this.identity.id, kind, slot });
     if (current?.stamp.boot === this.identity.boot && sameBytes(current.value, value)) return;
     this.issue(kind, slot, current?.stamp.sequence ?? 0, value);
   }
 
   /** Our node id has changed: what we published under the old one is published again. */
   moveFrom(formerId: number): void {
-    const records = this.database.recordsOf(formerId);
-    this.database.forget(formerId);
-    this.database.forget(this.identity.id);
+    const records = this.lsdb.recordsOf(formerId);
+    this.lsdb.forget(formerId);
+    this.lsdb.forget(this.identity.id);
     for (const { stamp, value } of records) this.publish(stamp.kind, stamp.slot, value);
   }
 
@@ -96,17 +96,17 @@ export class Flooding {
     this.peers.delete(link);
   }
 
-  receive(link: Link, parcel: Parcel): void {
-    for (const { stamp, value } of parcel.records) {
+  receive(link: Link, segment: Segment): void {
+    for (const { stamp, value } of segment.records) {
       if (stamp && isValidStamp(stamp) && value.length <= RECORD_LIMIT_BYTES) {
         this.receiveRecord(link, stamp, value);
       } else {
         this.context.counters.add('mesh_malformed');
       }
     }
-    this.receiveSummary(link, parcel.summary.filter(isValidStamp));
-    for (const stamp of parcel.wanted) {
-      const record = isValidStamp(stamp) && this.database.get(stamp);
+    this.receiveSummary(link, segment.summary.filter(isValidStamp));
+    for (const stamp of segment.wanted) {
+      const record = isValidStamp(stamp) && this.lsdb.get(stamp);
       if (record) this.owe(link, record);
     }
   }
@@ -147,17 +147,17 @@ export class Flooding {
 
   private sendOwed(link: Link): void {
     const owed = this.peers.get(link)?.owed;
-    while (owed && owed.size > 0 && link.courier.hasRoom) {
-      const records = this.takeParcelful(owed);
-      if (records.length > 0) link.courier.send({ records });
+    while (owed && owed.size > 0 && link.reliable.hasRoom) {
+      const records = this.takeSegmentful(owed);
+      if (records.length > 0) link.reliable.send({ records });
     }
   }
 
-  private takeParcelful(owed: Set<StoredRecord>): StoredRecord[] {
+  private takeSegmentful(owed: Set<StoredRecord>): StoredRecord[] {
     const records: StoredRecord[] = [];
-    let roomBytes = PARCEL_ROOM_BYTES;
+    let roomBytes = SEGMENT_ROOM_BYTES;
     for (const record of owed) {
-      const isForgotten = this.database.get(record.stamp) !== record;
+      const isForgotten = this.lsdb.get(record.stamp) !== record;
       if (!isForgotten) {
         roomBytes -= RECORD_OVERHEAD_BYTES + record.value.length;
         if (roomBytes < 0) break;
@@ -169,11 +169,11 @@ export class Flooding {
   }
 
   private receiveRecord(link: Link, stamp: Stamp, value: Uint8Array): void {
-    const current = this.database.get(stamp);
+    const current = this.lsdb.get(stamp);
     if (current && !isNewer(stamp, current.stamp)) {
       if (isNewer(current.stamp, stamp)) this.owe(link, current);
       else this.peers.get(link)?.owed.delete(current);
-    } else if (!this.database.hasRoomFor(stamp)) {
+    } else if (!this.lsdb.hasRoomFor(stamp)) {
       this.context.counters.add('mesh_database_full');
     } else if (stamp.origin === this.identity.id) {
       this.jumpPast(stamp, current?.value ?? WITHDRAWN);
@@ -192,10 +192,10 @@ export class Flooding {
     const overtakes = (this.overtakes.get(name) ?? 0) + 1;
     this.overtakes.set(name, overtakes);
     if (this.overtakes.size > OVERTAKE_TABLE_LIMIT) dropOldest(this.overtakes);
-    if (overtakes >= OVERTAKES_BY_A_TWIN && this.identity.boot <= theirs.boot) {
+    if (overtakes >= OVERTAKES_BY_A_DUPLICATE && this.identity.boot <= theirs.boot) {
       this.overtakes.clear();
       this.context.counters.add('mesh_duplicate_node_id');
-      this.events.onTwin();
+      this.events.onDuplicateId();
     }
   }
 
@@ -205,8 +205,8 @@ export class Flooding {
   }
 
   private store(record: StoredRecord, cameFrom?: Link): void {
-    const previous = this.database.get(record.stamp);
-    this.database.put(record);
+    const previous = this.lsdb.get(record.stamp);
+    this.lsdb.put(record);
     for (const [link, { owed }] of this.peers) {
       if (previous) owed.delete(previous);
       if (link !== cameFrom) this.owe(link, record);
@@ -226,20 +226,20 @@ export class Flooding {
   }
 
   private listRecords(link: Link, origins: Iterable<number>): void {
-    const records = [...origins].flatMap((origin) => this.database.recordsOf(origin));
-    for (let at = 0; at < records.length; at += STAMPS_PER_PARCEL) {
-      const summary = records.slice(at, at + STAMPS_PER_PARCEL).map((record) => record.stamp);
-      link.courier.send({ summary });
+    const records = [...origins].flatMap((origin) => this.lsdb.recordsOf(origin));
+    for (let at = 0; at < records.length; at += STAMPS_PER_SEGMENT) {
+      const summary = records.slice(at, at + STAMPS_PER_SEGMENT).map((record) => record.stamp);
+      link.reliable.send({ summary });
     }
   }
 
   private receiveSummary(link: Link, summary: Stamp[]): void {
     const wanted: Stamp[] = [];
     for (const stamp of summary) {
-      const current = this.database.get(stamp);
+      const current = this.lsdb.get(stamp);
       if (isNewer(stamp, current?.stamp)) wanted.push(stamp);
       else if (current && isNewer(current.stamp, stamp)) this.owe(link, current);
     }
-    if (wanted.length > 0) link.courier.send({ wanted });
+    if (wanted.length > 0) link.reliable.send({ wanted });
   }
 }

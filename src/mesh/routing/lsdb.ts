@@ -41,7 +41,7 @@ export function placeOf({ kind, slot }: Pick<Stamp, 'kind' | 'slot'>): number {
   return kind * SLOT_LIMIT + slot;
 }
 
-export class Database {
+export class Lsdb {
   /** Rises with every change. */
   version = 0;
 

@@ -4,8 +4,8 @@ import { FULL_SHARE } from '../wire.ts';
 const BASELINE_PERIOD_MS = 5000;
 /** A queue is measured in spells, during which every datagram waits longer than this. */
 const QUEUED_MS = 20;
-const SPELL_MS = 80;
-const SPELL_DATAGRAMS = 6;
+const INTERVAL_MS = 80;
+const INTERVAL_DATAGRAMS = 6;
 /** Radios hold datagrams up for this long without anything being wrong. */
 const TOLERATED_MS = 60;
 /** A queue that grows no more than this, and loses little, is not of our making. */
@@ -29,7 +29,7 @@ export interface OverloadReport {
 }
 
 /** Its first datagram, how many have come since, and the least that any of them waited. */
-interface Spell {
+interface Interval {
   readonly number: number;
   readonly sentMs: number;
   readonly arrivedMs: number;
@@ -39,7 +39,7 @@ interface Spell {
 
 /** The spells since a datagram last came without queueing. Least delays leave jitter out. */
 interface Episode {
-  spell: Spell;
+  interval: Interval;
   /** What the spell before found, if the link fell behind in it. */
   former: OverloadReport | undefined;
   /** The delay from which growth counts: that of the first spell, or of the last report. */
@@ -110,21 +110,24 @@ export class QueueMeter {
 
   private noteQueued(number: number, sentMs: number, nowMs: number): void {
     const { episode, delayMs } = this;
-    const spell = episode?.spell;
-    if (spell && (nowMs - spell.arrivedMs < SPELL_MS || spell.count < SPELL_DATAGRAMS)) {
-      spell.count++;
-      spell.delayMs = Math.min(spell.delayMs, delayMs);
+    const interval = episode?.interval;
+    if (
+      interval &&
+      (nowMs - interval.arrivedMs < INTERVAL_MS || interval.count < INTERVAL_DATAGRAMS)
+    ) {
+      interval.count++;
+      interval.delayMs = Math.min(interval.delayMs, delayMs);
       return;
     }
     const next = { number, sentMs, arrivedMs: nowMs, count: 1, delayMs };
     if (episode) {
       this.judge(episode, next);
       this.watchLevel(episode, nowMs);
-      episode.spell = next;
+      episode.interval = next;
     } else {
       const level = { delayMs, sinceMs: nowMs };
       this.episode = {
-        spell: next,
+        interval: next,
         former: undefined,
         knownMs: undefined,
         level,
@@ -135,17 +138,18 @@ export class QueueMeter {
   }
 
   /** It takes two bad spells in a row, because the queue behind a stall drains in the second. */
-  private judge(episode: Episode, next: Spell): void {
-    const { spell, former } = episode;
-    const sent = Math.max((next.number - spell.number) | 0, spell.count);
-    const pace = Math.max((next.sentMs - spell.sentMs) | 0, 0) / (next.arrivedMs - spell.arrivedMs);
-    const share = Math.floor((FULL_SHARE * pace * spell.count) / sent);
-    const finding = { sinceMs: spell.sentMs >>> 0, share };
+  private judge(episode: Episode, next: Interval): void {
+    const { interval, former } = episode;
+    const sent = Math.max((next.number - interval.number) | 0, interval.count);
+    const pace =
+      Math.max((next.sentMs - interval.sentMs) | 0, 0) / (next.arrivedMs - interval.arrivedMs);
+    const share = Math.floor((FULL_SHARE * pace * interval.count) / sent);
+    const finding = { sinceMs: interval.sentMs >>> 0, share };
     episode.former = share < FULL_SHARE ? finding : undefined;
 
-    episode.knownMs ??= Math.max(spell.delayMs, TOLERATED_MS);
-    const hasGrown = spell.delayMs > episode.knownMs + GROWTH_MS;
-    const isLosing = noteLoss(episode, sent, sent - spell.count);
+    episode.knownMs ??= Math.max(interval.delayMs, TOLERATED_MS);
+    const hasGrown = interval.delayMs > episode.knownMs + GROWTH_MS;
+    const isLosing = noteLoss(episode, sent, sent - interval.count);
     if (share < FULL_SHARE && former && (hasGrown || isLosing)) {
       this.isOverloaded = true;
       episode.knownMs = Math.max(next.delayMs, TOLERATED_MS);
@@ -158,10 +162,10 @@ export class QueueMeter {
   }
 
   private watchLevel(episode: Episode, nowMs: number): void {
-    const { level, spell } = episode;
-    if (this.isOverloaded || Math.abs(spell.delayMs - level.delayMs) > GROWTH_MS / 2) {
-      episode.level = { delayMs: spell.delayMs, sinceMs: nowMs };
-    } else if (nowMs - level.sinceMs >= LEVEL_MS && spell.delayMs > TOLERATED_MS) {
+    const { level, interval } = episode;
+    if (this.isOverloaded || Math.abs(interval.delayMs - level.delayMs) > GROWTH_MS / 2) {
+      episode.level = { delayMs: interval.delayMs, sinceMs: nowMs };
+    } else if (nowMs - level.sinceMs >= LEVEL_MS && interval.delayMs > TOLERATED_MS) {
       // The next datagram starts a baseline afresh.
       this.periodEndsMs = -Infinity;
     }

@@ -16,15 +16,15 @@ const ASK_MARGIN_MS = 3;
 const LEAST_ASK_INTERVAL_MS = 10;
 const RECENT_MS = 100;
 
-export interface InboxLink {
+export interface ReceiverLink {
   readonly forwarding: Forwarding;
   readonly roundTripMs: number;
-  tell(body: OutgoingBody): void;
+  sendControl(body: OutgoingBody): void;
   /** The voice fields are `bytes[at, end)`. Hot. */
   deliver(bytes: Uint8Array, at: number, end: number, isLate: boolean): void;
 }
 
-export class Inbox {
+export class VoiceReceiver {
   /** The next number to deliver. */
   private next = 0;
   /** Past the newest that is held, or `next` if none is. */
@@ -38,12 +38,12 @@ export class Inbox {
 
   constructor(
     private readonly context: Context,
-    private readonly link: InboxLink,
+    private readonly link: ReceiverLink,
   ) {
     this.host = context.host;
     this.held = new BodyRing(this.host);
     this.askTimer = this.host.timer(() => this.askAgain());
-    this.meter = new QueueMeter((overload) => link.tell({ overload }));
+    this.meter = new QueueMeter((overload) => link.sendControl({ overload }));
   }
 
   /** Numbered voice is arriving. */
@@ -81,7 +81,7 @@ export class Inbox {
     const nowMs = this.host.nowMs();
     if (this.isBusy || nowMs - this.holeNoticeMs < RECENT_MS || !this.canRepair()) return;
     this.holeNoticeMs = nowMs;
-    this.link.tell({ voiceHole: true });
+    this.link.sendControl({ voiceHole: true });
   }
 
   /** Drops what is held. */
@@ -123,7 +123,7 @@ export class Inbox {
     for (let number = first; number !== this.heldEnd; number = (number + 1) | 0) {
       if (!this.held.get(number)) resend.push(number >>> 0);
     }
-    this.link.tell({ resend });
+    this.link.sendControl({ resend });
     if (this.askTimer.running) return;
     const intervalMs = Math.max(this.link.roundTripMs + ASK_MARGIN_MS, LEAST_ASK_INTERVAL_MS);
     this.askTimer.start(Math.min(intervalMs, HOLD_LIMIT_MS - this.longestHeld().forMs));

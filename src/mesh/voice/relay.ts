@@ -6,20 +6,8 @@ import { HOLE_MARGIN_MS, type Flow } from './admission.ts';
 import type { Identity } from '../identity.ts';
 import type { Link } from '../link/link.ts';
 import type { Routes } from '../routing/routes.ts';
-import {
-  emptyFrame,
-  URGENT_RANK,
-  VOICE_PAYLOAD_LIMIT_BYTES,
-  type VoiceFrame,
-} from './frame.ts';
-import {
-  HOPS_AT,
-  LAST_AT,
-  LONGEST_FRAME_MS,
-  VoiceReader,
-  VoiceWriter,
-  Word,
-} from './layout.ts';
+import { emptyFrame, URGENT_RANK, VOICE_PAYLOAD_LIMIT_BYTES, type VoiceFrame } from './frame.ts';
+import { HOPS_AT, LAST_AT, LONGEST_FRAME_MS, VoiceReader, VoiceWriter, Word } from './layout.ts';
 
 const STREAM_LIMIT = 1024;
 /** Or the table would creep up to its limit as, over hours, every router talks to every group. */
@@ -133,7 +121,7 @@ export class VoiceRelay {
     const slot = sequence & (REMEMBERED_FRAMES - 1);
     if (stream.seen[slot] === sequence) return this.drop('voice_duplicate');
     stream.seen[slot] = sequence;
-    if (sequence - 1 > stream.sequence && stream.upstream === link) link.inbox.noteHole();
+    if (sequence - 1 > stream.sequence && stream.upstream === link) link.voiceReceiver.noteHole();
     stream.sequence = sequence;
     stream.upstream = link;
     stream.rank = words[Word.rank]!;
@@ -163,13 +151,13 @@ export class VoiceRelay {
     const mustHurry = isLast || stream.rank >= URGENT_RANK;
     const { branches } = stream;
     for (let index = 0; index < branches.length; index++) {
-      branches[index]!.outbox.send(stream, bytes, at, end, mustHurry);
+      branches[index]!.voiceSender.send(stream, bytes, at, end, mustHurry);
     }
   }
 
   private resume(stream: Stream, isLast: boolean): void {
     for (const branch of stream.branches) {
-      if (!isLast) branch.outbox.enrol(stream);
+      if (!isLast) branch.voiceSender.enrol(stream);
       // A link that died during a pause leaves no hole for the far end to notice.
       if (!stream.isFlowing) branch.verify();
     }
@@ -179,11 +167,11 @@ export class VoiceRelay {
   private reroute(stream: Stream): void {
     const branches = this.routes.branches(stream.source >>> 0, stream.group >>> 0);
     for (const branch of stream.branches) {
-      if (!branches.includes(branch)) branch.outbox.admission.remove(stream);
+      if (!branches.includes(branch)) branch.voiceSender.admission.remove(stream);
     }
     for (const branch of branches) {
       if (stream.branches.includes(branch)) continue;
-      branch.outbox.enrol(stream);
+      branch.voiceSender.enrol(stream);
       branch.verify();
     }
     stream.branches = branches;

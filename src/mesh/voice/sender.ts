@@ -18,12 +18,12 @@ const KEEP_AFTER_LOSS_MS = 600_000;
 const DATAGRAMS_PER_RESEND = 2;
 const MOST_CREDIT = 8 * DATAGRAMS_PER_RESEND;
 
-export interface OutboxLink {
+export interface SenderLink {
   readonly forwarding: Forwarding;
   sendBytes(lane: Lane, body: Uint8Array, start: number, end: number): void;
 }
 
-export class Outbox {
+export class VoiceSender {
   readonly admission = new Admission();
 
   /** The body being filled is `batch[0, batchEnd)`. Until a link is shared or lossy, it has none. */
@@ -46,7 +46,7 @@ export class Outbox {
 
   constructor(
     private readonly context: Context,
-    private readonly link: OutboxLink,
+    private readonly link: SenderLink,
   ) {
     this.host = context.host;
     this.waitTimer = this.host.timer(() => this.flush());
@@ -128,13 +128,13 @@ export class Outbox {
   private openBatch(first: Flow, length: number): boolean {
     if (this.batchEnd > HEADER_BYTES) this.flush();
     const { admission } = this;
-    const hasCompany = admission.flows.length > 1;
-    this.isPlain = !hasCompany && !this.isKeeping;
+    const hasOthers = admission.flows.length > 1;
+    this.isPlain = !hasOthers && !this.isKeeping;
     // Only a newer release makes a frame that leaves no room for a header.
     if (this.isPlain || HEADER_BYTES + length > BODY_LIMIT_BYTES) return false;
     this.batch ??= new Uint8Array(BODY_LIMIT_BYTES);
     const waitMs = this.link.forwarding.aggregationWaitMs;
-    this.isShared = hasCompany && waitMs > 0;
+    this.isShared = hasOthers && waitMs > 0;
     if (!this.isShared) return true;
 
     // Voice is periodic, so a batch waits only for frames that are known to be on their way.

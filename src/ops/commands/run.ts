@@ -242,7 +242,7 @@ class Daemon {
   }
 
   private answerStatus({ all }: ControlRequest, answer: (status: Status) => void): void {
-    if (all) this.service.surveyStatus((status) => answer(this.completeStatus(status)));
+    if (all) this.service.queryStatus((status) => answer(this.completeStatus(status)));
     else answer(this.completeStatus(this.service.status()));
   }
 

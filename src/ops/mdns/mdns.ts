@@ -17,7 +17,7 @@ const ANNOUNCEMENT_INTERVAL_MS = 1000;
 
 type Advertised = Pick<PhoneSettings, 'serviceAddress' | 'sipPort'>;
 
-interface Presence {
+interface Advertisement {
   readonly interfaceName: string;
   readonly socket: UdpSocket;
   readonly responder: Responder;
@@ -33,7 +33,7 @@ function remedyFor({ code }: HostError): string {
 export class Mdns {
   findings: Finding[] = [];
 
-  private presence: Presence | undefined;
+  private advertisement: Advertisement | undefined;
   private subnets: readonly Subnet[] = [];
   private advertised: Advertised | undefined;
   private readonly timer: Timer;
@@ -80,21 +80,21 @@ export class Mdns {
   private follow(advertised: Advertised): void {
     const interfaces = this.context.host.interfaces();
     const holder = holderOf(interfaces, advertised.serviceAddress);
-    if (holder?.name !== this.presence?.interfaceName) this.leave();
+    if (holder?.name !== this.advertisement?.interfaceName) this.leave();
     if (!holder) return;
-    const presence = (this.presence ??= this.open(holder.name, advertised));
-    if (presence.announcementsLeft > 0) {
+    const advertisement = (this.advertisement ??= this.open(holder.name, advertised));
+    if (advertisement.announcementsLeft > 0) {
       this.subnets = accessSubnets(this.system, interfaces, holder);
     }
     // Each time, since the interface may be a new one of the same name.
-    presence.socket.joinMulticast(MDNS_GROUP, holder.name);
-    presence.socket.setMulticastInterface(holder.name);
-    if (presence.announcementsLeft === 0) return;
-    presence.responder.announce();
-    if (--presence.announcementsLeft > 0) this.timer.start(ANNOUNCEMENT_INTERVAL_MS);
+    advertisement.socket.joinMulticast(MDNS_GROUP, holder.name);
+    advertisement.socket.setMulticastInterface(holder.name);
+    if (advertisement.announcementsLeft === 0) return;
+    advertisement.responder.announce();
+    if (--advertisement.announcementsLeft > 0) this.timer.start(ANNOUNCEMENT_INTERVAL_MS);
   }
 
-  private open(interfaceName: string, { serviceAddress, sipPort }: Advertised): Presence {
+  private open(interfaceName: string, { serviceAddress, sipPort }: Advertised): Advertisement {
     // Bound to the group, it takes no unicast from the WAN, and none away from umdns.
     const options = { address: MDNS_GROUP, port: MDNS_PORT, reuseAddress: true, ttl: 255 };
     const socket = this.context.host.openUdp(options, (packet, length, from) => {
@@ -106,7 +106,7 @@ export class Mdns {
   }
 
   private leave(): void {
-    this.presence?.socket.close();
-    this.presence = undefined;
+    this.advertisement?.socket.close();
+    this.advertisement = undefined;
   }
 }

@@ -1,4 +1,4 @@
-/** What a user can key besides the floor key. docs/phones.md has the keys. */
+/** What a user can key besides the floor key. docs/use/calls.md has the keys. */
 import type { ToneName } from '../../media/tones.ts';
 import type { CallStatus } from '../../talk/floor/priority.ts';
 

@@ -1,5 +1,5 @@
 /**
- * A small terminal that uses SUBSCRIBE and NOTIFY, as docs/terminals.md describes. Like the scripted
+ * A small terminal that uses SUBSCRIBE and NOTIFY, as docs/reference/sip.md describes. Like the scripted
  * phone, it shares no code with src/sip, which it is there to test.
  */
 import { decodeUtf8, encodeUtf8, toHex } from '../../common/bytes.ts';

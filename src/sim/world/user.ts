@@ -1,9 +1,15 @@
 /** A person with a phone, who knows of the floor only what its tones say, and so can be mistaken. */
 import type { Timer } from '../../host/host.ts';
 import type { ToneName } from '../../media/tones.ts';
-import type { PartyKind } from '../../talk/calls/invitation.ts';
+import type { AdHocKind } from '../../talk/calls/invitation.ts';
 import { SubscriberApp, type App } from '../clients/app.ts';
-import { ANNOUNCEMENTS, keysFor, URGENT_KEYS, type Errand, type Urgent } from '../clients/key-commands.ts';
+import {
+  ANNOUNCEMENTS,
+  keysFor,
+  URGENT_KEYS,
+  type Errand,
+  type Urgent,
+} from '../clients/key-commands.ts';
 import { SERVICE_ADDRESS, type Handset } from '../net/network.ts';
 import type { Random } from '../net/random.ts';
 import type { PhonePlan, Range } from '../scenario/scenario.ts';
@@ -52,7 +58,7 @@ export class User {
   /** For a phone that waits for calls, that of its latest; 0 before the first. */
   group: number;
   /** The kind of call that it last made. */
-  dialled: PartyKind = 'conference';
+  dialled: AdHocKind = 'conference';
   readonly answerPatienceMs: number;
   readonly handset: Handset;
   belief: Belief = 'offline';
@@ -101,7 +107,7 @@ export class User {
   }
 
   /** The kind of call that it is, or last was, in. Undefined for a talk group. */
-  get party(): PartyKind | undefined {
+  get party(): AdHocKind | undefined {
     return this.world.parties.get(this.group);
   }
 

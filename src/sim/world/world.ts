@@ -1,6 +1,6 @@
 /** A scenario brought to life: its routers, links and users, and what its events do to them. */
 import type { StateEvent } from '../../common/trace.ts';
-import type { PartyKind } from '../../talk/calls/invitation.ts';
+import type { AdHocKind } from '../../talk/calls/invitation.ts';
 import type { Clock } from '../net/clock.ts';
 import { Connectivity } from './connectivity.ts';
 import { McpttLinks } from './mcptt-links.ts';
@@ -25,7 +25,7 @@ export class World {
   /** With the groups of calls by invitation, and in each those who were last in it. */
   readonly groups = new Map<number, User[]>();
   /** The calls by invitation that have been made, by group. */
-  readonly parties = new Map<number, PartyKind>();
+  readonly parties = new Map<number, AdHocKind>();
   readonly observers: Observer[] = [];
 
   private readonly usersByName: ReadonlyMap<string, User>;

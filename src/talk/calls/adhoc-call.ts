@@ -6,9 +6,9 @@ import type { Context } from '../../common/context.ts';
 import type { Timer } from '../../host/host.ts';
 import type { Mesh } from '../../mesh/mesh.ts';
 import type { Directory, DirectoryEntry } from '../roaming/directory.ts';
-import { PARTY_KINDS, type PartyEvent, type PartyKind } from './invitation.ts';
-import type { NoticeBoard } from '../notices/group-status.ts';
-import { Answer, type PartyState } from '../wire.ts';
+import { ADHOC_KINDS, type AdHocEvent, type AdHocKind } from './invitation.ts';
+import type { GroupStatuses } from '../notices/group-status.ts';
+import { Answer, type AdHocState } from '../wire.ts';
 
 export const RING_TIMEOUT_MS = 60_000;
 /** How long a split may keep us from everyone else in the call. */
@@ -18,60 +18,60 @@ const VANISHED_GRACE_MS = 10_000;
 /** For those who are said to have left, as one who is only moving is for a moment. */
 const LEFT_GRACE_MS = 1000;
 
-export interface PartyWorld {
+export interface AdHocCallDeps {
   readonly context: Context;
   readonly mesh: Mesh;
   readonly directory: Directory;
-  readonly board: NoticeBoard;
+  readonly groupStatuses: GroupStatuses;
 }
 
-export interface PartyOwner {
+export interface AdHocCallOwner {
   readonly id: number;
   readonly user: string;
-  onParty(event: PartyEvent): void;
+  onAdHocEvent(event: AdHocEvent): void;
   onChanged(): void;
 }
 
 /** How the call will end if nothing changes. */
-interface Outlook {
-  readonly event: PartyEvent;
+interface PendingEnd {
+  readonly event: AdHocEvent;
   readonly afterMs: number;
 }
 
-export class Party {
+export class AdHocCall {
   private phase: 'none' | 'calling' | 'ringing' | 'active' | 'over' = 'none';
   private invited: readonly number[];
   private partner: number;
   /** Who was in the call when it last had anyone else. */
-  private company: number[] = [];
-  private outlook: Outlook | undefined;
-  private readonly outlookTimer: Timer;
+  private others: number[] = [];
+  private pendingEnd: PendingEnd | undefined;
+  private readonly endTimer: Timer;
   private readonly ringTimer: Timer;
 
   constructor(
-    private readonly world: PartyWorld,
-    private readonly owner: PartyOwner,
+    private readonly deps: AdHocCallDeps,
+    private readonly owner: AdHocCallOwner,
     private readonly group: number,
-    private readonly origin: PartyState,
+    private readonly origin: AdHocState,
   ) {
-    const { host } = world.context;
+    const { host } = deps.context;
     this.invited = origin.invited;
     this.partner = origin.partner;
-    this.outlookTimer = host.timer(() => this.finish(this.outlook!.event));
+    this.endTimer = host.timer(() => this.finish(this.pendingEnd!.event));
     this.ringTimer = host.timer(() => this.stopRinging());
     if (this.invited.length > 0) this.ringTimer.start(RING_TIMEOUT_MS);
     this.enter(origin.started ? 'active' : 'calling');
   }
 
-  get kind(): PartyKind {
-    return PARTY_KINDS[this.origin.kind] ?? 'conference';
+  get kind(): AdHocKind {
+    return ADHOC_KINDS[this.origin.kind] ?? 'conference';
   }
 
   get isActive(): boolean {
     return this.phase === 'active';
   }
 
-  state(): PartyState {
+  state(): AdHocState {
     const { kind, starter, autoAnswer } = this.origin;
     const { partner, isActive: started } = this;
     return { kind, starter, started, invited: [...this.invited], partner, autoAnswer };
@@ -80,39 +80,39 @@ export class Party {
   /** Ends the call for everyone, if it is a conference that we started. */
   closeForAll(): boolean {
     if (!this.origin.starter || this.kind !== 'conference') return false;
-    this.world.board.closeConference(this.group);
+    this.deps.groupStatuses.closeConference(this.group);
     return true;
   }
 
   /** The mesh or the notices have changed. */
   review(): void {
     if (this.phase === 'over') return;
-    const others = this.world.directory
-      .inParty(this.group)
-      .filter(({ listing }) => listing.participant !== this.owner.id);
-    const present = others.filter(({ node }) => this.world.mesh.isReachable(node));
-    if (others.length > 0) this.company = others.map(({ listing }) => listing.participant);
+    const others = this.deps.directory
+      .inAdHocCall(this.group)
+      .filter(({ record }) => record.participant !== this.owner.id);
+    const present = others.filter(({ node }) => this.deps.mesh.isReachable(node));
+    if (others.length > 0) this.others = others.map(({ record }) => record.participant);
 
-    if (this.isActive) this.expect(this.outlookInCall(others, present));
+    if (this.isActive) this.expect(this.pendingEndInCall(others, present));
     else if (present.length > 0 || this.kind === 'echo') this.start(present[0]);
     else this.awaitAnswers();
   }
 
   stop(): void {
-    this.outlookTimer.stop();
+    this.endTimer.stop();
     this.ringTimer.stop();
     this.enter('over');
   }
 
   private start(first: DirectoryEntry | undefined): void {
     if (this.kind !== 'conference') {
-      this.partner = first?.listing.participant ?? 0;
+      this.partner = first?.record.participant ?? 0;
       this.invited = [];
     }
     this.expect(undefined);
     this.enter('active');
     this.owner.onChanged();
-    this.owner.onParty({ kind: 'started' });
+    this.owner.onAdHocEvent({ kind: 'started' });
   }
 
   private awaitAnswers(): void {
@@ -129,25 +129,28 @@ export class Party {
     }
     if (this.phase === 'calling' && anyone(Answer.ANSWER_RINGING)) {
       this.enter('ringing');
-      this.owner.onParty({ kind: 'ringing' });
+      this.owner.onAdHocEvent({ kind: 'ringing' });
     }
   }
 
   /** Undefined while the registration is out of reach. */
   private answerOf(registration: number): Answer | undefined {
-    const { directory, mesh } = this.world;
+    const { directory, mesh } = this.deps;
     const entry = directory.get(registration);
     if (!entry || !mesh.isReachable(entry.node)) return undefined;
-    const reply = entry.listing.replies.find(({ group }) => group === this.group);
+    const reply = entry.record.replies.find(({ group }) => group === this.group);
     return reply?.answer ?? Answer.ANSWER_TRYING;
   }
 
-  private outlookInCall(others: DirectoryEntry[], present: DirectoryEntry[]): Outlook | undefined {
-    const { board, directory } = this.world;
-    if (board.isClosed(this.group)) {
+  private pendingEndInCall(
+    others: DirectoryEntry[],
+    present: DirectoryEntry[],
+  ): PendingEnd | undefined {
+    const { groupStatuses, directory } = this.deps;
+    if (groupStatuses.isClosed(this.group)) {
       return { event: { kind: 'ended', reason: 'closed' }, afterMs: 0 };
     }
-    const partner = others.find(({ listing }) => listing.party?.starter)?.listing.party?.partner;
+    const partner = others.find(({ record }) => record.party?.starter)?.record.party?.partner;
     if (partner && partner !== this.owner.id) {
       return { event: { kind: 'ended', reason: 'answered-elsewhere' }, afterMs: 0 };
     }
@@ -155,14 +158,15 @@ export class Party {
 
     const event = { kind: 'ended', reason: 'alone' } as const;
     if (others.length > 0) return { event, afterMs: SPLIT_GRACE_MS };
-    const allLeft = this.company.length > 0 && this.company.every((id) => directory.hasLeft(id));
+    const allLeft = this.others.length > 0 && this.others.every((id) => directory.hasLeft(id));
     return { event, afterMs: allLeft ? LEFT_GRACE_MS : VANISHED_GRACE_MS };
   }
 
-  private expect(outlook: Outlook | undefined): void {
-    if (!outlook) this.outlookTimer.stop();
-    else if (outlook.afterMs !== this.outlook?.afterMs) this.outlookTimer.start(outlook.afterMs);
-    this.outlook = outlook;
+  private expect(pendingEnd: PendingEnd | undefined): void {
+    if (!pendingEnd) this.endTimer.stop();
+    else if (pendingEnd.afterMs !== this.pendingEnd?.afterMs)
+      this.endTimer.start(pendingEnd.afterMs);
+    this.pendingEnd = pendingEnd;
   }
 
   private stopRinging(): void {
@@ -171,13 +175,13 @@ export class Party {
     this.owner.onChanged();
   }
 
-  private finish(event: PartyEvent): void {
+  private finish(event: AdHocEvent): void {
     this.stop();
-    this.owner.onParty(event);
+    this.owner.onAdHocEvent(event);
   }
 
-  private enter(phase: Party['phase']): void {
-    this.world.context.trace.state(this.owner.user, this.group, 'Party', this.phase, phase);
+  private enter(phase: AdHocCall['phase']): void {
+    this.deps.context.trace.state(this.owner.user, this.group, 'Party', this.phase, phase);
     this.phase = phase;
   }
 }

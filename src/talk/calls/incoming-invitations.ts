@@ -3,8 +3,8 @@ import type { Context } from '../../common/context.ts';
 import type { Timer } from '../../host/host.ts';
 import type { Mesh } from '../../mesh/mesh.ts';
 import type { Directory, DirectoryEntry } from '../roaming/directory.ts';
-import { PARTY_KINDS, type Invitation, type PartyKind } from './invitation.ts';
-import type { Participant, Profile, Terminal } from '../api.ts';
+import { ADHOC_KINDS, type Invitation, type AdHocKind } from './invitation.ts';
+import type { Participant, Profile, ParticipantEvents } from '../api.ts';
 import { Answer, type Reply } from '../wire.ts';
 
 /** Callers past this many at once get no answer. */
@@ -21,40 +21,40 @@ const DECLINES = {
 
 const ANSWER_NAMES = ['trying', 'ringing', 'accepted', 'declined', 'busy', 'unavailable'];
 
-export interface DoorbellWorld {
+export interface InvitationDeps {
   readonly context: Context;
   readonly mesh: Mesh;
   readonly directory: Directory;
-  admitGuest(
+  admitCallee(
     profile: Profile,
-    terminal: Terminal,
+    events: ParticipantEvents,
     group: number,
-    kind: PartyKind,
+    kind: AdHocKind,
   ): Participant | undefined;
 }
 
-export interface DoorbellOwner {
+export interface InvitationOwner {
   readonly id: number;
   readonly user: string;
-  readonly terminal: Terminal | undefined;
+  readonly events: ParticipantEvents | undefined;
   onChanged(): void;
 }
 
-export class Doorbell {
+export class IncomingInvitations {
   /** By the caller's group. */
   private readonly answers = new Map<number, Answer>();
   private readonly unsettled = new Map<number, Invitation>();
   /** Callers that are out of reach, or whose listing has vanished. */
-  private readonly absences = new Map<number, { listed: boolean; untilMs: number }>();
+  private readonly absentCallers = new Map<number, { listed: boolean; untilMs: number }>();
   /** The participant id of each caller that we have seen. */
   private readonly callers = new Map<number, number>();
   private readonly graceTimer: Timer;
 
   constructor(
-    private readonly world: DoorbellWorld,
-    private readonly owner: DoorbellOwner,
+    private readonly deps: InvitationDeps,
+    private readonly owner: InvitationOwner,
   ) {
-    this.graceTimer = world.context.host.timer(() => this.review());
+    this.graceTimer = deps.context.host.timer(() => this.review());
   }
 
   replies(): Reply[] {
@@ -70,15 +70,17 @@ export class Doorbell {
 
   /** The mesh has changed. */
   review(): void {
-    const { directory, mesh } = this.world;
+    const { directory, mesh } = this.deps;
     const callers = new Map(
-      directory.inviting(this.owner.id).map((each) => [each.listing.group, each]),
+      directory.inviting(this.owner.id).map((each) => [each.record.group, each]),
     );
     for (const group of this.answers.keys()) this.followCaller(group, callers.get(group));
-    const untilMs = Math.min(...Array.from(this.absences.values(), (absence) => absence.untilMs));
-    if (untilMs !== Infinity) this.graceTimer.start(untilMs - this.world.context.host.nowMs());
+    const untilMs = Math.min(
+      ...Array.from(this.absentCallers.values(), (absence) => absence.untilMs),
+    );
+    if (untilMs !== Infinity) this.graceTimer.start(untilMs - this.deps.context.host.nowMs());
     for (const [group, caller] of callers) {
-      if (this.answers.has(group)) this.callers.set(group, caller.listing.participant);
+      if (this.answers.has(group)) this.callers.set(group, caller.record.participant);
       const isNew = !this.answers.has(group) && this.answers.size < REPLY_LIMIT;
       if (isNew && mesh.isReachable(caller.node)) this.ring(caller);
     }
@@ -90,71 +92,71 @@ export class Doorbell {
   }
 
   private followCaller(group: number, caller: DirectoryEntry | undefined): void {
-    const { directory, mesh, context } = this.world;
-    if (caller && mesh.isReachable(caller.node)) return void this.absences.delete(group);
+    const { directory, mesh, context } = this.deps;
+    if (caller && mesh.isReachable(caller.node)) return void this.absentCallers.delete(group);
 
     const id = this.callers.get(group);
     const gaveUp = !caller && (!id || directory.hasLeft(id) || directory.get(id) !== undefined);
     const listed = caller !== undefined;
     const nowMs = context.host.nowMs();
-    const known = this.absences.get(group);
+    const known = this.absentCallers.get(group);
     const absence = known?.listed === listed ? known : { listed, untilMs: nowMs + CALLER_GRACE_MS };
-    this.absences.set(group, absence);
+    this.absentCallers.set(group, absence);
     if (!gaveUp && nowMs < absence.untilMs) return;
 
     absence.untilMs = Infinity;
     this.cancel(group);
     if (listed) return;
-    for (const table of [this.answers, this.absences, this.callers]) table.delete(group);
+    for (const table of [this.answers, this.absentCallers, this.callers]) table.delete(group);
     this.owner.onChanged();
   }
 
-  private ring({ listing }: DirectoryEntry): void {
-    const { group, party } = listing;
-    const kind = party && PARTY_KINDS[party.kind];
-    const { terminal } = this.owner;
-    if (!kind || !terminal?.onInvited) return this.answer(group, Answer.ANSWER_UNAVAILABLE);
+  private ring({ record }: DirectoryEntry): void {
+    const { group, party } = record;
+    const kind = party && ADHOC_KINDS[party.kind];
+    const { events } = this.owner;
+    if (!kind || !events?.onInvited) return this.answer(group, Answer.ANSWER_UNAVAILABLE);
 
     const isOpen = (): boolean => this.unsettled.get(group) === invitation;
     const invitation: Invitation = {
-      caller: listing.user,
+      caller: record.user,
       kind,
       autoAnswer: party?.autoAnswer ?? false,
       onCancelled: () => {},
       noteRinging: () => {
         if (isOpen()) this.answer(group, Answer.ANSWER_RINGING);
       },
-      accept: (profile, guestTerminal) => {
+      accept: (profile, calleeEvents) => {
         if (!isOpen()) return undefined;
-        const guest = this.world.admitGuest(profile, guestTerminal, group, kind);
-        this.settle(group, guest ? Answer.ANSWER_ACCEPTED : Answer.ANSWER_BUSY);
-        return guest;
+        const callee = this.deps.admitCallee(profile, calleeEvents, group, kind);
+        this.create(group, callee ? Answer.ANSWER_ACCEPTED : Answer.ANSWER_BUSY);
+        return callee;
       },
       decline: (reason) => {
-        if (isOpen()) this.settle(group, DECLINES[reason]);
+        if (isOpen()) this.create(group, DECLINES[reason]);
       },
     };
     this.unsettled.set(group, invitation);
-    this.callers.set(group, listing.participant);
+    this.callers.set(group, record.participant);
     this.answer(group, Answer.ANSWER_TRYING);
-    terminal.onInvited(invitation);
+    events.onInvited(invitation);
   }
 
   private cancel(group: number): void {
     const invitation = this.unsettled.get(group);
     if (!invitation) return;
-    this.settle(group, Answer.ANSWER_UNAVAILABLE);
+    this.create(group, Answer.ANSWER_UNAVAILABLE);
     invitation.onCancelled();
   }
 
-  private settle(group: number, answer: Answer): void {
+  private create(group: number, answer: Answer): void {
     this.unsettled.delete(group);
     this.answer(group, answer);
   }
 
   private answer(group: number, answer: Answer): void {
     const from = ANSWER_NAMES[this.answers.get(group) ?? -1] ?? 'none';
-    this.world.context.trace.state(
+    this.deps.context.trace.state(
       this.owner.user,
       group,
       'Invitation',

@@ -2,7 +2,7 @@
 import type { GroupRules } from '../settings.ts';
 import { EMERGENCY_URGENCY, outranks, rankOf, type Contender } from './priority.ts';
 import { Outcome, Standing, supersedes } from '../wire.ts';
-import type { Handover, News, Request, Ruling } from '../wire.ts';
+import type { Handover, FloorStatus, Request, FloorDecision } from '../wire.ts';
 
 /** A merge may overfill a queue, because no waiting phone is turned away. Up to here. */
 const ENTRY_LIMIT = 200;
@@ -17,17 +17,17 @@ const GRANT_TIMEOUT_MS = 5000;
 const REVOKE_MARGIN_MS = 2000;
 
 /** The requests in each router's latest Demand. */
-export type Demands = ReadonlyMap<number, readonly Request[]>;
+export type RequestsByRouter = ReadonlyMap<number, readonly Request[]>;
 
 interface Claim {
   readonly node: number;
-  readonly move: number;
+  readonly version: number;
   readonly request: Request;
 }
 
 type Bid = Pick<Request, 'urgency' | 'broadcast' | 'impatient' | 'wantsPlace'>;
 
-interface Entry extends Omit<Ruling, 'place'> {
+interface Entry extends Omit<FloorDecision, 'place'> {
   bid: Bid;
   /** 0 while the participant is between routers. */
   node: number;
@@ -55,10 +55,10 @@ export class Arbiter {
   }
 
   /** Matches the entries to what the routers want. Decides nothing that another Demand could alter. */
-  update(demands: Demands, nowMs: number): void {
-    const claims = bestClaims(demands);
+  update(requestsByRouter: RequestsByRouter, nowMs: number): void {
+    const claims = bestClaims(requestsByRouter);
     for (const entry of this.entries.values()) {
-      if (!this.survives(entry, claims.get(entry.participant), demands, nowMs)) {
+      if (!this.survives(entry, claims.get(entry.participant), requestsByRouter, nowMs)) {
         this.entries.delete(entry.participant);
       }
     }
@@ -92,7 +92,7 @@ export class Arbiter {
     return Math.min(talker ? this.turnDeadlineMs(talker) : Infinity, ...expiries);
   }
 
-  news(): News {
+  status(): FloorStatus {
     const talker = this.talker()?.participant ?? 0;
     return { talker, lastTurn: this.lastTurn, lastTicket: this.lastTicket };
   }
@@ -102,13 +102,13 @@ export class Arbiter {
     return this.queue().map((entry) => entry.participant);
   }
 
-  rulingsFor(node: number): Ruling[] {
+  decisionsFor(node: number): FloorDecision[] {
     return this.entriesOf(node)
       .filter((entry) => entry.outcome !== Outcome.OUTCOME_UNDECIDED)
       .map((entry) => {
-        const { participant, move, serial, outcome, ticket, turn } = entry;
+        const { participant, move: version, serial, outcome, ticket, turn } = entry;
         const place = entry.bid.wantsPlace ? this.queue().indexOf(entry) + 1 : 0;
-        return { participant, move, serial, outcome, ticket, turn, place };
+        return { participant, move: version, serial, outcome, ticket, turn, place };
       });
   }
 
@@ -125,11 +125,20 @@ export class Arbiter {
     const talker = this.talker();
     const entries = talker ? [talker, ...this.queue()] : this.queue();
     const claims = entries.map((entry) => {
-      const { node, participant, move, serial, ticket } = entry;
+      const { node, participant, move: version, serial, ticket } = entry;
       const turn = entry === talker ? entry.turn : 0;
       const heldMs = entry === talker ? nowMs - entry.turnStartedMs : 0;
       const standing = Standing.STANDING_LIVE;
-      const request = { participant, move, serial, ticket, turn, heldMs, standing, ...entry.bid };
+      const request = {
+        participant,
+        move: version,
+        serial,
+        ticket,
+        turn,
+        heldMs,
+        standing,
+        ...entry.bid,
+      };
       return { node, request };
     });
     return { invitation, claims, lastTurn: this.lastTurn, lastTicket: this.lastTicket };
@@ -145,7 +154,7 @@ export class Arbiter {
       entry.expiresMs = nowMs + HANDOVER_GRACE_MS;
       // Hearsay may be stale, so it fills a free floor but takes it from nobody.
       if (request.turn !== 0 && !this.talker()) {
-        this.seat(entry, request.turn, nowMs - request.heldMs);
+        this.grant(entry, request.turn, nowMs - request.heldMs);
       }
     }
   }
@@ -153,24 +162,24 @@ export class Arbiter {
   private survives(
     entry: Entry,
     claim: Claim | undefined,
-    demands: Demands,
+    requestsByRouter: RequestsByRouter,
     nowMs: number,
   ): boolean {
-    if (claim && claim.move >= entry.move) {
+    if (claim && claim.version >= entry.move) {
       const { standing, serial } = claim.request;
       if (standing === Standing.STANDING_LIVE) return serial === entry.serial;
       if (standing !== Standing.STANDING_DEPARTED) return false;
       if (entry.node !== 0) entry.expiresMs = nowMs + DEPARTURE_GRACE_MS;
       entry.node = 0;
     }
-    return !demands.has(entry.node) && nowMs < (entry.expiresMs ?? 0);
+    return !requestsByRouter.has(entry.node) && nowMs < (entry.expiresMs ?? 0);
   }
 
-  private register({ node, move, request }: Claim, nowMs: number): void {
+  private register({ node, version, request }: Claim, nowMs: number): void {
     const entry = this.entries.get(request.participant) ?? this.add(node, request);
-    if (!entry || move < entry.move) return;
+    if (!entry || version < entry.move) return;
     entry.node = node;
-    entry.move = move;
+    entry.move = version;
     entry.claimedTurn = request.turn;
     entry.bid = bidOf(request);
     entry.expiresMs = undefined;
@@ -185,11 +194,11 @@ export class Arbiter {
   }
 
   private add(node: number, request: Request): Entry | undefined {
-    const { participant, move, serial, ticket } = request;
+    const { participant, move: version, serial, ticket } = request;
     if (this.entries.size >= ENTRY_LIMIT) return undefined;
     const entry: Entry = {
       participant,
-      move,
+      move: version,
       serial,
       ticket,
       outcome: ticket === 0 ? Outcome.OUTCOME_UNDECIDED : Outcome.OUTCOME_QUEUED,
@@ -208,7 +217,7 @@ export class Arbiter {
   /** Adopts a talker. If that makes two, the loser goes first among its equals. */
   private contest(entry: Entry, { turn, heldMs }: Request, nowMs: number): void {
     const rival = this.talker();
-    this.seat(entry, turn, nowMs - heldMs);
+    this.grant(entry, turn, nowMs - heldMs);
     if (!rival || rival === entry) return;
     const loser = outranks(contender(entry), contender(rival)) ? rival : entry;
     loser.outcome = Outcome.OUTCOME_QUEUED;
@@ -235,11 +244,11 @@ export class Arbiter {
       const hasBegun = talker.claimedTurn === talker.turn;
       talker.outcome = hasBegun ? Outcome.OUTCOME_PREEMPTED : Outcome.OUTCOME_QUEUED;
     }
-    this.seat(next, ++this.lastTurn, nowMs);
+    this.grant(next, ++this.lastTurn, nowMs);
     next.grantLapsesMs = nowMs + GRANT_TIMEOUT_MS;
   }
 
-  private seat(entry: Entry, turn: number, startedMs: number): void {
+  private grant(entry: Entry, turn: number, startedMs: number): void {
     entry.outcome = Outcome.OUTCOME_GRANTED;
     entry.turn = turn;
     entry.turnStartedMs = startedMs;
@@ -280,11 +289,11 @@ function contender({ bid, turn, participant }: Entry): Contender {
 }
 
 /** While a participant moves, two routers may speak for it. The one that took over counts. */
-function bestClaims(demands: Demands): Map<number, Claim> {
+function bestClaims(requestsByRouter: RequestsByRouter): Map<number, Claim> {
   const claims = new Map<number, Claim>();
-  for (const [node, requests] of demands) {
+  for (const [node, requests] of requestsByRouter) {
     for (const request of requests) {
-      const claim = { node, move: request.move, request };
+      const claim = { node, version: request.move, request };
       const rival = claims.get(request.participant);
       if (!rival || supersedes(claim, rival)) claims.set(request.participant, claim);
     }

@@ -4,18 +4,24 @@ import { dropOldest } from '../../common/recent.ts';
 import type { Timer } from '../../host/host.ts';
 import type { Mesh } from '../../mesh/mesh.ts';
 import { Codec, type VoiceFrame } from '../../mesh/voice/frame.ts';
-import { Ear } from '../listening/talker-selector.ts';
-import { isFresher, RETRY_MS, type FloorMail, type Postmark } from './transport.ts';
+import { TalkerSelector } from '../listening/talker-selector.ts';
+import { isFresher, RETRY_MS, type FloorTransport, type MessageStamp } from './transport.ts';
 import { controllerGroup, dataGroup, monitorGroup } from '../mesh-groups.ts';
 import type { FloorState } from '../api.ts';
 import type { Recorder, Recording } from '../listening/recorder.ts';
 import type { Contender } from './priority.ts';
-import { Standing, type News, type Request, type Ruling, type Verdict } from '../wire.ts';
+import {
+  Standing,
+  type FloorStatus,
+  type Request,
+  type FloorDecision,
+  type FloorDecisions,
+} from '../wire.ts';
 
 /** With the farewells, as many as fit in one letter. */
 const REQUEST_LIMIT = 128;
-const FAREWELL_LIMIT = 64;
-const FAREWELL_MS = 2000;
+const ENDED_REQUEST_LIMIT = 64;
+const ENDED_REQUEST_MS = 2000;
 
 /** Twice the Ear's patience: this is only for a turn whose last frames were all lost. */
 const SPEAKER_TIMEOUT_MS = 1000;
@@ -32,20 +38,20 @@ export interface Listener {
 export interface Asker {
   readonly floor: FloorState;
   request(): Request;
-  obey(ruling: Ruling): void;
+  apply(decision: FloorDecision): void;
 }
 
-export interface ChannelWorld {
+export interface ChannelDeps {
   readonly context: Context;
   readonly mesh: Mesh;
-  readonly mail: FloorMail;
+  readonly transport: FloorTransport;
   readonly recorder: Recorder;
 }
 
 export class Channel {
   /** The controller that we follow, or 0 while there is none. */
   controller = 0;
-  news: News = { talker: 0, lastTurn: 0, lastTicket: 0 };
+  status: FloorStatus = { talker: 0, lastTurn: 0, lastTicket: 0 };
   /** Replaced rather than changed, so that a listener may leave while voice is handed round. */
   listeners: readonly Listener[] = [];
   /** The turn that is being heard. */
@@ -53,28 +59,28 @@ export class Channel {
   /** The last transmission that is over. */
   recording: Recording | undefined;
 
-  private readonly ear = new Ear();
-  private tape: Recording | undefined;
+  private readonly selector = new TalkerSelector();
+  private inProgress: Recording | undefined;
   private readonly speakerTimer: Timer;
   /** Those who wait or talk, by participant. */
   private readonly askers = new Map<number, Asker>();
   /** Requests that have ended. Saying so outweighs a router that still speaks for the participant. */
-  private readonly farewells = new Map<number, { request: Request; untilMs: number }>();
+  private readonly endedRequests = new Map<number, { request: Request; untilMs: number }>();
   /** The first Demand that told how things now stand, or undefined until it is sent. */
   private currentSince: number | undefined;
-  private lastVerdict: Postmark | undefined;
-  private lastNews: Postmark | undefined;
+  private lastDecisions: MessageStamp | undefined;
+  private lastStatus: MessageStamp | undefined;
   /** Runs until the controller has answered our current Demand. */
-  private readonly demandTimer: Timer;
+  private readonly requestsTimer: Timer;
 
   constructor(
-    private readonly world: ChannelWorld,
+    private readonly deps: ChannelDeps,
     readonly group: number,
   ) {
-    this.demandTimer = world.context.host.timer(() => this.sendDemand());
-    this.speakerTimer = world.context.host.timer(() => this.setSpeaker(undefined));
-    world.mesh.join(monitorGroup(group));
-    world.mesh.join(dataGroup(group));
+    this.requestsTimer = deps.context.host.timer(() => this.sendRequests());
+    this.speakerTimer = deps.context.host.timer(() => this.setSpeaker(undefined));
+    deps.mesh.join(monitorGroup(group));
+    deps.mesh.join(dataGroup(group));
   }
 
   get isFull(): boolean {
@@ -95,46 +101,47 @@ export class Channel {
 
   /** A participant's request has begun, changed or ended. */
   noteRequest(asker: Asker, request: Request): void {
-    this.farewells.delete(request.participant);
+    this.endedRequests.delete(request.participant);
     if (request.standing === Standing.STANDING_LIVE) {
       this.askers.set(request.participant, asker);
     } else {
       this.askers.delete(request.participant);
-      if (this.farewells.size >= FAREWELL_LIMIT) dropOldest(this.farewells);
-      const untilMs = this.world.context.host.nowMs() + FAREWELL_MS;
-      this.farewells.set(request.participant, { request, untilMs });
+      if (this.endedRequests.size >= ENDED_REQUEST_LIMIT) dropOldest(this.endedRequests);
+      const untilMs = this.deps.context.host.nowMs() + ENDED_REQUEST_MS;
+      this.endedRequests.set(request.participant, { request, untilMs });
     }
-    this.demandAfresh();
+    this.resendRequests();
   }
 
   /** The mesh has changed. */
   review(): void {
-    const controller = this.world.mesh.members(controllerGroup(this.group))[0] ?? 0;
+    const controller = this.deps.mesh.members(controllerGroup(this.group))[0] ?? 0;
     if (controller === this.controller) return;
     this.controller = controller;
-    this.demandAfresh();
+    this.resendRequests();
   }
 
-  receiveVerdict(postmark: Postmark, verdict: Verdict): void {
-    if (postmark.node !== this.controller || !isFresher(postmark, this.lastVerdict)) return;
-    this.lastVerdict = postmark;
-    if (verdict.demandBoot !== this.world.mesh.boot) return this.demandAfresh();
+  receiveDecisions(stamp: MessageStamp, decisions: FloorDecisions): void {
+    if (stamp.node !== this.controller || !isFresher(stamp, this.lastDecisions)) return;
+    this.lastDecisions = stamp;
+    if (decisions.demandBoot !== this.deps.mesh.boot) return this.resendRequests();
 
-    for (const ruling of verdict.rulings) this.askers.get(ruling.participant)?.obey(ruling);
-    const acknowledged = verdict.demandSequence >= (this.currentSince ?? Infinity);
+    for (const decision of decisions.rulings)
+      this.askers.get(decision.participant)?.apply(decision);
+    const acknowledged = decisions.demandSequence >= (this.currentSince ?? Infinity);
     const undecided = [...this.askers.values()].some((asker) => asker.floor === 'asking');
-    if (acknowledged && !undecided) this.demandTimer.stop();
+    if (acknowledged && !undecided) this.requestsTimer.stop();
   }
 
-  receiveNews(postmark: Postmark, news: News): void {
-    if (postmark.node !== this.controller || !isFresher(postmark, this.lastNews)) return;
-    this.lastNews = postmark;
-    this.news = news;
+  receiveStatus(stamp: MessageStamp, status: FloorStatus): void {
+    if (stamp.node !== this.controller || !isFresher(stamp, this.lastStatus)) return;
+    this.lastStatus = stamp;
+    this.status = status;
   }
 
   /** Voice from one of our own participants. Hot. */
   transmit(frame: Readonly<VoiceFrame>): void {
-    this.world.mesh.voice.send(dataGroup(this.group), frame);
+    this.deps.mesh.voice.send(dataGroup(this.group), frame);
     this.deliver(frame);
   }
 
@@ -143,7 +150,7 @@ export class Channel {
     const hasFloorControl = frame.turn !== 0;
     if (hasFloorControl && !this.follow(frame)) return;
     if (frame.codec === Codec.none) return;
-    this.tape?.add(frame);
+    this.inProgress?.add(frame);
     const listeners = this.listeners;
     for (let index = 0; index < listeners.length; index++) {
       const listener = listeners[index]!;
@@ -153,23 +160,23 @@ export class Channel {
 
   /** Should this last Demand be lost, the controller sees us leave the monitor group. */
   close(): void {
-    if (this.demandTimer.running) this.sendDemand();
-    this.demandTimer.stop();
+    if (this.requestsTimer.running) this.sendRequests();
+    this.requestsTimer.stop();
     this.speakerTimer.stop();
-    this.tape?.erase();
+    this.inProgress?.erase();
     this.recording?.erase();
-    this.world.mesh.leave(monitorGroup(this.group));
-    this.world.mesh.leave(dataGroup(this.group));
+    this.deps.mesh.leave(monitorGroup(this.group));
+    this.deps.mesh.leave(dataGroup(this.group));
   }
 
   /** Keeps track of whose turn it is, and says whether this frame is to be heard. Hot. */
   private follow(frame: Readonly<VoiceFrame>): boolean {
-    const { context } = this.world;
+    const { context } = this.deps;
     if (frame.last) {
-      if (this.ear.noteEnd(frame)) this.setSpeaker(undefined);
+      if (this.selector.noteEnd(frame)) this.setSpeaker(undefined);
       return false;
     }
-    if (!this.ear.admits(frame, context.host.nowMs())) {
+    if (!this.selector.admits(frame, context.host.nowMs())) {
       context.counters.add('voice_outranked');
       return false;
     }
@@ -185,37 +192,39 @@ export class Channel {
   private setSpeaker(speaker: Contender | undefined): void {
     if (!speaker) this.speakerTimer.stop();
     if (speaker?.talker !== this.speaker?.talker) {
-      if (this.tape?.finish()) {
+      if (this.inProgress?.finish()) {
         this.recording?.erase();
-        this.recording = this.tape;
+        this.recording = this.inProgress;
       }
-      this.tape = speaker && this.world.recorder.start();
+      this.inProgress = speaker && this.deps.recorder.start();
     }
     this.speaker = speaker;
     for (const listener of this.listeners) listener.onSpeakerChanged(this);
   }
 
-  private demandAfresh(): void {
+  private resendRequests(): void {
     this.currentSince = undefined;
-    this.demandTimer.start(0);
+    this.requestsTimer.start(0);
   }
 
-  private sendDemand(): void {
+  private sendRequests(): void {
     if (this.controller === 0) return;
-    const nowMs = this.world.context.host.nowMs();
-    for (const [participant, { untilMs }] of this.farewells) {
-      if (nowMs >= untilMs) this.farewells.delete(participant);
+    const nowMs = this.deps.context.host.nowMs();
+    for (const [participant, { untilMs }] of this.endedRequests) {
+      if (nowMs >= untilMs) this.endedRequests.delete(participant);
     }
-    const demand = {
+    const floorRequests = {
       requests: [
         ...this.requests.slice(0, REQUEST_LIMIT),
-        ...Array.from(this.farewells.values(), (farewell) => farewell.request),
+        ...Array.from(this.endedRequests.values(), (ended) => ended.request),
       ],
-      lastTurn: Math.max(this.news.lastTurn, this.ear.highestTurn),
-      lastTicket: this.news.lastTicket,
+      lastTurn: Math.max(this.status.lastTurn, this.selector.highestTurn),
+      lastTicket: this.status.lastTicket,
     };
-    const sequence = this.world.mail.send(this.controller, this.group, { demand });
+    const sequence = this.deps.transport.send(this.controller, this.group, {
+      demand: floorRequests,
+    });
     this.currentSince ??= sequence;
-    this.demandTimer.start(RETRY_MS);
+    this.requestsTimer.start(RETRY_MS);
   }
 }

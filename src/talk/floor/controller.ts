@@ -3,11 +3,11 @@ import type { Context } from '../../common/context.ts';
 import type { Timer } from '../../host/host.ts';
 import type { Mesh } from '../../mesh/mesh.ts';
 import { Arbiter } from './arbiter.ts';
-import { betterCentre } from './migration.ts';
-import { isFresher, RETRY_MS, type FloorMail, type Postmark } from './transport.ts';
+import { migrationTarget } from './migration.ts';
+import { isFresher, RETRY_MS, type FloorTransport, type MessageStamp } from './transport.ts';
 import { controllerGroup, dataGroup, monitorGroup } from '../mesh-groups.ts';
 import type { GroupRules } from '../settings.ts';
-import type { Demand, Handover, Request } from '../wire.ts';
+import type { FloorRequests, Handover, Request } from '../wire.ts';
 
 /** How long the floor waits for a router that we have not heard from. */
 const GATHER_TIMEOUT_MS = 2000;
@@ -17,7 +17,7 @@ const INVITATION_TIMEOUT_MS = 1000;
 /** How long the controller that invited us may linger without counting as a rival. */
 const SUCCESSION_MS = 2 * INVITATION_TIMEOUT_MS;
 const MIGRATION_INTERVAL_MS = 60_000;
-const NEWS_REPEAT_MS = 1000;
+const STATUS_REPEAT_MS = 1000;
 
 type State =
   /** Waiting to hear from every router, so that no talker is cut off and no place is jumped. */
@@ -31,17 +31,17 @@ interface Member {
   readonly appearedMs: number;
   absentSinceMs: number | undefined;
   /** Of its latest Demand. */
-  postmark: Postmark | undefined;
+  stamp: MessageStamp | undefined;
   requests: readonly Request[];
   /** Our last Verdict, as text, to tell whether there is anything new to say. */
   told: string;
   toldMs: number;
 }
 
-export interface ControllerWorld {
+export interface ControllerDeps {
   readonly context: Context;
   readonly mesh: Mesh;
-  readonly mail: FloorMail;
+  readonly transport: FloorTransport;
   rules(group: number): GroupRules;
   onRetired(controller: Controller): void;
 }
@@ -55,37 +55,37 @@ export class Controller {
   private rivalSinceMs: number | undefined;
   private announcedTalker: number | undefined;
   private readonly reviewTimer: Timer;
-  private readonly newsTimer: Timer;
+  private readonly statusTimer: Timer;
   private readonly migrationTimer: Timer;
 
   constructor(
-    private readonly world: ControllerWorld,
+    private readonly deps: ControllerDeps,
     readonly group: number,
   ) {
-    const { host } = world.context;
-    this.arbiter = new Arbiter(() => world.rules(group));
+    const { host } = deps.context;
+    this.arbiter = new Arbiter(() => deps.rules(group));
     this.reviewTimer = host.timer(() => this.review());
-    this.newsTimer = host.timer(() => this.announce());
+    this.statusTimer = host.timer(() => this.announce());
     this.migrationTimer = host.timer(() => this.considerMigrating());
     this.migrationTimer.start(MIGRATION_INTERVAL_MS);
     this.enter({ name: 'gathering' });
-    world.mesh.join(controllerGroup(group));
+    deps.mesh.join(controllerGroup(group));
   }
 
   get talker(): number {
-    return this.arbiter.news().talker;
+    return this.arbiter.status().talker;
   }
 
   get queue(): number[] {
     return this.arbiter.waiting();
   }
 
-  receiveDemand(postmark: Postmark, demand: Demand): void {
-    const member = this.memberAt(postmark.node);
-    if (!isFresher(postmark, member.postmark)) return;
-    member.postmark = postmark;
-    member.requests = demand.requests;
-    this.arbiter.countOnFrom(demand.lastTurn, demand.lastTicket);
+  receiveRequests(stamp: MessageStamp, floorRequests: FloorRequests): void {
+    const member = this.memberAt(stamp.node);
+    if (!isFresher(stamp, member.stamp)) return;
+    member.stamp = stamp;
+    member.requests = floorRequests.requests;
+    this.arbiter.countOnFrom(floorRequests.lastTurn, floorRequests.lastTicket);
     this.review();
   }
 
@@ -100,22 +100,24 @@ export class Controller {
   invite(successor: number): void {
     const nowMs = this.nowMs();
     this.enter({ name: 'inviting', successor, untilMs: nowMs + INVITATION_TIMEOUT_MS });
-    this.world.mail.send(successor, this.group, { handover: this.arbiter.handover(true, nowMs) });
+    this.deps.transport.send(successor, this.group, {
+      handover: this.arbiter.handover(true, nowMs),
+    });
     this.reviewTimer.start(INVITATION_TIMEOUT_MS);
   }
 
   /** Brings everything up to date. Safe to call at any time. */
   review(): void {
     const nowMs = this.nowMs();
-    const { mesh } = this.world;
+    const { mesh } = this.deps;
     const monitors = mesh.members(monitorGroup(this.group));
     const rivals = mesh.members(controllerGroup(this.group)).filter((node) => node !== mesh.id);
     if (this.giveWay(monitors, rivals, nowMs)) return this.retire();
     if (this.state.name === 'inviting' && nowMs < this.state.untilMs) return;
 
-    this.takeAttendance(monitors, nowMs);
+    this.reviewMembers(monitors, nowMs);
     this.rivalSinceMs = rivals.length > 0 ? (this.rivalSinceMs ?? nowMs) : undefined;
-    const heard = [...this.members].filter(([, member]) => member.postmark);
+    const heard = [...this.members].filter(([, member]) => member.stamp);
     this.arbiter.update(new Map(heard.map(([node, member]) => [node, member.requests])), nowMs);
     this.enter({ name: nowMs < this.gatheringEndsMs() ? 'gathering' : 'ruling' });
     if (this.state.name === 'ruling') this.arbiter.decide(nowMs);
@@ -123,7 +125,7 @@ export class Controller {
     for (const [node, member] of this.members) this.inform(node, member, nowMs);
     if (this.talker !== this.announcedTalker) {
       this.announce();
-      this.newsTimer.start(NEWS_REPEAT_MS);
+      this.statusTimer.start(STATUS_REPEAT_MS);
     }
     this.scheduleReview(nowMs);
   }
@@ -131,10 +133,10 @@ export class Controller {
   retire(): void {
     this.enter({ name: 'retired' });
     this.reviewTimer.stop();
-    this.newsTimer.stop();
+    this.statusTimer.stop();
     this.migrationTimer.stop();
-    this.world.mesh.leave(controllerGroup(this.group));
-    this.world.onRetired(this);
+    this.deps.mesh.leave(controllerGroup(this.group));
+    this.deps.onRetired(this);
   }
 
   /** True if the group has another controller, to which we leave our queue, or needs none. */
@@ -143,53 +145,53 @@ export class Controller {
     if (this.state.name === 'inviting' && rivals.includes(this.state.successor)) return true;
     if (this.predecessor && nowMs >= this.predecessor.untilMs) this.predecessor = undefined;
     const senior = rivals.find(
-      (node) => node < this.world.mesh.id && node !== this.predecessor?.node,
+      (node) => node < this.deps.mesh.id && node !== this.predecessor?.node,
     );
     if (senior === undefined) return false;
-    this.world.mail.send(senior, this.group, { handover: this.arbiter.handover(false, nowMs) });
+    this.deps.transport.send(senior, this.group, { handover: this.arbiter.handover(false, nowMs) });
     return true;
   }
 
-  private takeAttendance(monitors: number[], nowMs: number): void {
+  private reviewMembers(monitors: number[], nowMs: number): void {
     for (const node of monitors) this.memberAt(node).absentSinceMs = undefined;
     for (const [node, member] of this.members) {
       if (monitors.includes(node)) continue;
       member.absentSinceMs ??= nowMs;
-      if (member.postmark && nowMs < member.absentSinceMs + ABSENCE_GRACE_MS) continue;
+      if (member.stamp && nowMs < member.absentSinceMs + ABSENCE_GRACE_MS) continue;
       this.members.delete(node);
       this.arbiter.dropRouter(node);
     }
   }
 
   private gatheringEndsMs(): number {
-    const unheard = [...this.members.values()].filter((member) => !member.postmark);
+    const unheard = [...this.members.values()].filter((member) => !member.stamp);
     const waitsSinceMs = unheard.map((member) => member.appearedMs);
     return Math.max(this.rivalSinceMs ?? -Infinity, ...waitsSinceMs) + GATHER_TIMEOUT_MS;
   }
 
   /** Sends a Verdict if it is news to the router, or if the last one seems to have been lost. */
   private inform(node: number, member: Member, nowMs: number): void {
-    if (member.absentSinceMs !== undefined && !this.world.mesh.isReachable(node)) return;
-    const verdict = {
-      demandBoot: member.postmark?.boot ?? 0,
-      demandSequence: member.postmark?.sequence ?? 0,
-      rulings: member.postmark ? this.arbiter.rulingsFor(node) : [],
+    if (member.absentSinceMs !== undefined && !this.deps.mesh.isReachable(node)) return;
+    const decisions = {
+      demandBoot: member.stamp?.boot ?? 0,
+      demandSequence: member.stamp?.sequence ?? 0,
+      rulings: member.stamp ? this.arbiter.decisionsFor(node) : [],
     };
-    const text = JSON.stringify(verdict);
+    const text = JSON.stringify(decisions);
     if (text === member.told && nowMs < this.repeatDueMs(node, member)) return;
     member.told = text;
     member.toldMs = nowMs;
-    this.world.mail.send(node, this.group, { verdict, news: this.arbiter.news() });
+    this.deps.transport.send(node, this.group, { verdict: decisions, news: this.arbiter.status() });
   }
 
   private repeatDueMs(node: number, member: Member): number {
-    return !member.postmark || this.arbiter.isBehind(node) ? member.toldMs + RETRY_MS : Infinity;
+    return !member.stamp || this.arbiter.isBehind(node) ? member.toldMs + RETRY_MS : Infinity;
   }
 
   private announce(): void {
-    const news = this.arbiter.news();
-    this.announcedTalker = news.talker;
-    this.world.mail.sendToMonitors(this.group, { news });
+    const status = this.arbiter.status();
+    this.announcedTalker = status.talker;
+    this.deps.transport.sendToMonitors(this.group, { news: status });
   }
 
   private scheduleReview(nowMs: number): void {
@@ -208,17 +210,17 @@ export class Controller {
   private considerMigrating(): void {
     this.migrationTimer.start(MIGRATION_INTERVAL_MS);
     if (this.state.name !== 'ruling') return;
-    const { mesh } = this.world;
+    const { mesh } = this.deps;
     const trees = mesh.members(dataGroup(this.group)).map((node) => mesh.treeFrom(node));
-    const centre = betterCentre(trees, mesh.id);
-    if (centre !== undefined) this.invite(centre);
+    const target = migrationTarget(trees, mesh.id);
+    if (target !== undefined) this.invite(target);
   }
 
   private memberAt(node: number): Member {
     const member = this.members.get(node) ?? {
       appearedMs: this.nowMs(),
       absentSinceMs: undefined,
-      postmark: undefined,
+      stamp: undefined,
       requests: [],
       told: '',
       toldMs: 0,
@@ -228,11 +230,11 @@ export class Controller {
   }
 
   private enter(state: State): void {
-    this.world.context.trace.state('', this.group, 'Controller', this.state.name, state.name);
+    this.deps.context.trace.state('', this.group, 'Controller', this.state.name, state.name);
     this.state = state;
   }
 
   private nowMs(): number {
-    return this.world.context.host.nowMs();
+    return this.deps.context.host.nowMs();
   }
 }

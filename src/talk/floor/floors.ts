@@ -1,13 +1,13 @@
 /** All the talk groups that this router serves or controls, and who should control each. */
 import type { Context } from '../../common/context.ts';
 import type { Mesh } from '../../mesh/mesh.ts';
-import { Channel, type ChannelWorld, type Listener } from './channel.ts';
-import { Controller, type ControllerWorld } from './controller.ts';
-import { FloorMail, type Postmark } from './transport.ts';
+import { Channel, type ChannelDeps, type Listener } from './channel.ts';
+import { Controller, type ControllerDeps } from './controller.ts';
+import { FloorTransport, type MessageStamp } from './transport.ts';
 import { controllerGroup, monitorGroup, talkGroupOf } from '../mesh-groups.ts';
 import { Recorder } from '../listening/recorder.ts';
 import type { GroupRules } from '../settings.ts';
-import { Survey } from './status-query.ts';
+import { FloorStatusQuery } from './status-query.ts';
 import type { FloorMessage } from '../wire.ts';
 
 /** Past this we decline invitations. Groups with a phone here are limited by the phones. */
@@ -24,11 +24,11 @@ export interface FloorReport {
 }
 
 export class Floors {
-  readonly survey: Survey;
+  readonly statusQuery: FloorStatusQuery;
 
   private readonly channels = new Map<number, Channel>();
   private readonly controllers = new Map<number, Controller>();
-  private readonly world: ControllerWorld & ChannelWorld;
+  private readonly deps: ControllerDeps & ChannelDeps;
   /** Set once we are stopping. */
   private onHandedOver: (() => void) | undefined;
 
@@ -37,13 +37,13 @@ export class Floors {
     private readonly mesh: Mesh,
     rules: (group: number) => GroupRules,
   ) {
-    const mail = new FloorMail(context, mesh, (postmark, message) =>
-      this.receive(postmark, message),
+    const transport = new FloorTransport(context, mesh, (stamp, message) =>
+      this.receive(stamp, message),
     );
     const recorder = new Recorder(context.host);
     const onRetired = (retired: Controller): void => this.noteRetired(retired);
-    this.world = { context, mesh, mail, recorder, rules, onRetired };
-    this.survey = new Survey(context, mesh, mail, (group) =>
+    this.deps = { context, mesh, transport, recorder, rules, onRetired };
+    this.statusQuery = new FloorStatusQuery(context, mesh, transport, (group) =>
       this.controllers.has(group) ? this.reportOn(group) : undefined,
     );
     mesh.voice.listener = (meshGroup, frame) => {
@@ -57,7 +57,7 @@ export class Floors {
   }
 
   enter(group: number, listener: Listener): Channel {
-    const channel = this.channels.get(group) ?? new Channel(this.world, group);
+    const channel = this.channels.get(group) ?? new Channel(this.deps, group);
     this.channels.set(group, channel);
     channel.add(listener);
     channel.review();
@@ -95,7 +95,7 @@ export class Floors {
 
   close(): void {
     this.onHandedOver = () => {};
-    this.survey.close();
+    this.statusQuery.close();
     for (const controller of [...this.controllers.values()]) controller.retire();
   }
 
@@ -107,32 +107,32 @@ export class Floors {
   private reportOn(group: number): FloorReport {
     const own = this.controllers.get(group);
     if (own) return { group, controller: this.mesh.id, talker: own.talker, queue: own.queue };
-    const { controller, news, requests } = this.channels.get(group)!;
+    const { controller, status, requests } = this.channels.get(group)!;
     const queue = requests
       .filter(({ ticket, turn }) => ticket !== 0 && turn === 0)
       .sort((a, b) => b.urgency - a.urgency || a.ticket - b.ticket)
       .map((request) => request.participant);
-    const talker = requests.find((request) => request.turn !== 0)?.participant ?? news.talker;
+    const talker = requests.find((request) => request.turn !== 0)?.participant ?? status.talker;
     return { group, controller, talker, queue };
   }
 
-  private receive(postmark: Postmark, message: FloorMessage): void {
-    const { group, demand, verdict, news, handover } = message;
-    this.survey.receive(postmark.node, message);
+  private receive(stamp: MessageStamp, message: FloorMessage): void {
+    const { group, demand: floorRequests, verdict: decisions, news: status, handover } = message;
+    this.statusQuery.receive(stamp.node, message);
     const channel = this.channels.get(group);
-    if (news) channel?.receiveNews(postmark, news);
-    if (verdict) channel?.receiveVerdict(postmark, verdict);
-    if (demand) this.controllers.get(group)?.receiveDemand(postmark, demand);
+    if (status) channel?.receiveStatus(stamp, status);
+    if (decisions) channel?.receiveDecisions(stamp, decisions);
+    if (floorRequests) this.controllers.get(group)?.receiveRequests(stamp, floorRequests);
     if (handover) {
       const willing = !this.onHandedOver && this.controllers.size < INVITED_GROUP_LIMIT;
       if (handover.invitation && willing && !this.controllers.has(group)) this.takeControl(group);
-      this.controllers.get(group)?.receiveHandover(postmark.node, handover);
+      this.controllers.get(group)?.receiveHandover(stamp.node, handover);
     }
   }
 
   private takeControl(group: number): void {
-    this.world.context.log.info(`group ${group}: this router is now its controller`);
-    this.controllers.set(group, new Controller(this.world, group));
+    this.deps.context.log.info(`group ${group}: this router is now its controller`);
+    this.controllers.set(group, new Controller(this.deps, group));
   }
 
   private noteRetired(controller: Controller): void {

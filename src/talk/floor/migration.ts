@@ -7,7 +7,7 @@ const WORTHWHILE_RATIO = 0.8;
  * The router with the least summed cost to the members whose trees are given, if it is enough of
  * an improvement on `current`. It need not be a member itself.
  */
-export function betterCentre(memberTrees: readonly Tree[], current: number): number | undefined {
+export function migrationTarget(memberTrees: readonly Tree[], current: number): number | undefined {
   const costAt = (node: number): number =>
     memberTrees.reduce((sum, tree) => sum + (tree.get(node)?.cost ?? Infinity), 0);
 

@@ -6,7 +6,7 @@ import type { Asker, Channel } from './channel.ts';
 import type { FloorEvent, FloorState, Loss, Refusal } from '../api.ts';
 import { Turn, type TurnLimits } from './turn.ts';
 import { rankOf } from './priority.ts';
-import { Outcome, Standing, type Request, type Ruling } from '../wire.ts';
+import { Outcome, Standing, type Request, type FloorDecision } from '../wire.ts';
 
 const ANSWER_TIMEOUT_MS = 8000;
 /** A silent phone that has left is missed within this, and may not have heard our last tones. */
@@ -25,7 +25,7 @@ const NO_BID: Bid = { urgency: 0, broadcast: false, impatient: false };
 export interface RequesterOwner {
   readonly id: number;
   readonly user: string;
-  readonly move: number;
+  readonly version: number;
   readonly missing: boolean;
   readonly channel: Channel | undefined;
   limits(): TurnLimits;
@@ -149,7 +149,7 @@ export class Requester implements Asker {
     const { state } = this;
     return {
       participant: this.owner.id,
-      move: this.owner.move,
+      move: this.owner.version,
       serial: this.serial,
       ticket: 'ticket' in state ? state.ticket : this.forfeitedTicket,
       turn: state.name === 'talking' ? state.turn.number : 0,
@@ -160,10 +160,10 @@ export class Requester implements Asker {
     };
   }
 
-  obey(ruling: Ruling): void {
-    if (ruling.serial !== this.serial || ruling.move !== this.owner.move) return;
-    if (this.state.name === 'talking') this.obeyAsTalker(ruling, this.state.turn);
-    else if (this.state.name !== 'idle') this.obeyWhileWaiting(ruling);
+  apply(decision: FloorDecision): void {
+    if (decision.serial !== this.serial || decision.move !== this.owner.version) return;
+    if (this.state.name === 'talking') this.applyAsTalker(decision, this.state.turn);
+    else if (this.state.name !== 'idle') this.applyWhileWaiting(decision);
   }
 
   private rebid(bid: Bid): void {
@@ -172,14 +172,14 @@ export class Requester implements Asker {
     this.restate();
   }
 
-  private obeyWhileWaiting(ruling: Ruling): void {
-    const { outcome, ticket, turn } = ruling;
+  private applyWhileWaiting(decision: FloorDecision): void {
+    const { outcome, ticket, turn } = decision;
     switch (outcome) {
       case Outcome.OUTCOME_GRANTED:
         this.enter({ name: 'talking', ticket, turn: this.startTurn(turn, 0) });
         return this.owner.onFloor({ kind: 'granted' });
       case Outcome.OUTCOME_QUEUED:
-        return this.bid.impatient ? this.refuse('busy') : this.wait(ruling);
+        return this.bid.impatient ? this.refuse('busy') : this.wait(decision);
       case Outcome.OUTCOME_REFUSED:
         return this.refuse('queue-full');
       case Outcome.OUTCOME_BUSY:
@@ -190,7 +190,7 @@ export class Requester implements Asker {
     }
   }
 
-  private wait({ ticket, place }: Ruling): void {
+  private wait({ ticket, place }: FloorDecision): void {
     const wasAsking = this.state.name === 'asking';
     if (this.state.name !== 'queued' || this.state.ticket !== ticket) {
       // The controller knows this already, so there is no new Demand.
@@ -205,7 +205,7 @@ export class Requester implements Asker {
     }
   }
 
-  private obeyAsTalker({ outcome, ticket, turn }: Ruling, current: Turn): void {
+  private applyAsTalker({ outcome, ticket, turn }: FloorDecision, current: Turn): void {
     // A ruling on an earlier turn was made before the controller knew of this one.
     if (turn < current.number) return;
     switch (outcome) {

@@ -3,21 +3,21 @@ import type { Context } from '../../common/context.ts';
 import { randomId } from '../../common/random.ts';
 import type { Timer } from '../../host/host.ts';
 import type { Mesh } from '../../mesh/mesh.ts';
-import type { FloorMail } from './transport.ts';
+import type { FloorTransport } from './transport.ts';
 import type { FloorReport } from './floors.ts';
 import { controllerGroup } from '../mesh-groups.ts';
 import type { FloorMessage } from '../wire.ts';
 
 /** Well within the parcels that may wait on one link, which the floor itself needs. */
 const INQUIRY_LIMIT = 256;
-const SURVEY_TIMEOUT_MS = 1000;
+const QUERY_TIMEOUT_MS = 1000;
 
 /** By group. A group whose controller did not answer is absent. */
-export type SurveyListener = (replies: ReadonlyMap<number, FloorReport>) => void;
+export type StatusQueryListener = (replies: ReadonlyMap<number, FloorReport>) => void;
 
-export class Survey {
+export class FloorStatusQuery {
   private id = 0;
-  private listeners: SurveyListener[] = [];
+  private listeners: StatusQueryListener[] = [];
   private readonly unanswered = new Set<number>();
   private replies = new Map<number, FloorReport>();
   private readonly timer: Timer;
@@ -25,7 +25,7 @@ export class Survey {
   constructor(
     private readonly context: Context,
     private readonly mesh: Mesh,
-    private readonly mail: FloorMail,
+    private readonly transport: FloorTransport,
     /** Undefined unless we control the group. */
     private readonly ownReport: (group: number) => FloorReport | undefined,
   ) {
@@ -33,7 +33,7 @@ export class Survey {
   }
 
   /** Whoever asks while a survey is under way shares its replies. */
-  start(groups: Iterable<number>, listener: SurveyListener): void {
+  start(groups: Iterable<number>, listener: StatusQueryListener): void {
     this.listeners.push(listener);
     if (this.timer.running) return;
     this.id = randomId(this.context.host);
@@ -42,16 +42,16 @@ export class Survey {
       if (controller === undefined || controller === this.mesh.id) continue;
       if (this.ownReport(group) || this.unanswered.size === INQUIRY_LIMIT) continue;
       this.unanswered.add(group);
-      this.mail.send(controller, group, { inquiry: { id: this.id } });
+      this.transport.send(controller, group, { inquiry: { id: this.id } });
     }
-    this.timer.start(this.unanswered.size > 0 ? SURVEY_TIMEOUT_MS : 0);
+    this.timer.start(this.unanswered.size > 0 ? QUERY_TIMEOUT_MS : 0);
   }
 
   receive(from: number, { group, inquiry, inquiryReply }: FloorMessage): void {
     const own = inquiry && this.ownReport(group);
     if (own) {
       const reply = { id: inquiry.id, talker: own.talker, queue: [...own.queue] };
-      this.mail.send(from, group, { inquiryReply: reply });
+      this.transport.send(from, group, { inquiryReply: reply });
     }
     if (inquiryReply?.id === this.id && this.unanswered.delete(group)) {
       const { talker, queue } = inquiryReply;

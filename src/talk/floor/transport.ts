@@ -13,28 +13,28 @@ const KINDS = ['demand', 'verdict', 'handover', 'news', 'inquiry', 'inquiryReply
 type Contents = Partial<Pick<FloorMessage, (typeof KINDS)[number]>>;
 
 /** Who sent a floor message, and when in its life. */
-export interface Postmark {
+export interface MessageStamp {
   readonly node: number;
   readonly boot: number;
   readonly sequence: number;
 }
 
 /** False only for a message that a later one from the same sender has overtaken. */
-export function isFresher(postmark: Postmark, than: Postmark | undefined): boolean {
-  if (than?.node !== postmark.node || than.boot !== postmark.boot) return true;
-  return postmark.sequence > than.sequence;
+export function isFresher(stamp: MessageStamp, than: MessageStamp | undefined): boolean {
+  if (than?.node !== stamp.node || than.boot !== stamp.boot) return true;
+  return stamp.sequence > than.sequence;
 }
 
 /** Numbers, encodes and traces floor messages. */
-export class FloorMail {
+export class FloorTransport {
   private sequence = 0;
 
   constructor(
     private readonly context: Context,
     private readonly mesh: Mesh,
-    receive: (postmark: Postmark, message: FloorMessage) => void,
+    receive: (stamp: MessageStamp, message: FloorMessage) => void,
   ) {
-    mesh.post.serve(Service.floor, (node, bytes) => {
+    mesh.messenger.serve(Service.floor, (node, bytes) => {
       const message = decodeMessage(FloorMessage, bytes);
       if (!message?.group) return context.counters.add('floor_malformed');
       context.trace.message('', 'rx', bytes.length, () => describe(`from ${node}`, message));
@@ -44,25 +44,25 @@ export class FloorMail {
 
   /** Returns the message's sequence number. */
   send(node: number, group: number, contents: Contents): number {
-    this.mesh.post.send(node, Service.floor, this.encode(`to ${node}`, group, contents));
+    this.mesh.messenger.send(node, Service.floor, this.encode(`to ${node}`, group, contents));
     return this.sequence;
   }
 
   sendToMonitors(group: number, contents: Contents): void {
     const bytes = this.encode('to monitors', group, contents);
-    this.mesh.post.multicast(monitorGroup(group), Service.floor, bytes);
+    this.mesh.messenger.multicast(monitorGroup(group), Service.floor, bytes);
   }
 
-  private encode(whither: string, group: number, contents: Contents): Uint8Array {
+  private encode(destination: string, group: number, contents: Contents): Uint8Array {
     const message = { group, boot: this.mesh.boot, sequence: ++this.sequence, ...contents };
     const bytes = FloorMessage.encode(message).finish();
-    this.context.trace.message('', 'tx', bytes.length, () => describe(whither, message));
+    this.context.trace.message('', 'tx', bytes.length, () => describe(destination, message));
     return bytes;
   }
 }
 
-function describe(party: string, message: Contents & { readonly group: number }): string {
+function describe(peer: string, message: Contents & { readonly group: number }): string {
   const kind = KINDS.find((name) => message[name]);
   const contents = kind ? `${kind} ${JSON.stringify(message[kind])}` : 'unknown';
-  return `Floor ${party} group ${message.group} ${contents}`;
+  return `Floor ${peer} group ${message.group} ${contents}`;
 }

@@ -7,7 +7,7 @@ import type { Mesh } from '../../mesh/mesh.ts';
 import { Service } from '../../mesh/messaging/messenger.ts';
 import type { Floors } from '../floor/floors.ts';
 import { dataGroup } from '../mesh-groups.ts';
-import { AudienceMessage, Hearing } from '../wire.ts';
+import { ListenerPollMessage, Hearing } from '../wire.ts';
 
 const ASK_INTERVAL_MS = 40;
 const SLOWEST_ASK_INTERVAL_MS = 320;
@@ -24,7 +24,7 @@ interface Poll {
   readonly onAnswer: (heard: boolean) => void;
 }
 
-export class Audience {
+export class ListenerPoll {
   /** At most one for each talker here. */
   private readonly polls = new Map<number, Poll>();
 
@@ -33,7 +33,7 @@ export class Audience {
     private readonly mesh: Mesh,
     private readonly floors: Floors,
   ) {
-    mesh.post.serve(Service.audience, (origin, bytes) => this.receive(origin, bytes));
+    mesh.messenger.serve(Service.listenerPoll, (origin, bytes) => this.receive(origin, bytes));
   }
 
   poll(group: number, talker: number, onAnswer: (heard: boolean) => void): void {
@@ -60,18 +60,22 @@ export class Audience {
     if (this.context.host.nowMs() >= poll.endsMs) return this.conclude(poll, false);
     poll.timer.start(poll.intervalMs);
     poll.intervalMs = Math.min(poll.intervalMs * 2, SLOWEST_ASK_INTERVAL_MS);
-    const question = AudienceMessage.encode({ group: poll.group, talker: poll.talker, poll: id });
-    this.mesh.post.multicast(dataGroup(poll.group), Service.audience, question.finish());
+    const question = ListenerPollMessage.encode({
+      group: poll.group,
+      talker: poll.talker,
+      poll: id,
+    });
+    this.mesh.messenger.multicast(dataGroup(poll.group), Service.listenerPoll, question.finish());
   }
 
   private receive(origin: number, bytes: Uint8Array): void {
-    const message = decodeMessage(AudienceMessage, bytes);
+    const message = decodeMessage(ListenerPollMessage, bytes);
     if (!message) return this.context.counters.add('floor_malformed');
     if (message.hearing === Hearing.HEARING_QUESTION) {
       const hearing = this.hearingHere(message.group, message.talker);
       if (hearing === undefined) return;
-      const answer = AudienceMessage.encode({ poll: message.poll, hearing }).finish();
-      return this.mesh.post.send(origin, Service.audience, answer);
+      const answer = ListenerPollMessage.encode({ poll: message.poll, hearing }).finish();
+      return this.mesh.messenger.send(origin, Service.listenerPoll, answer);
     }
 
     const poll = this.polls.get(message.poll);

@@ -3,13 +3,13 @@ import type { Host } from '../../host/host.ts';
 import type { VoiceFrame } from '../../mesh/voice/frame.ts';
 import type { Channel, Listener } from '../floor/channel.ts';
 import type { Floors } from '../floor/floors.ts';
-import { SCAN_LIMIT, type Terminal } from '../api.ts';
+import { SCAN_LIMIT, type ParticipantEvents } from '../api.ts';
 import { Playback } from './recorder.ts';
 import { EMERGENCY_URGENCY, type Contender } from '../floor/priority.ts';
 
-export interface TunerOwner {
+export interface ScannerOwner {
   readonly id: number;
-  readonly terminal: Terminal | undefined;
+  readonly events: ParticipantEvents | undefined;
   /** In a call without floor control, where the other party may speak at any moment. */
   readonly isDuplex: boolean;
   isEmergency(group: number): boolean;
@@ -17,7 +17,7 @@ export interface TunerOwner {
   onSpeaker(speaker: Contender | undefined, group: number): void;
 }
 
-export class Tuner implements Listener {
+export class Scanner implements Listener {
   readonly id: number;
   home: Channel | undefined;
   scanned: readonly number[] = [];
@@ -34,7 +34,7 @@ export class Tuner implements Listener {
   constructor(
     private readonly host: Host,
     private readonly floors: Floors,
-    private readonly owner: TunerOwner,
+    private readonly owner: ScannerOwner,
   ) {
     this.id = owner.id;
   }
@@ -69,7 +69,7 @@ export class Tuner implements Listener {
   hear(frame: Readonly<VoiceFrame>, channel: Channel): void {
     if (channel !== this.selected) return;
     if (this.playback !== undefined) this.stopReplay();
-    this.owner.terminal?.onVoice(frame);
+    this.owner.events?.onVoice(frame);
   }
 
   /** Picks an emergency first, then the home group; among equals we stay with whom we hear. */
@@ -97,9 +97,9 @@ export class Tuner implements Listener {
   }
 
   hears(channel: Channel): 'yes' | 'no' | 'unsure' {
-    const { terminal } = this.owner;
-    if (channel !== this.selected || !terminal) return 'no';
-    return terminal.hears?.() ?? 'yes';
+    const { events } = this.owner;
+    if (channel !== this.selected || !events) return 'no';
+    return events.hears?.() ?? 'yes';
   }
 
   private claimOf(channel: Channel): number {
@@ -133,7 +133,7 @@ export class Tuner implements Listener {
     if (!recording?.pages.length) return false;
     this.stopReplay();
     this.playback = new Playback(this.host, recording, ++this.playbacks, delayMs, (frame) => {
-      if (!this.announced) this.owner.terminal?.onVoice(frame);
+      if (!this.announced) this.owner.events?.onVoice(frame);
     });
     return true;
   }

@@ -10,7 +10,7 @@ interface HeardTurn extends Contender {
 }
 
 /** Lets one talker through at a time, whatever arrives. */
-export class Ear {
+export class TalkerSelector {
   highestTurn = 0;
   private current: HeardTurn | undefined;
   /** The turns that we left within the time-out. Their stragglers must not win us back. */

@@ -26,7 +26,7 @@ export interface RaisedStatus {
   readonly status: CallStatus;
 }
 
-export class NoticeBoard {
+export class GroupStatuses {
   private readonly notices: Notices;
   private readonly listeners: (() => void)[] = [];
   /** As last traced and logged. */
@@ -64,7 +64,7 @@ export class NoticeBoard {
     const level = CALL_STATUSES.indexOf(status);
     if (level === 0) return;
     this.endAll(STATUS, (own) => own.group === group && own.user === user && own.status <= level);
-    this.post({ kind: STATUS, group, user, status: level, lifetimeMs: STATUS_LIFETIME_MS });
+    this.publish({ kind: STATUS, group, user, status: level, lifetimeMs: STATUS_LIFETIME_MS });
   }
 
   /** Cancels what `user` raised, or without one what anyone did. False if there was nothing. */
@@ -90,7 +90,7 @@ export class NoticeBoard {
 
   /** Leaves the user's other alerts standing: a device may be heard by several gateways. */
   addAlert(group: number, user: string): void {
-    this.post({ kind: ALERT, group, user, status: 0, lifetimeMs: 0 });
+    this.publish({ kind: ALERT, group, user, status: 0, lifetimeMs: 0 });
   }
 
   /** False if there was none. */
@@ -100,7 +100,7 @@ export class NoticeBoard {
 
   closeConference(group: number): void {
     const kind = NoticeKind.NOTICE_KIND_CLOSURE;
-    this.post({ kind, group, user: '', status: 0, lifetimeMs: CLOSURE_LIFETIME_MS });
+    this.publish({ kind, group, user: '', status: 0, lifetimeMs: CLOSURE_LIFETIME_MS });
   }
 
   isClosed(group: number): boolean {
@@ -111,8 +111,8 @@ export class NoticeBoard {
     this.notices.close();
   }
 
-  private post(fields: Omit<Notice, 'id' | 'node' | 'ended'>): void {
-    this.notices.post({
+  private publish(fields: Omit<Notice, 'id' | 'node' | 'ended'>): void {
+    this.notices.publish({
       id: randomId(this.context.host),
       node: this.mesh.id,
       ended: false,

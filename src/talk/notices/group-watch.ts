@@ -1,4 +1,4 @@
-import type { NoticeBoard } from './group-status.ts';
+import type { GroupStatuses } from './group-status.ts';
 import type { GroupEvent } from '../api.ts';
 import type { CallStatus } from '../floor/priority.ts';
 
@@ -8,7 +8,7 @@ export class GroupWatch {
   private status: CallStatus = 'normal';
   private alerts: string[] = [];
 
-  constructor(private readonly board: NoticeBoard) {}
+  constructor(private readonly groupStatuses: GroupStatuses) {}
 
   /** What is news since the last call. Leaving a group is not the end of its emergency. */
   catchUp(group: number, ownUser: string): GroupEvent[] {
@@ -16,8 +16,8 @@ export class GroupWatch {
     const knownStatus = stayed ? this.status : 'normal';
     const knownAlerts = stayed ? this.alerts : [];
     this.group = group;
-    this.status = this.board.statusOf(group);
-    this.alerts = this.board
+    this.status = this.groupStatuses.statusOf(group);
+    this.alerts = this.groupStatuses
       .alerts()
       .filter((alert) => (alert.group === group && group !== 0) || alert.user === ownUser)
       .map((alert) => alert.user);

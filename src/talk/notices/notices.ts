@@ -19,7 +19,7 @@ const LONGEST_ADOPTION_WAIT_MS = 3000;
 /** A record says how long its notice had left when it was written, so a newcomer is out by this. */
 const REWRITE_INTERVAL_MS = 20_000;
 
-interface Pinned {
+interface StoredNotice {
   notice: Notice;
   expiresMs: number;
   /** The records of other routers that carry it, by origin and slot. */
@@ -31,7 +31,7 @@ interface Pinned {
 }
 
 export class Notices {
-  private readonly pinned = new Map<number, Pinned>();
+  private readonly stored = new Map<number, StoredNotice>();
   /** Which notice each of the other routers' records carries. */
   private readonly idsByPlace = new Map<string, number>();
   private readonly timer: Timer;
@@ -48,36 +48,36 @@ export class Notices {
   }
 
   live(): Notice[] {
-    const notices = Array.from(this.pinned.values(), (pinned) => pinned.notice);
+    const notices = Array.from(this.stored.values(), (stored) => stored.notice);
     return notices.filter((notice) => !notice.ended);
   }
 
   /** False if the table is full of live notices. */
-  post(notice: Notice): boolean {
-    const pinned = this.pin(notice);
-    if (pinned) this.carrySoon(pinned);
-    return pinned !== undefined;
+  publish(notice: Notice): boolean {
+    const stored = this.store(notice);
+    if (stored) this.carrySoon(stored);
+    return stored !== undefined;
   }
 
   end(id: number): void {
-    const pinned = this.pinned.get(id);
-    if (!pinned || pinned.notice.ended) return;
-    this.markEnded(pinned);
-    this.carrySoon(pinned);
+    const stored = this.stored.get(id);
+    if (!stored || stored.notice.ended) return;
+    this.markEnded(stored);
+    this.carrySoon(stored);
   }
 
   /** The mesh has changed, or time has passed. */
   review(): void {
     const nowMs = this.context.host.nowMs();
     let nextMs = Infinity;
-    for (const pinned of this.pinned.values()) {
-      if (nowMs >= pinned.expiresMs && pinned.notice.ended) {
-        this.unpin(pinned);
+    for (const stored of this.stored.values()) {
+      if (nowMs >= stored.expiresMs && stored.notice.ended) {
+        this.remove(stored);
         continue;
       }
-      if (nowMs >= pinned.expiresMs) this.markEnded(pinned);
-      this.settleCarrier(pinned, nowMs);
-      const { expiresMs, adoptAtMs = Infinity, carried } = pinned;
+      if (nowMs >= stored.expiresMs) this.markEnded(stored);
+      this.settleCarrier(stored, nowMs);
+      const { expiresMs, adoptAtMs = Infinity, carried } = stored;
       nextMs = Math.min(nextMs, expiresMs, adoptAtMs, carried?.staleMs ?? Infinity);
     }
     if (nextMs === Infinity) this.timer.stop();
@@ -95,104 +95,104 @@ export class Notices {
   private update(node: number, slot: number, record: StoredRecord | undefined): void {
     if (node === this.mesh.id) return;
     const place = `${node}/${slot}`;
-    this.pinned.get(this.idsByPlace.get(place) ?? 0)?.carriers.delete(place);
+    this.stored.get(this.idsByPlace.get(place) ?? 0)?.carriers.delete(place);
     this.idsByPlace.delete(place);
 
     const notice = record && decodeMessage(Notice, record.value);
-    const pinned = notice?.id ? (this.pinned.get(notice.id) ?? this.pin(notice)) : undefined;
-    if (!notice || !pinned) return;
-    if (notice.ended && !pinned.notice.ended) this.markEnded(pinned);
+    const stored = notice?.id ? (this.stored.get(notice.id) ?? this.store(notice)) : undefined;
+    if (!notice || !stored) return;
+    if (notice.ended && !stored.notice.ended) this.markEnded(stored);
     this.idsByPlace.set(place, notice.id);
-    pinned.carriers.set(place, { node, ended: notice.ended });
+    stored.carriers.set(place, { node, ended: notice.ended });
   }
 
-  private pin(notice: Notice): Pinned | undefined {
-    if (this.pinned.size >= NOTICE_LIMIT && !this.forgetOldestEnded()) {
+  private store(notice: Notice): StoredNotice | undefined {
+    if (this.stored.size >= NOTICE_LIMIT && !this.forgetOldestEnded()) {
       this.context.counters.add('notice_limit');
       return undefined;
     }
-    const pinned: Pinned = {
+    const stored: StoredNotice = {
       notice,
       expiresMs: this.context.host.nowMs() + (notice.lifetimeMs || Infinity),
       carriers: new Map(),
       carried: undefined,
       adoptAtMs: undefined,
     };
-    this.pinned.set(notice.id, pinned);
+    this.stored.set(notice.id, stored);
     this.changed = true;
-    return pinned;
+    return stored;
   }
 
   /** Our record of it, if any, is withdrawn by the next review: this may run inside a watcher. */
   private forgetOldestEnded(): boolean {
-    const oldest = [...this.pinned.values()].find(
+    const oldest = [...this.stored.values()].find(
       ({ notice, carried }) => notice.ended && !carried,
     );
-    const doomed = oldest ?? [...this.pinned.values()].find(({ notice }) => notice.ended);
-    if (oldest) this.pinned.delete(oldest.notice.id);
+    const doomed = oldest ?? [...this.stored.values()].find(({ notice }) => notice.ended);
+    if (oldest) this.stored.delete(oldest.notice.id);
     else if (doomed) doomed.expiresMs = 0;
     return doomed !== undefined;
   }
 
-  private unpin(pinned: Pinned): void {
-    this.drop(pinned);
-    this.pinned.delete(pinned.notice.id);
+  private remove(stored: StoredNotice): void {
+    this.drop(stored);
+    this.stored.delete(stored.notice.id);
   }
 
   /** Its end must be remembered for as long as a router out of reach might hold it live. */
-  private markEnded(pinned: Pinned): void {
-    const lifetimeMs = pinned.notice.lifetimeMs || ALERT_TOMBSTONE_MS;
-    pinned.notice = withChanges(pinned.notice, { ended: true });
-    pinned.expiresMs = this.context.host.nowMs() + lifetimeMs;
+  private markEnded(stored: StoredNotice): void {
+    const lifetimeMs = stored.notice.lifetimeMs || ALERT_TOMBSTONE_MS;
+    stored.notice = withChanges(stored.notice, { ended: true });
+    stored.expiresMs = this.context.host.nowMs() + lifetimeMs;
     this.changed = true;
   }
 
-  private carrySoon(pinned: Pinned): void {
-    pinned.adoptAtMs = this.context.host.nowMs();
+  private carrySoon(stored: StoredNotice): void {
+    stored.adoptAtMs = this.context.host.nowMs();
     this.timer.start(0);
   }
 
   /** Of the routers in reach that carry a notice, the lowest id goes on doing so. */
-  private settleCarrier(pinned: Pinned, nowMs: number): void {
+  private settleCarrier(stored: StoredNotice, nowMs: number): void {
     const { mesh } = this;
-    const covered = [...pinned.carriers.values()].some(({ node, ended }) => {
-      const outdated = pinned.notice.ended && !ended;
-      return !outdated && mesh.isReachable(node) && (!pinned.carried || node < mesh.id);
+    const covered = [...stored.carriers.values()].some(({ node, ended }) => {
+      const outdated = stored.notice.ended && !ended;
+      return !outdated && mesh.isReachable(node) && (!stored.carried || node < mesh.id);
     });
     if (covered) {
-      pinned.adoptAtMs = undefined;
-      return this.drop(pinned);
+      stored.adoptAtMs = undefined;
+      return this.drop(stored);
     }
-    if (!pinned.carried) {
+    if (!stored.carried) {
       const waitMs = mesh.nodes().indexOf(mesh.id) * ADOPTION_STEP_MS;
-      pinned.adoptAtMs ??= nowMs + Math.min(waitMs, LONGEST_ADOPTION_WAIT_MS);
-      if (nowMs < pinned.adoptAtMs) return;
+      stored.adoptAtMs ??= nowMs + Math.min(waitMs, LONGEST_ADOPTION_WAIT_MS);
+      if (nowMs < stored.adoptAtMs) return;
     }
-    pinned.adoptAtMs = undefined;
-    const { carried, notice } = pinned;
-    if (carried?.ended !== notice.ended || nowMs >= carried.staleMs) this.carry(pinned, nowMs);
+    stored.adoptAtMs = undefined;
+    const { carried, notice } = stored;
+    if (carried?.ended !== notice.ended || nowMs >= carried.staleMs) this.carry(stored, nowMs);
   }
 
-  private carry(pinned: Pinned, nowMs: number): void {
-    const { notice, expiresMs } = pinned;
-    const slot = pinned.carried?.slot ?? this.freeSlot();
+  private carry(stored: StoredNotice, nowMs: number): void {
+    const { notice, expiresMs } = stored;
+    const slot = stored.carried?.slot ?? this.freeSlot();
     const lapses = !notice.ended && expiresMs !== Infinity;
     const staleMs = lapses ? nowMs + REWRITE_INTERVAL_MS : Infinity;
-    pinned.carried = { slot, ended: notice.ended, staleMs };
+    stored.carried = { slot, ended: notice.ended, staleMs };
     const lifetimeMs = expiresMs === Infinity ? 0 : expiresMs - nowMs;
     const bytes = Notice.encode(withChanges(notice, { lifetimeMs })).finish();
     this.mesh.publish(RecordKind.notice, slot, bytes);
   }
 
-  private drop(pinned: Pinned): void {
-    if (pinned.carried) {
-      this.mesh.publish(RecordKind.notice, pinned.carried.slot, new Uint8Array(0));
+  private drop(stored: StoredNotice): void {
+    if (stored.carried) {
+      this.mesh.publish(RecordKind.notice, stored.carried.slot, new Uint8Array(0));
     }
-    pinned.carried = undefined;
+    stored.carried = undefined;
   }
 
   private freeSlot(): number {
-    const taken = new Set(Array.from(this.pinned.values(), (pinned) => pinned.carried?.slot));
+    const taken = new Set(Array.from(this.stored.values(), (stored) => stored.carried?.slot));
     let slot = 0;
     while (taken.has(slot)) slot++;
     return slot;

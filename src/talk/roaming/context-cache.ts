@@ -4,10 +4,10 @@ import { withChanges } from '../../common/protobuf.ts';
 import {
   Standing,
   supersedes,
-  type Listing,
+  type DirectoryRecord,
   type Request,
-  type Tenure,
-  type WireDossier,
+  type OwnerVersion,
+  type WireContext,
 } from '../wire.ts';
 
 const COPY_LIMIT = 2048;
@@ -16,14 +16,14 @@ const UNLISTED_GRACE_MS = 10_000;
 /** Longer than it takes the mesh to agree that a router is dead, rather than just further away. */
 const OUT_OF_TOUCH_MS = 3000;
 
-export interface Dossier extends WireDossier {
-  readonly listing: Listing;
+export interface ParticipantContext extends WireContext {
+  readonly listing: DirectoryRecord;
   readonly request: Request;
 }
 
-interface Copy {
-  readonly dossier: Dossier;
-  readonly filedMs: number;
+interface CacheEntry {
+  readonly copy: ParticipantContext;
+  readonly storedMs: number;
   /** The participant may have changed since without our being told. */
   stale: boolean;
   unlistedSinceMs: number | undefined;
@@ -31,36 +31,36 @@ interface Copy {
   unreachableSinceMs: number | undefined;
 }
 
-export interface Surroundings {
+export interface CacheDeps {
   isListed(participant: number): boolean;
   /** The router is alive, but no longer our neighbour, so it sends us no more copies. */
   isOutOfTouch(node: number): boolean;
   isReachable(node: number): boolean;
 }
 
-export function tenureOf(dossier: Dossier): Tenure {
-  return { node: dossier.node, move: dossier.listing.move };
+export function ownerVersionOf(copy: ParticipantContext): OwnerVersion {
+  return { node: copy.node, version: copy.listing.move };
 }
 
-export class Archive {
-  private readonly copies = new Map<number, Copy>();
+export class ContextCache {
+  private readonly entries = new Map<number, CacheEntry>();
 
   constructor(private readonly context: Context) {}
 
   get isEmpty(): boolean {
-    return this.copies.size === 0;
+    return this.entries.size === 0;
   }
 
-  file(dossier: Dossier, stale: boolean): void {
-    const { participant } = dossier.listing;
-    const held = this.copies.get(participant);
-    if (held && isLater(held.dossier, dossier)) return;
-    if (!held && this.copies.size >= COPY_LIMIT) {
+  store(copy: ParticipantContext, stale: boolean): void {
+    const { participant } = copy.listing;
+    const held = this.entries.get(participant);
+    if (held && isLater(held.copy, copy)) return;
+    if (!held && this.entries.size >= COPY_LIMIT) {
       return this.context.counters.add('roaming_too_many_copies');
     }
-    this.copies.set(participant, {
-      dossier,
-      filedMs: this.context.host.nowMs(),
+    this.entries.set(participant, {
+      copy,
+      storedMs: this.context.host.nowMs(),
       stale,
       unlistedSinceMs: undefined,
       outOfTouchSinceMs: undefined,
@@ -69,68 +69,66 @@ export class Archive {
   }
 
   /** A copy that is up to date as far as we know. */
-  fresh(participant: number): Dossier | undefined {
-    const copy = this.copies.get(participant);
-    return copy && !copy.stale ? this.aged(copy) : undefined;
+  fresh(participant: number): ParticipantContext | undefined {
+    const entry = this.entries.get(participant);
+    return entry && !entry.stale ? this.aged(entry) : undefined;
   }
 
   /** Whatever we have, for when nobody offers better. */
-  any(participant: number): Dossier | undefined {
-    const copy = this.copies.get(participant);
-    return copy && this.aged(copy);
+  any(participant: number): ParticipantContext | undefined {
+    const entry = this.entries.get(participant);
+    return entry && this.aged(entry);
   }
 
   /** What a router had before it restarted. */
-  lostBy(node: number, currentBoot: number): Dossier[] {
-    return [...this.copies.values()]
-      .filter(
-        ({ dossier, stale }) => !stale && dossier.node === node && dossier.boot !== currentBoot,
-      )
-      .map((copy) => this.aged(copy));
+  lostBy(node: number, currentBoot: number): ParticipantContext[] {
+    return [...this.entries.values()]
+      .filter(({ copy, stale }) => !stale && copy.node === node && copy.boot !== currentBoot)
+      .map((entry) => this.aged(entry));
   }
 
   /** That tenure has ended, so a copy from it is no longer kept up. */
-  outdate(participant: number, tenure: Tenure): void {
-    const copy = this.copies.get(participant);
-    if (copy && !supersedes(tenureOf(copy.dossier), tenure)) copy.stale = true;
+  outdate(participant: number, owner: OwnerVersion): void {
+    const entry = this.entries.get(participant);
+    if (entry && !supersedes(ownerVersionOf(entry.copy), owner)) entry.stale = true;
   }
 
   discard(participant: number): void {
-    this.copies.delete(participant);
+    this.entries.delete(participant);
   }
 
-  sweep(surroundings: Surroundings): void {
+  sweep(deps: CacheDeps): void {
     const nowMs = this.context.host.nowMs();
-    for (const [participant, copy] of this.copies) {
-      const outOfTouch = surroundings.isOutOfTouch(copy.dossier.node);
-      copy.outOfTouchSinceMs = outOfTouch ? (copy.outOfTouchSinceMs ?? nowMs) : undefined;
-      if (nowMs - (copy.outOfTouchSinceMs ?? nowMs) >= OUT_OF_TOUCH_MS) copy.stale = true;
+    for (const [participant, entry] of this.entries) {
+      const outOfTouch = deps.isOutOfTouch(entry.copy.node);
+      entry.outOfTouchSinceMs = outOfTouch ? (entry.outOfTouchSinceMs ?? nowMs) : undefined;
+      if (nowMs - (entry.outOfTouchSinceMs ?? nowMs) >= OUT_OF_TOUCH_MS) entry.stale = true;
 
-      const reachable = surroundings.isReachable(copy.dossier.node);
-      copy.unreachableSinceMs = reachable ? undefined : (copy.unreachableSinceMs ?? nowMs);
+      const reachable = deps.isReachable(entry.copy.node);
+      entry.unreachableSinceMs = reachable ? undefined : (entry.unreachableSinceMs ?? nowMs);
 
-      const listed = surroundings.isListed(participant);
-      copy.unlistedSinceMs = listed ? undefined : (copy.unlistedSinceMs ?? nowMs);
-      if (nowMs - (copy.unlistedSinceMs ?? nowMs) >= UNLISTED_GRACE_MS) this.discard(participant);
+      const listed = deps.isListed(participant);
+      entry.unlistedSinceMs = listed ? undefined : (entry.unlistedSinceMs ?? nowMs);
+      if (nowMs - (entry.unlistedSinceMs ?? nowMs) >= UNLISTED_GRACE_MS) this.discard(participant);
     }
   }
 
   /** A turn runs on while its copy lies here. One that may have ended unseen opens no microphone. */
-  private aged({ dossier, filedMs, stale, unreachableSinceMs }: Copy): Dossier {
+  private aged({ copy, storedMs, stale, unreachableSinceMs }: CacheEntry): ParticipantContext {
     const nowMs = this.context.host.nowMs();
-    const { request } = dossier;
-    const ageMs = Math.min(dossier.ageMs + nowMs - filedMs, 0x7fffffff);
-    if (request.turn === 0) return { ...dossier, ageMs };
+    const { request } = copy;
+    const ageMs = Math.min(copy.ageMs + nowMs - storedMs, 0x7fffffff);
+    if (request.turn === 0) return { ...copy, ageMs };
     const doubtful = stale || nowMs - (unreachableSinceMs ?? nowMs) >= OUT_OF_TOUCH_MS;
     const changes = doubtful
       ? { standing: Standing.STANDING_RELEASED, turn: 0, heldMs: 0 }
-      : { heldMs: request.heldMs + nowMs - filedMs };
-    return { ...dossier, ageMs, request: withChanges(request, changes) };
+      : { heldMs: request.heldMs + nowMs - storedMs };
+    return { ...copy, ageMs, request: withChanges(request, changes) };
   }
 }
 
-function isLater(a: Dossier, b: Dossier): boolean {
-  if (supersedes(tenureOf(a), tenureOf(b))) return true;
-  if (supersedes(tenureOf(b), tenureOf(a))) return false;
+function isLater(a: ParticipantContext, b: ParticipantContext): boolean {
+  if (supersedes(ownerVersionOf(a), ownerVersionOf(b))) return true;
+  if (supersedes(ownerVersionOf(b), ownerVersionOf(a))) return false;
   return a.boot === b.boot && a.revision > b.revision;
 }

@@ -3,14 +3,14 @@ import { decodeMessage } from '../../common/protobuf.ts';
 import { RecordKind, type StoredRecord } from '../../mesh/routing/lsdb.ts';
 import type { Mesh } from '../../mesh/mesh.ts';
 import { ROLES, type Role } from '../api.ts';
-import { Listing, supersedes, type Tenure } from '../wire.ts';
+import { DirectoryRecord, supersedes, type OwnerVersion } from '../wire.ts';
 
 /** A freed slot waits behind this many others, which gives its last note time to spread. */
 const RESTING_SLOTS = 4;
 
-export interface DirectoryEntry extends Tenure {
+export interface DirectoryEntry extends OwnerVersion {
   readonly boot: number;
-  readonly listing: Listing;
+  readonly record: DirectoryRecord;
   /** A later takeover has been seen. Stays set, so that a dead router's listing cannot revive. */
   superseded: boolean;
 }
@@ -22,8 +22,8 @@ export interface DirectoryEvents {
 }
 
 /** Undefined for a role from a newer release. */
-export function roleOf(listing: Listing): Role | undefined {
-  return ROLES[listing.role];
+export function roleOf(record: DirectoryRecord): Role | undefined {
+  return ROLES[record.role];
 }
 
 export class Directory {
@@ -31,7 +31,7 @@ export class Directory {
   private readonly entries = new Map<string, DirectoryEntry>();
   private readonly byParticipant = new Index<number>();
   private readonly byAlias = new Index<string>();
-  private readonly byParty = new Index<number>();
+  private readonly byAdHocCall = new Index<number>();
   private readonly byInvited = new Index<number>();
   /** Our own participants' slots. */
   private readonly slots = new Map<number, number>();
@@ -42,24 +42,29 @@ export class Directory {
     private readonly mesh: Mesh,
     private readonly events: DirectoryEvents,
   ) {
-    mesh.watch(RecordKind.listing, (origin, slot, record) => this.update(origin, slot, record));
+    mesh.watch(RecordKind.listing, (origin, slot, stored) => this.update(origin, slot, stored));
   }
 
-  publish(listing: Listing): void {
-    const slot = this.slots.get(listing.participant) ?? this.takeSlot();
-    this.slots.set(listing.participant, slot);
-    this.mesh.publish(RecordKind.listing, slot, Listing.encode(listing).finish());
+  publish(record: DirectoryRecord): void {
+    const slot = this.slots.get(record.participant) ?? this.takeSlot();
+    this.slots.set(record.participant, slot);
+    this.mesh.publish(RecordKind.listing, slot, DirectoryRecord.encode(record).finish());
   }
 
   /**
    * Leaves a note of the participant's last move here. Flooding skips versions, so without it a
    * takeover that a BYE follows at once would never reach the router that had the call.
    */
-  withdraw(participant: number, move: number, missing: boolean): void {
+  withdraw(participant: number, version: number, missing: boolean): void {
     const slot = this.slots.get(participant) ?? this.takeSlot();
     this.slots.delete(participant);
     this.freeSlots.push(slot);
-    const note = Listing.encode({ participant, move, missing, ended: true }).finish();
+    const note = DirectoryRecord.encode({
+      participant,
+      move: version,
+      missing,
+      ended: true,
+    }).finish();
     this.mesh.publish(RecordKind.listing, slot, note);
   }
 
@@ -77,8 +82,8 @@ export class Directory {
     return this.byAlias.get(alias).filter(isCurrent).reverse();
   }
 
-  inParty(group: number): DirectoryEntry[] {
-    return this.byParty.get(group).filter(isCurrent);
+  inAdHocCall(group: number): DirectoryEntry[] {
+    return this.byAdHocCall.get(group).filter(isCurrent);
   }
 
   /** The callers who are ringing this registration. */
@@ -89,30 +94,30 @@ export class Directory {
   /** True if its router has said that it left. One that vanished in a restart may be back. */
   hasLeft(participant: number): boolean {
     const entries = this.byParticipant.get(participant);
-    return entries.some((entry) => entry.listing.ended && !entry.superseded);
+    return entries.some((entry) => entry.record.ended && !entry.superseded);
   }
 
   private takeSlot(): number {
     return this.freeSlots.length > RESTING_SLOTS ? this.freeSlots.shift()! : this.slotsMade++;
   }
 
-  private update(node: number, slot: number, record: StoredRecord | undefined): void {
+  private update(node: number, slot: number, stored: StoredRecord | undefined): void {
     const place = `${node}/${slot}`;
     const before = this.entries.get(place);
-    const listing = record && decodeMessage(Listing, record.value);
+    const record = stored && decodeMessage(DirectoryRecord, stored.value);
     if (before) {
       this.remove(place, before);
-      const replaced = listing?.participant !== before.listing.participant || listing.ended;
-      if (replaced && record?.stamp.boot === before.boot) this.events.onWithdrawn(before);
+      const replaced = record?.participant !== before.record.participant || record.ended;
+      if (replaced && stored?.stamp.boot === before.boot) this.events.onWithdrawn(before);
     }
-    if (record && listing?.participant) {
-      const { boot } = record.stamp;
-      this.add(place, { node, move: listing.move, boot, listing, superseded: false });
+    if (stored && record?.participant) {
+      const { boot } = stored.stamp;
+      this.add(place, { node, version: record.move, boot, record, superseded: false });
     }
   }
 
   private add(place: string, entry: DirectoryEntry): void {
-    const { participant } = entry.listing;
+    const { participant } = entry.record;
     for (const rival of this.byParticipant.get(participant)) {
       // Two from one router and move: it restarted, and the rival is from before.
       const [loser, winner] = supersedes(rival, entry) ? [entry, rival] : [rival, entry];
@@ -130,16 +135,16 @@ export class Directory {
   }
 
   private updateIndexes(action: 'add' | 'remove', entry: DirectoryEntry): void {
-    const { participant, aliases, group, party } = entry.listing;
+    const { participant, aliases, group, party } = entry.record;
     this.byParticipant[action](participant, entry);
     for (const alias of aliases) this.byAlias[action](alias, entry);
-    if (party) this.byParty[action](group, entry);
+    if (party) this.byAdHocCall[action](group, entry);
     for (const invited of party?.invited ?? []) this.byInvited[action](invited, entry);
   }
 }
 
 function isCurrent(entry: DirectoryEntry): boolean {
-  return !entry.superseded && !entry.listing.ended;
+  return !entry.superseded && !entry.record.ended;
 }
 
 class Index<Key> {

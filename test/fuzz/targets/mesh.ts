@@ -34,7 +34,7 @@ function damageBodies(site, random) {
       const { phone, handset } = random.pick(callers);
       if (random.chance(0.05)) callers.push(site.dial(`user${action}`, random.between(0, 1)));
       else if (random.chance(0.3)) handset.moveTo(random.pick(site.routers));
-      else if (random.chance(0.1)) random.pick(site.agents).surveyStatus(JSON.stringify);
+      else if (random.chance(0.1)) random.pick(site.agents).queryStatus(JSON.stringify);
       else phone.press(random.pick(['5', '5', '5', '*77#', '*12#']));
       site.clock.run(random.between(20, 400));
     }

@@ -46,7 +46,7 @@ function logIn(phone, method, name, username, password, options) {
 const identities = ({ seats }) => seats.map(({ terminal }) => ({ ...terminal.state.identity }));
 
 test('a password is proved with either hash, and the call knows who it is', () => {
-  const { phone, lobby } = makeSite();
+  const { phone, talk } = makeSite();
   assert.is(statusOf(logIn(phone, 'REGISTER', 'unit1', 'unit1', PASSWORD)), 200);
   assert.is(
     statusOf(logIn(phone, 'INVITE', '101', 'unit1@site', PASSWORD, { algorithm: 'SHA-256' })),
@@ -54,7 +54,7 @@ test('a password is proved with either hash, and the call knows who it is', () =
   );
   send(phone, 'INVITE', 'OPEN');
   send(phone, 'INVITE', 'guest');
-  assert.equal(identities(lobby), [
+  assert.equal(identities(talk), [
     { user: '101', account: 'unit1', proven: true },
     { user: 'OPEN', account: 'open', proven: false },
     { user: 'guest', account: '', proven: false },
@@ -62,7 +62,7 @@ test('a password is proved with either hash, and the call knows who it is', () =
 });
 
 test('a name with a password is challenged however it is spelt', () => {
-  const { phone, lobby } = makeSite();
+  const { phone, talk } = makeSite();
   const spellings = [
     'UNIT1',
     '%75nit1',
@@ -80,11 +80,11 @@ test('a name with a password is challenged however it is spelt', () => {
   }
   assert.is(statusOf(logIn(phone, 'INVITE', 'unit1', 'unit1', 'wrong')), 403);
   assert.is(statusOf(logIn(phone, 'INVITE', 'unit1', 'unit2', 'other')), 403);
-  assert.is(lobby.seats.length, 0);
+  assert.is(talk.seats.length, 0);
 });
 
 test('with require_auth nobody else gets in, and all are refused alike', () => {
-  const { phone, lobby } = makeSite({ requireAuth: true });
+  const { phone, talk } = makeSite({ requireAuth: true });
   for (const [name, username, password] of [
     ['guest', 'guest', ''],
     ['open', 'open', ''],
@@ -97,7 +97,7 @@ test('with require_auth nobody else gets in, and all are refused alike', () => {
     );
   }
   logIn(phone, 'INVITE', 'unit1', 'unit1', PASSWORD);
-  assert.equal(identities(lobby), [{ user: 'unit1', account: 'unit1', proven: true }]);
+  assert.equal(identities(talk), [{ user: 'unit1', account: 'unit1', proven: true }]);
 });
 
 test('only the configured hashes are offered or taken', () => {

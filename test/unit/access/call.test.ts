@@ -11,7 +11,7 @@ import {
   makeCall,
   makeRig,
   RawPhone,
-  RecordingLobby,
+  RecordingTalk,
   rtpPacket,
   SETTINGS,
   statusOf,
@@ -77,7 +77,7 @@ test('only speech with the floor is passed on, judged by its level, and never a 
 });
 
 test('phones that share an address keep to their own calls', () => {
-  const { phone, seat, clock, lobby, counters } = makeCall();
+  const { phone, seat, clock, talk, counters } = makeCall();
   const second = new RawPhone(clock, phone.handset, 5064, 8000);
   second.press('5');
   assert.equal([seat.floor, counters.get('rtp_unknown_source')], ['idle', 3]);
@@ -85,7 +85,7 @@ test('phones that share an address keep to their own calls', () => {
   second.invite();
   second.press('5');
   assert.equal(
-    lobby.seats.map(({ floor }) => floor),
+    talk.seats.map(({ floor }) => floor),
     ['idle', 'talking'],
   );
 });
@@ -100,13 +100,13 @@ test('media goes to the caller whatever its SDP says, and follows it through a N
 });
 
 test('a phone that restarts and calls again gets one stream, and its old call is cleared', () => {
-  const { phone, seat, clock, lobby } = makeCall();
+  const { phone, seat, clock, talk } = makeCall();
   Object.assign(phone, { toTag: '', answers: 481 });
   phone.invite();
   seat.terminal.onVoice(voiceFrame(0));
   for (let count = 0; count < 1200; count++) phone.sendRtp(rtpPacket(0, 160 * count, LOUD));
   clock.run(10);
-  assert.equal([phone.rtp.length, ...lobby.seats.map(({ closed }) => closed)], [0, true, false]);
+  assert.equal([phone.rtp.length, ...talk.seats.map(({ closed }) => closed)], [0, true, false]);
 });
 
 test('mutated media is dropped or harmless', () => {
@@ -164,7 +164,7 @@ test('a jump of the clock costs a quiet talker nothing', () => {
 test('a port in use or a missing address is one clear line, and nothing stays open', () => {
   const host = makeRig().network.addRouter().boot();
   const start = (settings) => () =>
-    new PhoneAccess(makeContext(host), settings, new RecordingLobby());
+    new PhoneAccess(makeContext(host), settings, new RecordingTalk());
   const says = (pattern) => (error) => error instanceof SetupError && pattern.test(error.message);
   const squatter = host.openUdp({ address: SETTINGS.serviceAddress, port: 16385 }, () => {});
   assert.throws(start(SETTINGS), says(/^RTCP port 16385 .* in use.*rtp_port$/));
@@ -179,19 +179,19 @@ test('a port in use or a missing address is one clear line, and nothing stays op
 });
 
 test('a call outlives a change of ports, which close after it', () => {
-  const { phone, access, addPhone, clock, lobby } = makeCall();
+  const { phone, access, addPhone, clock, talk } = makeCall();
   assert.throws(() =>
     access.reconfigure({ ...SETTINGS, serviceAddress: '10.9.9.9', floorKey: '3' }),
   );
   phone.press('5');
-  assert.is(lobby.seats[0].floor, 'talking');
+  assert.is(talk.seats[0].floor, 'talking');
   access.reconfigure({ ...SETTINGS, sipPort: 5070, rtpPort: 16385, floorKey: '4' });
   const newcomer = Object.assign(addPhone(), { server: { sip: 5070, rtp: 16385 } });
   assert.match(newcomer.invite(), 'm=audio 16385');
   newcomer.press('4');
   phone.press('4');
   assert.equal(
-    lobby.seats.map(({ floor }) => floor),
+    talk.seats.map(({ floor }) => floor),
     ['idle', 'talking'],
   );
   assert.is(statusOf(phone.request('BYE')), 200);

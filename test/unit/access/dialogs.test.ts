@@ -112,7 +112,7 @@ test('an UPDATE holds the call, but makes no offer while ours is open', () => {
 });
 
 test('a session that the phone refreshes lasts, and one that it does not is hung up', () => {
-  const { phone, clock, lobby } = makeRig();
+  const { phone, clock, talk } = makeRig();
   assert.match(phone.invite(timer(89)), /^SIP\/2.0 422.*Min-SE: 90/s);
   assert.match(phone.invite(timer(90)), 'Session-Expires: 90;refresher=uac\r\nRequire: timer');
   for (let count = 0; count < 4; count++) {
@@ -123,13 +123,13 @@ test('a session that the phone refreshes lasts, and one that it does not is hung
     );
   }
   clock.run(59_000);
-  assert.not.ok(lobby.seats[0].closed);
+  assert.not.ok(talk.seats[0].closed);
   clock.run(2000);
-  assert.equal([lobby.seats[0].closed, phone.requests('BYE').length], [true, 1]);
+  assert.equal([talk.seats[0].closed, phone.requests('BYE').length], [true, 1]);
 });
 
 test('we refresh by UPDATE when asked, and agree to no timer that nobody can keep', () => {
-  const { phone, clock, lobby } = makeRig();
+  const { phone, clock, talk } = makeRig();
   assert.match(phone.invite(timer('100;refresher=uas')), 'Session-Expires: 100;refresher=uas');
   clock.run(210_000);
   assert.equal(
@@ -143,7 +143,7 @@ test('we refresh by UPDATE when asked, and agree to no timer that nobody can kee
     assert.not.match(phone.invite({ headers }), 'Session-Expires');
   }
   clock.run(210_000);
-  assert.equal([phone.requests('UPDATE').length, lobby.seats[0].closed], [4, false]);
+  assert.equal([phone.requests('UPDATE').length, talk.seats[0].closed], [4, false]);
 });
 
 test('a phone that is out of range for minutes carries on, and one that is later is told', () => {

@@ -12,7 +12,7 @@ function makeRouter({ isBusy }) {
     const phone = rig.addPhone();
     phone.invite({ target: String(group) });
     phone.tones();
-    return { phone, seat: rig.lobby.seats.at(-1), frames: 0 };
+    return { phone, seat: rig.talk.seats.at(-1), frames: 0 };
   });
   if (isBusy) rig.context.host.busyMs = () => rig.clock.nowMs;
   return { ...rig, members };
@@ -63,7 +63,7 @@ test('a slip of the timestamps mutes a talker on a busy router for half a second
 test('late speech is passed on by a router with time to spare, and in an emergency by any', () => {
   for (const isBusy of [false, true]) {
     const router = makeRouter({ isBusy });
-    if (isBusy) router.lobby.emergencyGroup = 1;
+    if (isBusy) router.talk.emergencyGroup = 1;
     repeat(router, 100, 30, () => speak(router.members[0]));
     assert.is(router.members[0].seat.spoken.length, 100);
   }
@@ -83,7 +83,7 @@ for (const way of ['spoken', 'heard']) {
   test(`other voice gives way to an emergency that is ${way} here, but only under overload`, () => {
     for (const isBusy of [false, true]) {
       const router = makeRouter({ isBusy });
-      router.lobby.emergencyGroup = 1;
+      router.talk.emergencyGroup = 1;
       const [urgent, talker, listener] = router.members;
       const ordinary = () => [speak(talker), hear(listener, 0)];
       const others = () => [talker.seat.spoken.length, speechHeard(listener)];

@@ -45,7 +45,7 @@ function makeGroup(codecs) {
     decoder: counted('decoder', 'decode'),
   });
   rig.access.close({ hangUp: false });
-  rig.access = new PhoneAccess(rig.context, SETTINGS, rig.lobby);
+  rig.access = new PhoneAccess(rig.context, SETTINGS, rig.talk);
   const phones = codecs.map((codec) => {
     const phone = rig.addPhone();
     const body = codec === 'opus' ? opusOffer(phone) : withMedia(phone, `RTP/AVP ${codec}`);
@@ -55,7 +55,7 @@ function makeGroup(codecs) {
   });
   work.encoder = 0;
   const deliver = (frame) => {
-    for (const { terminal } of rig.lobby.seats) terminal.onVoice(frame);
+    for (const { terminal } of rig.talk.seats) terminal.onVoice(frame);
     rig.clock.run(frame.durationMs);
   };
   return { ...rig, phones, work, deliver };
@@ -138,16 +138,16 @@ test('a router that cannot keep up says so, keeps its talkers and takes no more 
 });
 
 test('a host without Opus says why, to a caller and in status', () => {
-  const { access: first, context, lobby, phone } = makeRig();
+  const { access: first, context, talk, phone } = makeRig();
   first.close({ hangUp: false });
   context.host.opus = () => {
     throw new HostError('ENOSYS', 'not built');
   };
-  const access = new PhoneAccess(context, SETTINGS, lobby);
+  const access = new PhoneAccess(context, SETTINGS, talk);
   assert.match(header(phone.invite({ body: opusOffer(phone) }), 'Warning'), 'no Opus: not built');
   phone.invite();
   assert.equal(access.warnings(), []);
-  lobby.seats[0].terminal.onVoice(voiceFrame(0, { codec: MESH_OPUS }));
+  talk.seats[0].terminal.onVoice(voiceFrame(0, { codec: MESH_OPUS }));
   assert.match(access.warnings()[0], 'not built');
 });
 
@@ -215,7 +215,7 @@ for (const [suite, tagBytes] of [
   ['32', 4],
 ]) {
   test(`SRTP with ${suite}-bit tags roams past a rollover, with no keystream or key replayed`, () => {
-    const { phone, lobby, addRouter, access, clock } = makeRig();
+    const { phone, talk, addRouter, access, clock } = makeRig();
     const body = withMedia(phone, 'RTP/SAVP 0', cryptoLine(suite, '|2^31'));
     const answer = phone.invite({ target: '12', body });
     assert.match(answer, new RegExp(`RTP/SAVP 0 101[^]*a=crypto:5 AES_CM_128_HMAC_SHA1_${suite} `));
@@ -227,20 +227,20 @@ for (const [suite, tagBytes] of [
       return sent;
     };
     phone.sendRtp(keyPacket('5', 0));
-    assert.is(lobby.seats[0].floor, 'idle');
+    assert.is(talk.seats[0].floor, 'idle');
     const firstPress = send(keyPacket('5', 0), 60_000);
     for (const index of [90_000, 120_000]) send(rtpPacket(0, index, Buffer.alloc(160)), index);
     assert.equal(keyIn(phone.invite({ body })), keyIn(answer));
-    assert.is(lobby.seats[0].spoken.length, 2);
+    assert.is(talk.seats[0].spoken.length, 2);
 
     const next = addRouter();
-    next.lobby.absentees.push({ ...lobby.seats[0], spoken: [] });
+    next.talk.remotes.push({ ...talk.seats[0], spoken: [] });
     access.close({ hangUp: false });
     phone.handset.moveTo(next.router);
     const report = sender.protectRtcp(writeReceiverReport(7, 'phone'));
     phone.sendFrom(phone.rtcpSocket, report, phone.server.rtp + 1);
     clock.run(20);
-    const [seat] = next.lobby.seats;
+    const [seat] = next.talk.seats;
     phone.sendRtp(firstPress);
     send(rtpPacket(0, 0, Buffer.alloc(160)), 140_000);
     assert.equal([seat.floor, seat.spoken.length], ['talking', 1]);
@@ -284,12 +284,12 @@ test('behind a NAT both ports are learnt, kept open, and outlast a re-INVITE', (
 });
 
 test('G.711 is cut to the maxptime of its listener', () => {
-  const { phone, lobby, clock } = makeRig();
+  const { phone, talk, clock } = makeRig();
   phone.invite({ target: '12', body: phone.sdp('a=maxptime:20\r\n') });
   phone.tones();
   const long = { buffer: new Uint8Array(400).fill(0x22), end: 400, durationMs: 50 };
   for (const timestamp of [0, 400]) {
-    lobby.seats[0].terminal.onVoice(voiceFrame(timestamp, long));
+    talk.seats[0].terminal.onVoice(voiceFrame(timestamp, long));
     clock.run(50);
   }
   assert.equal(

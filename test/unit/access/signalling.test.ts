@@ -33,7 +33,7 @@ test('every capture gets the right answer', () => {
 });
 
 test('each wrong request gets its own error, and makes no call', () => {
-  const { phone, lobby } = makeRig();
+  const { phone, talk } = makeRig();
   const invite = (options) => phone.message('INVITE', { body: phone.sdp(), ...options });
   const cases = [
     ...['nobody', '0', '65536'].map((target) => [invite({ target }), 404]),
@@ -59,13 +59,13 @@ test('each wrong request gets its own error, and makes no call', () => {
     assert.is(statusOf(response), status, request);
     assert.match(response, text);
   }
-  lobby.full = true;
+  talk.full = true;
   assert.is(statusOf(phone.invite()), 503);
-  assert.is(lobby.seats.length, 0);
+  assert.is(talk.seats.length, 0);
 });
 
 test('a 200 is repeated until its ACK; with none, the call is hung up', () => {
-  const { phone, clock, lobby } = makeRig();
+  const { phone, clock, talk } = makeRig();
   const invite = phone.message('INVITE', { body: phone.sdp(), target: '12' });
   assert.is(phone.sendSip(invite), phone.sendSip(invite));
   assert.is(statusOf(phone.sendSip(invite.replace('z9hG4bK', 'z9hG4bKother'))), 482);
@@ -73,13 +73,13 @@ test('a 200 is repeated until its ACK; with none, the call is hung up', () => {
   assert.is(phone.sip.filter((message) => statusOf(message) === 200).length, 2 + 10);
   assert.equal([phone.requests('BYE').length, phone.rtp.length + phone.rtcp.length], [1, 0]);
   assert.equal(
-    lobby.seats.map(({ closed }) => closed),
+    talk.seats.map(({ closed }) => closed),
     [true],
   );
 });
 
 test('an ACK ends the repeats of a refusal, and a late CANCEL changes nothing', () => {
-  const { phone, clock, lobby } = makeRig();
+  const { phone, clock, talk } = makeRig();
   const refused = phone.message('INVITE', { target: 'nobody' });
   phone.sendSip(refused);
   phone.sendSip(refused.replace(/^INVITE|INVITE$/gm, 'ACK'));
@@ -89,14 +89,14 @@ test('an ACK ends the repeats of a refusal, and a late CANCEL changes nothing', 
   const to = header(phone.sendSip(invite), 'To');
   const response = phone.sendSip(invite.replace(/^INVITE|INVITE$/gm, 'CANCEL'));
   assert.equal(
-    [statusOf(response), header(response, 'To'), lobby.seats[0].closed],
+    [statusOf(response), header(response, 'To'), talk.seats[0].closed],
     [200, to, false],
   );
 });
 
 test('a call is made and ended once through 30% loss and duplication', () => {
   for (let seed = 1; seed <= 30; seed++) {
-    const { phone, clock, lobby, context, access } = makeRig(seed);
+    const { phone, clock, talk, context, access } = makeRig(seed);
     Object.assign(phone.handset.path, { loss: 0.3, duplication: 0.3, jitterMs: 50 });
     const insist = (method, message) => {
       const answer = () => phone.sip.find((text) => header(text, 'CSeq').endsWith(method));
@@ -110,7 +110,7 @@ test('a call is made and ended once through 30% loss and duplication', () => {
     phone.toTag = /tag=(\w+)/.exec(header(ok, 'To'))[1];
     assert.is(statusOf(insist('BYE', phone.message('BYE'))), 200);
     assert.equal(
-      lobby.seats.map(({ closed }) => closed),
+      talk.seats.map(({ closed }) => closed),
       [true],
     );
     access.close({ hangUp: false });
@@ -134,11 +134,11 @@ test('hold frees the floor and stops the audio; resume brings it back', () => {
 });
 
 test('an INVITE without SDP is answered in the ACK', () => {
-  const { phone, lobby } = makeRig();
+  const { phone, talk } = makeRig();
   phone.invite({ target: '7', body: '', answer: phone.sdp() });
-  assert.equal([phone.tones(), lobby.seats[0].group], [['joined'], 7]);
+  assert.equal([phone.tones(), talk.seats[0].group], [['joined'], 7]);
   phone.invite({ body: '' });
-  assert.equal([phone.requests('BYE').length, lobby.seats[0].closed], [1, true]);
+  assert.equal([phone.requests('BYE').length, talk.seats[0].closed], [1, true]);
 });
 
 test('messages and call states show in the trace', () => {
@@ -199,7 +199,7 @@ test('a flood of requests is refused past the limit, while a call goes on', () =
 });
 
 test('mutated requests break nothing, and leave nothing behind', () => {
-  const { phone, seat, addPhone, counters, clock, lobby } = makeCall();
+  const { phone, seat, addPhone, counters, clock, talk } = makeCall();
   const other = addPhone();
   const samples = Object.values(CAPTURES);
   const property = fc.property(mutated(samples), (bytes) => {
@@ -208,9 +208,9 @@ test('mutated requests break nothing, and leave nothing behind', () => {
   });
   fc.assert(property, { seed: 8, numRuns: 1500 });
   clock.run(70000);
-  assert.ok(counters.get('sip_malformed') > 0 && lobby.seats.length > 1);
+  assert.ok(counters.get('sip_malformed') > 0 && talk.seats.length > 1);
   assert.equal(
-    lobby.seats.filter(({ closed }) => !closed),
+    talk.seats.filter(({ closed }) => !closed),
     [seat],
   );
   assert.is(statusOf(phone.request('BYE')), 200);
@@ -227,7 +227,7 @@ test('a long list of Via values draws a short refusal', () => {
 });
 
 test('large requests stay within the byte budget, and cost nobody else a call', () => {
-  const { phone, addPhone, lobby } = makeRig();
+  const { phone, addPhone, talk } = makeRig();
   phone.request('INVITE', { body: phone.sdp() });
   const other = addPhone();
   const large = () => other.message('OPTIONS', { headers: [`v: ${'a'.repeat(15_000)}`] });
@@ -235,25 +235,25 @@ test('large requests stay within the byte budget, and cost nobody else a call', 
   const responses = requests.map((request) => other.sendSip(request));
   assert.is(other.sendSip(requests.at(-60)), responses.at(-60));
   assert.ok(other.sendSip(requests[0]) !== responses[0], 'the oldest is answered anew');
-  assert.not.ok(lobby.seats[0].closed);
+  assert.not.ok(talk.seats[0].closed);
   assert.is(statusOf(addPhone().invite()), 200);
 });
 
 test('when only unacknowledged calls fill the table, the oldest is hung up on', () => {
-  const { addPhone, lobby } = makeRig();
+  const { addPhone, talk } = makeRig();
   const phones = Array.from({ length: Math.ceil(TRANSACTION_LIMIT_BYTES / 15_000) }, addPhone);
   const headers = [`v: ${'a'.repeat(15_000)}`];
   for (const phone of phones) phone.request('INVITE', { body: phone.sdp(), headers });
-  assert.equal([lobby.seats[0].closed, lobby.seats.at(-1).closed], [true, false]);
+  assert.equal([talk.seats[0].closed, talk.seats.at(-1).closed], [true, false]);
   assert.is(phones[0].requests('BYE').length, 1);
 });
 
 test('a call that is taken over while it waits for the answer in an ACK still times out', () => {
-  const { phone, lobby, addRouter, clock } = makeRig();
+  const { phone, talk, addRouter, clock } = makeRig();
   phone.request('INVITE');
-  const other = addRouter().lobby;
-  other.absentees.push({ ...lobby.seats[0] });
-  other.claim(lobby.seats[0].id);
+  const other = addRouter().talk;
+  other.remotes.push({ ...talk.seats[0] });
+  other.claim(talk.seats[0].id);
   clock.run(31_000);
   assert.not.ok(other.seats[0].closed);
   clock.run(2000);

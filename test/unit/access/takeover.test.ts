@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { decodeCallState, encodeCallState } from '../../../src/access/ua/leg-state.ts';
+import { decodeLegState, encodeLegState } from '../../../src/access/ua/leg-state.ts';
 import { Pinger } from '../../../src/access/roaming/pinger.ts';
 import { mutated } from '../../support/captures.ts';
 import {
@@ -17,8 +17,8 @@ import {
 function move({ phone, seat, addRouter }, fields = {}) {
   const next = addRouter();
   const { id, profile, callState, group, floor } = seat;
-  next.lobby.absentees.push({ id, profile, callState, group, floor, nearby: true, ...fields });
-  next.lobby.reception.onSoughtChanged();
+  next.talk.remotes.push({ id, profile, callState, group, floor, nearby: true, ...fields });
+  next.talk.roamingHandler.onSoughtChanged();
   phone.handset.moveTo(next.router);
   return next;
 }
@@ -34,10 +34,10 @@ test('the packet that shows a talker here is passed on, and a new stream begins'
   const { phone } = rig;
   phone.press('5');
   const oldSsrc = phone.rtp[0].readInt32BE(8);
-  const { lobby } = move(rig);
+  const { talk } = move(rig);
   phone.sendRtp(rtpPacket(0, 4000, Buffer.alloc(160)));
-  assert.is(lobby.seats[0].spoken[0].timestamp, 4000);
-  lobby.seats[0].terminal.onFloor({ kind: 'warning' });
+  assert.is(talk.seats[0].spoken[0].timestamp, 4000);
+  talk.seats[0].terminal.onFloor({ kind: 'warning' });
   phone.clock.run(5);
   assert.is.not(phone.rtp.at(-1).readInt32BE(8), oldSsrc);
 });
@@ -45,23 +45,23 @@ test('the packet that shows a talker here is passed on, and a new stream begins'
 test('a press that straddles the move counts once, and half a number survives', () => {
   const rig = makeCall();
   rig.phone.press('#3');
-  const { lobby } = move(rig);
+  const { talk } = move(rig);
   rig.phone.sendRtp(keyPacket('3', rig.phone.timestamp));
   rig.phone.press('4#');
-  assert.is(lobby.seats[0].group, 34);
+  assert.is(talk.seats[0].group, 34);
 });
 
 test('a key and a BYE wait, unanswered, for a state that has to be fetched', () => {
   const rig = makeCall();
   const { phone, clock } = rig;
-  const { lobby } = move(rig);
-  lobby.hasCopies = false;
+  const { talk } = move(rig);
+  talk.hasCopies = false;
   phone.press('5');
   assert.is(phone.request('BYE'), undefined);
   clock.run(300);
-  lobby.resume(rig.seat.id);
+  talk.resume(rig.seat.id);
   clock.run(5);
-  assert.equal([lobby.seats[0].floor, lobby.seats[0].closed], ['talking', true]);
+  assert.equal([talk.seats[0].floor, talk.seats[0].closed], ['talking', true]);
   assert.is(statusOf(phone.sip.at(-1)), 200);
 });
 
@@ -75,14 +75,14 @@ test('an agent that has just started does not deny a call that it has yet to hea
 
 test("neither a new INVITE nor another address's BYE takes a call", () => {
   const rig = makeCall();
-  const { lobby, router } = move(rig);
+  const { talk, router } = move(rig);
   const other = rig.addPhone();
   other.handset.moveTo(router);
   other.sendSip(rig.phone.message('BYE'));
   rig.phone.toTag = '';
   rig.phone.invite();
   rig.phone.press('5');
-  assert.equal([lobby.claims, lobby.seats.length], [[], 1]);
+  assert.equal([talk.claims, talk.seats.length], [[], 1]);
 });
 
 test('our CSeq rises across a move, however many were used before it', () => {
@@ -136,14 +136,14 @@ test('every ping has the checksum of RFC 1071', () => {
 
 test('the search starts with neighbours, keeps to its rate and backs off', () => {
   const pingsFor = (nearby, phones) => {
-    const { lobby, router, clock } = makeCall();
-    lobby.seats[0].terminal.onMovedAway();
+    const { talk, router, clock } = makeCall();
+    talk.seats[0].terminal.onMovedAway();
     const startMs = clock.nowMs;
     const times = countPings(router);
     for (let id = 0; id < phones; id++) {
-      lobby.absentees.push({ id, nearby, sought: true, profile: { address: `10.0.9.${id}` } });
+      talk.remotes.push({ id, nearby, sought: true, profile: { address: `10.0.9.${id}` } });
     }
-    lobby.reception.onSoughtChanged();
+    talk.roamingHandler.onSoughtChanged();
     clock.run(200_000);
     return (fromMs, toMs) =>
       times.filter((at) => at >= startMs + fromMs && at < startMs + toMs).length;
@@ -162,13 +162,14 @@ test('a call state survives its journey, and a damaged one is refused or usable'
   rig.phone.press('#1');
   const { callState } = rig.seat;
   assert.equal(
-    Buffer.from(encodeCallState(decodeCallState(host, callState))),
+    Buffer.from(encodeLegState(decodeLegState(host, callState))),
     Buffer.from(callState),
   );
   let refused = 0;
   const property = fc.property(mutated([callState]), (bytes) => {
-    const { lobby, access, context } = rig.addRouter();
-    if (!lobby.reception.resume(lobby.seat({ id: 1, group: 1, floor: 'idle' }), bytes)) refused++;
+    const { talk, access, context } = rig.addRouter();
+    if (!talk.roamingHandler.resume(talk.seat({ id: 1, group: 1, floor: 'idle' }), bytes))
+      refused++;
     access.close({ hangUp: true });
     assert.not.ok(context.host.busy);
   });

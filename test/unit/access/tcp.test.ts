@@ -32,7 +32,7 @@ function makeTcpCall() {
   const rig = makeRig();
   const connection = connect(rig.phone);
   const response = rig.phone.invite({ target: '12' });
-  return { ...rig, connection, response, seat: rig.lobby.seats[0] };
+  return { ...rig, connection, response, seat: rig.talk.seats[0] };
 }
 
 test('split and joined messages are each answered once, and a ping gets a pong', () => {
@@ -82,12 +82,12 @@ test('an app that ends with its connection is cleared once its RTCP has stopped'
 test('a call outlives the reset that a roam brings', () => {
   const { phone, connection, seat, addRouter, clock } = makeTcpCall();
   const next = addRouter();
-  next.lobby.absentees.push({ ...seat, nearby: true });
+  next.talk.remotes.push({ ...seat, nearby: true });
   phone.handset.moveTo(next.router);
   phone.press('#7#');
   connection.write('\r\n\r\n');
   clock.run(120_000);
-  const [moved] = next.lobby.seats;
+  const [moved] = next.talk.seats;
   assert.equal([connection.closed, moved.group, moved.closed], [true, 7, false]);
   connect(phone);
   assert.equal([statusOf(phone.request('BYE')), moved.closed], [200, true]);

@@ -3,7 +3,11 @@ import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { formatOf } from '../../../src/access/mcptt/formats.ts';
 import { fromHex, toHex } from '../../../src/common/bytes.ts';
-import { decodeCallMessage, encodeCallMessage, LAYOUTS } from '../../../src/mcptt/wire/call-message.ts';
+import {
+  decodeCallMessage,
+  encodeCallMessage,
+  LAYOUTS,
+} from '../../../src/mcptt/wire/call-message.ts';
 import { readDescription, writeDescription } from '../../../src/mcptt/wire/sdp.ts';
 import { decodeFloorMessages, encodeFloorMessage } from '../../../src/mcptt/wire/floor-message.ts';
 import { DATAGRAM_LIMIT_BYTES, QUEUE_LIMIT } from '../../../src/mcptt/limits.ts';

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { KeyDetector, KEYS } from '../../../src/media/dtmf-events.ts';
-import { KeyMerger, KeyMethod } from '../../../src/media/dtmf-merger.ts';
+import { DtmfEventDetector, KEYS } from '../../../src/media/dtmf-events.ts';
+import { DtmfMerger, DtmfMethod } from '../../../src/media/dtmf-merger.ts';
 import { RtpPacket } from '../../../src/media/rtp.ts';
 
 const PRESS_PACKETS = 7;
@@ -25,7 +25,7 @@ function packetsFor(keys, { ticks, stamps, markers, sameEnds, firstSequence }) {
   );
 }
 
-function keysOf(packets, detector = new KeyDetector()) {
+function keysOf(packets, detector = new DtmfEventDetector()) {
   const view = new RtpPacket();
   const detect = ({ bytes, atMs }) => view.read(bytes, 16) && detector.detect(view, atMs);
   return packets.map(detect).join('');
@@ -86,18 +86,18 @@ test('with a reused timestamp, a press survives the loss of its start or of its 
 test('a router that takes over knows the rest of a press from the next', () => {
   const style = { ticks: 160, stamps: 'frozen', markers: true, firstSequence: 0 };
   const [first, ...rest] = packetsFor('55', style);
-  const before = new KeyDetector();
+  const before = new DtmfEventDetector();
   keysOf([first], before);
   const after = () =>
-    new KeyDetector(before.presses.map((one) => ({ ...one, heardMs: undefined })));
+    new DtmfEventDetector(before.presses.map((one) => ({ ...one, heardMs: undefined })));
   assert.is(keysOf(rest.slice(0, 6), after()), '');
   assert.is(keysOf(rest.slice(6), after()), '5');
 });
 
 /** Each report is its method's initial, its key and its time in seconds. */
 function merged(reports) {
-  const methods = { e: KeyMethod.event, i: KeyMethod.info, t: KeyMethod.tone };
-  const merger = new KeyMerger([], 0);
+  const methods = { e: DtmfMethod.event, i: DtmfMethod.info, t: DtmfMethod.tone };
+  const merger = new DtmfMerger([], 0);
   return reports
     .split(' ')
     .filter((report) => merger.isNewPress(report[1], methods[report[0]], 1000 * report.slice(3)))

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { KeyDetector } from '../../../src/media/dtmf-events.ts';
+import { DtmfEventDetector } from '../../../src/media/dtmf-events.ts';
 import { isValidRtcp, writeReceiverReport, writeSenderReport } from '../../../src/media/rtcp.ts';
 import { classifyMedia, RtpPacket, RtpSender } from '../../../src/media/rtp.ts';
 import { mutated } from '../../support/captures.ts';
@@ -12,7 +12,7 @@ const hex = (text) => Buffer.from(text.replaceAll(' ', ''), 'hex');
 const ORNATE = hex('b188 0001 fffffffe 00000007 00000009 bede0001 01020304 aabbcc 0002');
 
 function keysOf(packets) {
-  const detector = new KeyDetector();
+  const detector = new DtmfEventDetector();
   const view = new RtpPacket();
   return packets
     .map((bytes) => view.read(bytes, bytes.length) && detector.detect(view, 0))

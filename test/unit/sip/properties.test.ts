@@ -13,7 +13,7 @@ import {
 } from '../../../src/sip/digest.ts';
 import { unescapeUser } from '../../../src/sip/fields.ts';
 import { Framer } from '../../../src/sip/framer.ts';
-import { INFO_KEY_TYPES, parseInfoKey } from '../../../src/sip/dtmf-body.ts';
+import { DTMF_BODY_TYPES, parseDtmfBody } from '../../../src/sip/dtmf-body.ts';
 import { MESSAGE_LIMIT_BYTES } from '../../../src/sip/parser.ts';
 import { parseSessionExpires } from '../../../src/sip/session-timer.ts';
 import { CAPTURES, mutated } from '../../support/captures.ts';
@@ -128,10 +128,10 @@ test('challenges and credentials survive writing and reading, whatever their tex
 
 test('an INFO body is one key or none, and a session interval a bounded number', () => {
   check(
-    fc.constantFrom(...INFO_KEY_TYPES),
+    fc.constantFrom(...DTMF_BODY_TYPES),
     mutatedText('Signal=11\r\nDuration=250', '5'),
     (type, text) => {
-      assert.match(`<${parseInfoKey({ type, text }) ?? ''}>`, /^<[\d*#A-D]?>$/);
+      assert.match(`<${parseDtmfBody({ type, text }) ?? ''}>`, /^<[\d*#A-D]?>$/);
     },
   );
   check(mutatedText('1800;refresher=uac', '9'.repeat(400)), (text) => {
