@@ -1,7 +1,6 @@
 /** What the calm demands of conferences, private calls and echo tests: they work, and then end. */
 import type { User } from '../world/user.ts';
-import type { Checks } from './checks.ts';
-import type { Wait } from './recovery.ts';
+import type { Evidence } from './check-context.ts';
 
 /** A phone gives a CANCEL or a BYE 32 s. */
 const HANG_UP_LIMIT_MS = 35_000;
@@ -12,14 +11,17 @@ const HANG_UP_LIMIT_MS = 35_000;
 const CLEARING_LIMIT_MS = 75_000;
 const ANSWER_LIMIT_MS = 3000;
 
+/** Runs the simulation until `isDone`, and returns false if `limitMs` passes first. */
+export type Wait = (isDone: () => boolean, limitMs: number) => boolean;
+
 export class CallRecovery {
   private readonly users: readonly User[];
 
   constructor(
-    private readonly checks: Checks,
+    private readonly evidence: Evidence,
     private readonly wait: Wait,
   ) {
-    this.users = checks.world.users.filter(({ plan }) => plan.answer !== undefined);
+    this.users = evidence.world.users.filter(({ plan }) => plan.answer !== undefined);
   }
 
   /** Gives up the calls that nobody has answered, and takes no more. */
@@ -35,7 +37,7 @@ export class CallRecovery {
 
   /** For calls without floor control, where nobody need push to be heard. */
   checkDuplex(): void {
-    const { world } = this.checks;
+    const { world } = this.evidence;
     const isInPair = (user: User): boolean =>
       user.isDuplex && this.members().filter(({ group }) => group === user.group).length === 2;
     const deaf = new Set(this.members().filter(isInPair));
@@ -47,7 +49,7 @@ export class CallRecovery {
 
   /** All but one in each call hang up. The last must get a BYE, and nothing may be left. */
   endCalls(): void {
-    const { world, witnesses } = this.checks;
+    const { world, witnesses } = this.evidence;
     if (world.parties.size === 0) return;
     const lastOnes = new Map(this.members().map((user) => [user.group, user]));
     for (const user of this.members()) {
@@ -62,7 +64,7 @@ export class CallRecovery {
   }
 
   private judge(holds: boolean, describeBreach: () => string): void {
-    this.checks.verdicts.judge('recovery', holds, describeBreach);
+    this.evidence.verdicts.judge('recovery', holds, describeBreach);
   }
 }
 

@@ -1,6 +1,7 @@
 /** Puts the checkers on a world. */
 import type { World } from '../world/world.ts';
 import { Airtime } from './airtime.ts';
+import type { Evidence } from './check-context.ts';
 import { FairQueue } from './fair-queue.ts';
 import { HolderOnly } from './holder-only.ts';
 import { Notices } from './notices.ts';
@@ -8,14 +9,6 @@ import { OneFloor } from './one-floor.ts';
 import { OneVoice } from './one-voice.ts';
 import { Verdicts } from './verdicts.ts';
 import { Witnesses } from './witnesses.ts';
-
-/** What the checkers share. */
-export interface Evidence {
-  readonly world: World;
-  readonly verdicts: Verdicts;
-  readonly witnesses: Witnesses;
-  readonly airtime: Airtime;
-}
 
 export interface Checks extends Evidence {
   readonly fairQueue: FairQueue;

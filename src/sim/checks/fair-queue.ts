@@ -7,7 +7,7 @@ import { urgencyOf, type CallStatus } from '../../talk/floor/priority.ts';
 import { statusRaisedBy, type Urgent } from '../clients/key-commands.ts';
 import type { Observer } from '../world/observer.ts';
 import type { User } from '../world/user.ts';
-import type { Evidence } from './checks.ts';
+import type { Evidence } from './check-context.ts';
 import { TONE_DELAY_MS } from './witnesses.ts';
 
 interface Wait {

@@ -1,11 +1,11 @@
 /** Invariant 1: only a floor holder's voice enters the mesh. Most microphones are always open. */
 import type { TraceEvent } from '../../common/trace.ts';
-import type { Observer } from '../world/observer.ts';
 import type { HeardPacket } from '../clients/scripted-phone.ts';
+import type { Observer } from '../world/observer.ts';
 import type { Station } from '../world/station.ts';
 import type { User, Utterance } from '../world/user.ts';
 import type { Spurt } from './airtime.ts';
-import type { Evidence } from './checks.ts';
+import type { Evidence } from './check-context.ts';
 import { TONE_DELAY_MS } from './witnesses.ts';
 
 /** A frame may wait 20 ms for company, and is then sent again on request for 150 ms. */

@@ -4,7 +4,7 @@ import type { Errand } from '../clients/key-commands.ts';
 import type { Observer } from '../world/observer.ts';
 import type { Station } from '../world/station.ts';
 import type { User } from '../world/user.ts';
-import type { Evidence } from './checks.ts';
+import type { Evidence } from './check-context.ts';
 
 export class Notices implements Observer {
   /** Those who have keyed anything that ends an alert. A second alert replaces the first. */

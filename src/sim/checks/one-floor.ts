@@ -5,7 +5,7 @@ import type { Observer } from '../world/observer.ts';
 import type { Station } from '../world/station.ts';
 import type { User } from '../world/user.ts';
 import type { Spurt } from './airtime.ts';
-import type { Evidence } from './checks.ts';
+import type { Evidence } from './check-context.ts';
 
 /** Even in a settled part, control changes hands as it migrates and as phones come and go. */
 const CHANGEOVER_MS = 2000;

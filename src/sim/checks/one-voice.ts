@@ -1,11 +1,11 @@
 /** Invariant 2: a phone never hears two talkers mixed or interleaved. Judged at its earpiece. */
 import type { TraceEvent } from '../../common/trace.ts';
 import { TURN_TIMEOUT_MS } from '../../talk/listening/talker-selector.ts';
-import type { Observer } from '../world/observer.ts';
 import { readMark, type HeardPacket } from '../clients/scripted-phone.ts';
+import type { Observer } from '../world/observer.ts';
 import type { Station } from '../world/station.ts';
 import type { User, Utterance } from '../world/user.ts';
-import type { Evidence } from './checks.ts';
+import type { Evidence } from './check-context.ts';
 
 const MARK_BYTES = 80;
 const MULAW_SILENCE = 0xff;

@@ -2,7 +2,7 @@
 import { rulesFor } from '../../talk/settings.ts';
 import { SETTLING_LIMIT_MS } from '../world/connectivity.ts';
 import type { User } from '../world/user.ts';
-import { CallRecovery } from './call-recovery.ts';
+import { CallRecovery, type Wait } from './call-recovery.ts';
 import type { Checks } from './checks.ts';
 import { TONE_DELAY_MS } from './witnesses.ts';
 
@@ -18,9 +18,6 @@ const NUMBER_LIMIT_MS = 5500;
 const RADIO_CHECK_MS = 1500;
 /** A router that is stopping has gone by then. */
 const SHUTDOWN_MS = 1000;
-
-/** Runs the simulation until `isDone`, and returns false if `limitMs` passes first. */
-export type Wait = (isDone: () => boolean, limitMs: number) => boolean;
 
 export class Recovery {
   /** Calls that no router had any more, and which their users had to make again. */

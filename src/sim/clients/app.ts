@@ -2,9 +2,14 @@
 import type { Host } from '../../host/host.ts';
 import type { ToneName } from '../../media/tones.ts';
 import type { Random } from '../net/random.ts';
-import type { SubscriberPlan } from '../scenario/scenario.ts';
 import type { Microphone, PhoneOptions, ScriptedPhone } from './scripted-phone.ts';
 import { ScriptedTerminal, type Notification } from './scripted-terminal.ts';
+
+export interface SubscriberOptions {
+  readonly expiresSeconds: number;
+  /** The share of other people's turns that it refuses, 0..1. */
+  readonly refusal: number;
+}
 
 export type App = ScriptedPhone | SubscriberApp;
 
@@ -20,13 +25,13 @@ export class SubscriberApp {
   constructor(
     host: Host,
     private readonly options: PhoneOptions,
-    plan: SubscriberPlan,
+    { expiresSeconds, refusal }: SubscriberOptions,
     private readonly random: Random,
   ) {
-    this.refusal = plan.refusal;
+    this.refusal = refusal;
     this.terminal = new ScriptedTerminal(host, {
       ...options,
-      expiresSeconds: plan.expiresSeconds,
+      expiresSeconds,
       onNotify: (notification) => this.onNotify(notification),
       onResponse: (status, state) => state === 'active' && this.onAnswer(status),
       onEnded: () => {

@@ -238,9 +238,8 @@ export class SimHost implements Host {
     };
   }
 
-  deliver(datagram: Datagram): void {
-    const { from, to, bytes, segment } = datagram;
-    if (segment) return this.tcp.deliver(datagram, segment);
+  deliver({ from, to, bytes, segment }: Datagram): void {
+    if (segment) return this.tcp.deliver({ from, to, bytes, segment });
     const binding = this.bindingFor(to);
     if (!binding) return;
     if (to.address.startsWith('ff') && !binding.multicastGroups.has(to.address)) return;

@@ -13,12 +13,18 @@ import type {
   TcpListener,
   Timer,
 } from '../../host/host.ts';
-import type { Datagram } from './sim-host.ts';
 
 export interface Segment {
   readonly kind: 'open' | 'data' | 'close' | 'ack' | 'reset';
   /** Counts segments, not bytes. An ack carries the number of the one that it answers. */
   readonly number: number;
+}
+
+interface TcpPacket {
+  readonly from: Endpoint;
+  readonly to: Endpoint;
+  readonly bytes: Uint8Array;
+  readonly segment: Segment;
 }
 
 const SEGMENT_BYTES = 1400;
@@ -140,7 +146,7 @@ export class TcpStack {
 
   constructor(
     private readonly host: Host,
-    private readonly transmit: (datagram: Datagram) => void,
+    private readonly transmit: (packet: TcpPacket) => void,
   ) {}
 
   get busy(): boolean {
@@ -166,7 +172,7 @@ export class TcpStack {
     return connection;
   }
 
-  deliver({ from, to, bytes }: Datagram, segment: Segment): void {
+  deliver({ from, to, bytes, segment }: TcpPacket): void {
     let connection = this.connections.get(`${to.key} ${from.key}`);
     const listening = !connection && segment.kind === 'open' && this.listenerFor(to);
     if (listening) {

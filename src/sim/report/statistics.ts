@@ -1,8 +1,8 @@
 /** The figures of a run, taken at the phones and on the wire. */
 import type { TraceEvent } from '../../common/trace.ts';
 import type { ToneName } from '../../media/tones.ts';
-import type { Observer } from '../world/observer.ts';
 import type { HeardPacket } from '../clients/scripted-phone.ts';
+import type { Observer } from '../world/observer.ts';
 import type { Station } from '../world/station.ts';
 import type { User, Utterance } from '../world/user.ts';
 import type { World } from '../world/world.ts';

@@ -1,11 +1,21 @@
 /** A run in a few lines, for the terminal and the timeline. */
 import type { FloorNotice } from '../../mcptt/device-api.ts';
 import { counted, harmless } from '../../ops/text.ts';
-import { RULES, type Rule, type Violation } from '../checks/verdicts.ts';
+import { RULES, type Rule, type Verdicts, type Violation } from '../checks/verdicts.ts';
+import type { Scenario } from '../scenario/scenario.ts';
 import type { DeviceUser } from '../world/device-user.ts';
 import type { McpttLinks } from '../world/mcptt-links.ts';
-import type { Simulation } from '../simulation.ts';
-import type { Traffic } from './statistics.ts';
+import type { World } from '../world/world.ts';
+import type { Statistics, Traffic } from './statistics.ts';
+
+/** What is reported of a run. */
+export interface RunOutcome {
+  readonly scenario: Scenario;
+  readonly world: World;
+  readonly statistics: Statistics;
+  readonly verdicts: Verdicts;
+  readonly recovery: { readonly callsLost: number };
+}
 
 export function seconds(timeMs: number): string {
   return `${Number((timeMs / 1000).toFixed(3))} s`;
@@ -15,7 +25,7 @@ export function describeViolation({ rule, atMs, what }: Violation): string {
   return `${RULES[rule]}: at ${seconds(atMs)}, ${harmless(what)}`;
 }
 
-export function headline({ scenario, world }: Simulation): string {
+export function headline({ scenario, world }: RunOutcome): string {
   const cast = [
     counted(scenario.routers, 'router'),
     counted(scenario.links.length, 'link'),
@@ -29,7 +39,7 @@ export function headline({ scenario, world }: Simulation): string {
 }
 
 /** Each row is a label and its value. */
-export function figures({ statistics, recovery, world }: Simulation): string[][] {
+export function figures({ statistics, recovery, world }: RunOutcome): string[][] {
   const { tones, grantDelaysMs, speechMs } = statistics;
   const { granted = 0, queued = 0, refused = 0, lost = 0 } = tones;
   const lostMs = speechMs.due - speechMs.heard;
@@ -76,7 +86,7 @@ function deviceFigures({ devices, heardByPhonesMs }: McpttLinks): string[][] {
 }
 
 /** Each row is an outcome and a rule. */
-export function verdictRows({ verdicts, scenario }: Simulation): string[][] {
+export function verdictRows({ verdicts, scenario }: RunOutcome): string[][] {
   const alwaysJudged: Rule[] = ['no-wall-clock', 'no-exception'];
   return (Object.keys(RULES) as Rule[])
     .filter((rule) => rule !== 'recovery' || scenario.recovery)

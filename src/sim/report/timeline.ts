@@ -1,9 +1,8 @@
 /** One HTML page, with no script and nothing to fetch, of who held the floor where. */
 import { harmless } from '../../ops/text.ts';
-import type { Simulation } from '../simulation.ts';
 import type { Station } from '../world/station.ts';
 import { SPAN_LIMIT, type History, type Span } from './history.ts';
-import { figures, headline, seconds, verdictRows } from './summary.ts';
+import { figures, headline, seconds, verdictRows, type RunOutcome } from './summary.ts';
 
 const LABEL_WIDTH = 140;
 const RIGHT_MARGIN = 24;
@@ -51,8 +50,8 @@ function escapeHtml(text: string): string {
   return harmless(text).replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
 }
 
-export function timelinePage(simulation: Simulation, history: History): string {
-  const title = escapeHtml(simulation.scenario.title);
+export function timelinePage(run: RunOutcome, history: History): string {
+  const title = escapeHtml(run.scenario.title);
   const key = KINDS.map((kind) => `<span><i class="${kind}"></i>${SHAPES[kind].meaning}</span>`);
   const actions = history.actions.map(
     ({ atMs, description }) => `<li>${seconds(atMs)}: ${escapeHtml(description)}</li>`,
@@ -63,15 +62,15 @@ export function timelinePage(simulation: Simulation, history: History): string {
     '<html lang="en"><meta charset="utf-8">',
     '<meta name="viewport" content="width=device-width, initial-scale=1">',
     `<title>${title}</title><style>${STYLE}</style>`,
-    `<h1>${title}</h1><p>${headline(simulation)}. Simulated links, in virtual time.</p>`,
+    `<h1>${title}</h1><p>${headline(run)}. Simulated links, in virtual time.</p>`,
     `<p class="key">${key.join(' ')}</p>`,
     fullMs === undefined
       ? ''
       : `<p>The chart stops at ${seconds(fullMs)}, after ${SPAN_LIMIT} bars.</p>`,
-    `<div class="chart">${new Chart(simulation, history).draw()}</div>`,
+    `<div class="chart">${new Chart(run, history).draw()}</div>`,
     `<h2>Events</h2>${actions.length > 0 ? `<ol>${actions.join('')}</ol>` : '<p>None.</p>'}`,
-    `<h2>Figures</h2>${table(figures(simulation))}`,
-    `<h2>Checks</h2>${table(verdictRows(simulation))}`,
+    `<h2>Figures</h2>${table(figures(run))}`,
+    `<h2>Checks</h2>${table(verdictRows(run))}`,
     '</html>\n',
   ].join('\n');
 }
@@ -91,22 +90,22 @@ class Chart {
   private bottom = AXIS_HEIGHT;
 
   constructor(
-    private readonly simulation: Simulation,
+    private readonly run: RunOutcome,
     private readonly history: History,
   ) {
-    this.endMs = Math.max(history.fullMs ?? simulation.world.clock.nowMs, 1);
+    this.endMs = Math.max(history.fullMs ?? run.world.clock.nowMs, 1);
     const wanted = Math.round((this.endMs / 1000) * PLOT_WIDTH.perSecond);
     this.plotWidth = Math.min(Math.max(wanted, PLOT_WIDTH.least), PLOT_WIDTH.most);
   }
 
   draw(): string {
-    const groups = [...this.simulation.world.groups.keys()].sort((a, b) => a - b);
+    const groups = [...this.run.world.groups.keys()].sort((a, b) => a - b);
     const bands = groups.map((group) => this.band(group));
     const markers = [
       ...this.history.actions.map(({ atMs, description }, index) =>
         this.marker('action', atMs, String(index + 1), description),
       ),
-      ...this.simulation.verdicts.violations.map(({ atMs, what }) =>
+      ...this.run.verdicts.violations.map(({ atMs, what }) =>
         this.marker('action breach', atMs, '!', what),
       ),
     ];

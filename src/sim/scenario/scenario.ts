@@ -1,5 +1,6 @@
 /** What a simulation is made from. Routers are known by their node ids, which count from 1. */
 import type { TalkSettings } from '../../talk/settings.ts';
+import type { SubscriberOptions } from '../clients/app.ts';
 import type { Errand, Urgent } from '../clients/key-commands.ts';
 import type { Path } from '../net/network.ts';
 
@@ -16,12 +17,6 @@ export interface LinkPlan {
   readonly path: Readonly<Path>;
 }
 
-export interface SubscriberPlan {
-  readonly expiresSeconds: number;
-  /** The share of other people's turns that it refuses, 0..1. */
-  readonly refusal: number;
-}
-
 export interface Turns {
   /** From one turn's end to the next push. Undefined if it pushes only when an event says so. */
   readonly pauseMs: Range | undefined;
@@ -35,7 +30,7 @@ export interface PhonePlan extends Turns {
   /** Set for a phone that registers and waits for calls: what its user does when it rings. */
   readonly answer: 'accept' | 'reject' | 'ignore' | undefined;
   /** Set for a terminal that subscribes. */
-  readonly subscriber: SubscriberPlan | undefined;
+  readonly subscriber: SubscriberOptions | undefined;
   readonly priority: number;
   readonly router: number;
   readonly packetMs: number;

@@ -1,9 +1,8 @@
 /** The truth about the links: which routers can reach each other, and since when. */
 import type { Clock } from '../net/clock.ts';
-import type { Path } from '../net/network.ts';
+import type { Network, Path } from '../net/network.ts';
 import type { Pair } from '../scenario/scenario.ts';
 import type { Station } from './station.ts';
-import type { World } from './world.ts';
 
 /** A path that loses more than this, but not all, is neither a link nor the lack of one. */
 const USABLE_LOSS = 0.3;
@@ -44,17 +43,20 @@ export class Connectivity {
   private readonly linkEventMs = new Map<Station, number>();
   private partByStation: Map<Station, Part> | undefined;
 
-  constructor(private readonly world: World) {
-    this.clock = world.clock;
+  constructor(
+    private readonly network: Network,
+    private readonly stations: readonly Station[],
+  ) {
+    this.clock = network.clock;
   }
 
   addLink(a: Station, b: Station, path: Readonly<Path>): void {
-    this.world.network.link(a.router, b.router, path);
+    this.network.link(a.hardware, b.hardware, path);
     for (const [from, to] of [
       [a, b],
       [b, a],
     ] as const) {
-      const own = from.router.paths.get(to.router)!;
+      const own = from.hardware.paths.get(to.hardware)!;
       const direction = { from, to, path: own, loss: path.loss, cut: false, split: false };
       const outgoing = this.directions.get(from.id) ?? new Map<number, Direction>();
       this.directions.set(from.id, outgoing.set(to.id, direction));
@@ -109,12 +111,12 @@ export class Connectivity {
 
   /** The worse of a link's two directions. */
   private lossOf({ from, to, path }: Direction): number {
-    return to.isUp ? Math.max(path.loss, to.router.paths.get(from.router)!.loss) : 1;
+    return to.isUp ? Math.max(path.loss, to.hardware.paths.get(from.hardware)!.loss) : 1;
   }
 
   private findParts(): Map<Station, Part> {
     const parts = new Map<Station, Part>();
-    for (const first of this.world.stations) {
+    for (const first of this.stations) {
       if (!first.isUp || parts.has(first)) continue;
       const members = new Set([first]);
       for (const station of members) {

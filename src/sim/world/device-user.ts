@@ -2,16 +2,17 @@
 import { OFFERS } from '../../access/mcptt/formats.ts';
 import type { McpttSettings } from '../../access/mcptt/settings.ts';
 import { Counters } from '../../common/counters.ts';
-import { Trace } from '../../common/trace.ts';
+import { Trace, type TraceEvent } from '../../common/trace.ts';
 import type { Timer } from '../../host/host.ts';
 import type { Call, CallType, Device, FloorNotice } from '../../mcptt/device-api.ts';
 import { openDevice } from '../../mcptt/device.ts';
-import { Radio, type McpttLan } from '../net/mcptt-lan.ts';
-import type { Random } from '../net/random.ts';
-import type { DeviceCommand, DevicePlan, Range } from '../scenario/scenario.ts';
 import { markedVoice, readMark } from '../clients/scripted-phone-marks.ts';
+import type { Clock } from '../net/clock.ts';
+import { Radio, type McpttLan } from '../net/mcptt-lan.ts';
+import type { Network } from '../net/network.ts';
+import type { Random } from '../net/random.ts';
+import type { DeviceCommand, DevicePlan, Range, Scenario } from '../scenario/scenario.ts';
 import { NO_LOG } from './station.ts';
-import type { World } from './world.ts';
 
 const FRAME_MS = 20;
 const FRAME_SAMPLES = 8 * FRAME_MS;
@@ -19,6 +20,17 @@ const FRAME_SAMPLES = 8 * FRAME_MS;
 const START_SECONDS = 1_800_000_000;
 /** Routers are up by then. */
 const FIRST_PAUSE_FROM_MS = 3000;
+
+export interface DeviceObserver {
+  onDeviceTrace?(device: string, event: TraceEvent): void;
+}
+
+export interface DeviceDeps {
+  readonly network: Network;
+  readonly clock: Clock;
+  readonly scenario: Pick<Scenario, 'durationMs' | 'phones'>;
+  readonly observers: readonly DeviceObserver[];
+}
 
 export class DeviceUser {
   readonly notices: Partial<Record<FloorNotice, number>> = {};
@@ -39,29 +51,29 @@ export class DeviceUser {
   private readonly microphone: Timer;
 
   constructor(
-    private readonly world: World,
+    private readonly deps: DeviceDeps,
     readonly plan: DevicePlan,
     speaker: number,
     lan: McpttLan,
     { interfaceName, groupUri, address, queueLimit }: McpttSettings,
   ) {
-    const radio = new Radio(world.network);
+    const radio = new Radio(deps.network);
     const host = radio.boot();
     lan.plugIn(radio);
     this.uri = `sip:${encodeURIComponent(plan.name)}@devices.example`;
-    this.random = world.network.random.fork();
+    this.random = deps.network.random.fork();
     this.voice = markedVoice(speaker);
     this.habit = host.timer(() => this.perform(this.turn ? 'release' : 'push'));
     this.microphone = host.timer(() => this.speak());
 
     const trace = new Trace();
     trace.watch((event) => {
-      for (const observer of world.observers) observer.onDeviceTrace?.(plan.name, event);
+      for (const observer of deps.observers) observer.onDeviceTrace?.(plan.name, event);
     });
     const settings = {
       ...{ interfaceName, group: groupUri, groupAddress: address, queueLimit },
       ...{ user: this.uri, codec: OFFERS.pcmu },
-      wallClockSeconds: () => START_SECONDS + world.clock.nowMs / 1000,
+      wallClockSeconds: () => START_SECONDS + deps.clock.nowMs / 1000,
     };
     this.device = openDevice({ host, log: NO_LOG, counters: new Counters(), trace }, settings, {
       supports: ({ name }) => name === OFFERS.pcmu.name,
@@ -70,7 +82,7 @@ export class DeviceUser {
       onMedia: (_call, { buffer, start, end }) => this.hear(buffer.subarray(start, end)),
     });
     this.pause(FIRST_PAUSE_FROM_MS);
-    world.clock.after(world.scenario.durationMs, () => this.endTurn());
+    deps.clock.after(deps.scenario.durationMs, () => this.endTurn());
   }
 
   perform(command: DeviceCommand): void {
@@ -122,7 +134,7 @@ export class DeviceUser {
   }
 
   private pause(afterMs: number): void {
-    const { clock, scenario } = this.world;
+    const { clock, scenario } = this.deps;
     const waitMs = this.plan.pauseMs ? afterMs + this.draw(this.plan.pauseMs) : Infinity;
     if (clock.nowMs + waitMs < scenario.durationMs) this.habit.start(Math.max(waitMs, FRAME_MS));
     else this.habit.stop();
@@ -131,14 +143,14 @@ export class DeviceUser {
   private speak(): void {
     const frame = new Uint8Array(FRAME_SAMPLES);
     this.voice(frame);
-    const timestamp = (8 * this.world.clock.nowMs) | 0;
+    const timestamp = (8 * this.deps.clock.nowMs) | 0;
     if (this.turn?.sendMedia(frame, 0, frame.length, timestamp)) this.microphone.start(FRAME_MS);
   }
 
   private hear(frame: Uint8Array): void {
     const mark = readMark(frame);
     if (!mark) return;
-    const source = mark.speaker < this.world.users.length ? 'phones' : 'devices';
+    const source = mark.speaker < this.deps.scenario.phones.length ? 'phones' : 'devices';
     this.heardMs[source] += frame.length / 8;
   }
 

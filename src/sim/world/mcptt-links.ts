@@ -2,40 +2,41 @@
 import type { McpttSettings } from '../../access/mcptt/settings.ts';
 import { MEDIA_PORT } from '../../mcptt/core.ts';
 import { QUEUE_LIMIT } from '../../mcptt/limits.ts';
-import { DeviceUser } from './device-user.ts';
-import { MCPTT_INTERFACE, McpttLan } from '../net/mcptt-lan.ts';
-import type { Observer } from './observer.ts';
-import type { McpttPlan } from '../scenario/scenario.ts';
 import type { HeardPacket } from '../clients/scripted-phone.ts';
+import { MCPTT_INTERFACE, McpttLan } from '../net/mcptt-lan.ts';
+import type { McpttPlan, Scenario } from '../scenario/scenario.ts';
+import { DeviceUser, type DeviceDeps } from './device-user.ts';
 import type { Station } from './station.ts';
-import type { User } from './user.ts';
-import type { World } from './world.ts';
+import type { User, UserObserver } from './user.ts';
 
-export class McpttLinks implements Observer {
+export class McpttLinks implements UserObserver {
   readonly devices: readonly DeviceUser[];
   /** Of devices' speech, summed over the phones. */
   heardByPhonesMs = 0;
 
   private readonly links: readonly { readonly plan: McpttPlan; readonly lan: McpttLan }[];
 
-  constructor(private readonly world: World) {
-    const { scenario, network, users } = world;
+  constructor(
+    deps: DeviceDeps,
+    private readonly scenario: Pick<Scenario, 'agent' | 'devices' | 'mcptt' | 'phones'>,
+  ) {
     this.links = scenario.mcptt.map((plan) => {
-      const lan = new McpttLan(network);
+      const lan = new McpttLan(deps.network);
       lan.path.loss = plan.loss;
       return { plan, lan };
     });
     // Their voices are numbered after the phones'.
     this.devices = scenario.devices.map((device, at) => {
       const { plan, lan } = this.links.find((link) => link.plan.group === device.group)!;
-      return new DeviceUser(world, device, users.length + at, lan, this.settingsOf(plan, 0));
+      const speaker = scenario.phones.length + at;
+      return new DeviceUser(deps, device, speaker, lan, this.settingsOf(plan, 0));
     });
   }
 
   /** Puts a router that is booting on its link, if it has one, and gives its `mcptt` sections. */
-  plugIn({ id, router }: Station): McpttSettings[] {
+  plugIn({ id, hardware }: Station): McpttSettings[] {
     const link = this.links.find(({ plan }) => plan.gateways.includes(id));
-    link?.lan.plugIn(router);
+    link?.lan.plugIn(hardware);
     return link ? [this.settingsOf(link.plan, id)] : [];
   }
 
@@ -44,11 +45,13 @@ export class McpttLinks implements Observer {
   }
 
   onHeard(_listener: User, { mark, payload }: HeardPacket): void {
-    if (mark && mark.speaker >= this.world.users.length) this.heardByPhonesMs += payload.length / 8;
+    if (mark && mark.speaker >= this.scenario.phones.length) {
+      this.heardByPhonesMs += payload.length / 8;
+    }
   }
 
   private settingsOf({ group, maxPriority }: McpttPlan, router: number): McpttSettings {
-    const rules = this.world.scenario.agent.talk.groupRules.get(group);
+    const rules = this.scenario.agent.talk.groupRules.get(group);
     return {
       group,
       groupUri: `sip:group${group}@mesh.example`,

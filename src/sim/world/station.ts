@@ -1,23 +1,24 @@
 /** A simulated router with the shipped agent on it, and a record of what that agent has traced. */
 import { NO_ACCOUNTS } from '../../access/accounts/settings.ts';
+import type { McpttSettings } from '../../access/mcptt/settings.ts';
 import { Agent } from '../../agent.ts';
 import { Counters } from '../../common/counters.ts';
-import { Trace, type StateEvent } from '../../common/trace.ts';
+import { Trace, type StateEvent, type TraceEvent } from '../../common/trace.ts';
 import type { Aead } from '../../host/host.ts';
 import { gatherWords } from '../../host/node/kernels.ts';
 import { BODY_AT } from '../../mesh/security/envelope.ts';
 import { emptyFrame } from '../../mesh/voice/frame.ts';
-import { HEADER_BYTES, HEADER_TAG } from '../../mesh/voice/link-header.ts';
 import { VOICE_TAG, VoiceReader, Word } from '../../mesh/voice/layout.ts';
+import { HEADER_BYTES, HEADER_TAG } from '../../mesh/voice/link-header.ts';
 import { DEFAULT_MESH_PORT, SCHEMA } from '../../ops/config/schema.ts';
 import type { Settings } from '../../ops/settings.ts';
-import { HIGHEST_GROUP } from '../../talk/settings.ts';
 import type { CallStatus } from '../../talk/floor/priority.ts';
+import { HIGHEST_GROUP } from '../../talk/settings.ts';
+import { readMark, type Mark } from '../clients/scripted-phone.ts';
 import { checksumAead } from '../net/checksum-aead.ts';
-import { RADIO, SERVICE_ADDRESS, type Router } from '../net/network.ts';
+import { RADIO, SERVICE_ADDRESS, type Network, type Router } from '../net/network.ts';
 import type { Random } from '../net/random.ts';
-import { readMark } from '../clients/scripted-phone.ts';
-import type { World } from './world.ts';
+import type { Scenario } from '../scenario/scenario.ts';
 
 export const SIP_PORT = SCHEMA.agent.options.sip_port.default;
 /** Of every user who has a priority. */
@@ -31,9 +32,33 @@ const CLOCK_LANDMARKS_MS = [60_000, 2 ** 28, 2 ** 31, 2 ** 32, 2 ** 36];
 const LIVE_STATES = ['trying', 'calling', 'ringing', 'active'];
 export const NO_LOG = { info: () => {}, warn: () => {} };
 
+export interface RouterObserver {
+  onTrace?(station: Station, event: TraceEvent): void;
+  onBoot?(station: Station): void;
+  /** It is about to crash or to begin stopping. */
+  onLeaving?(station: Station): void;
+  /** Its agent has gone, with everything that it had traced. */
+  onExit?(station: Station): void;
+  /** A mesh datagram is about to leave, with its body still in the clear. */
+  onDatagram?(station: Station, packet: Uint8Array, length: number, isVoice: boolean): void;
+}
+
+export interface RouterDeps {
+  readonly network: Network;
+  readonly scenario: Pick<Scenario, 'agent' | 'cipher' | 'phones'>;
+  readonly observers: readonly RouterObserver[];
+  /** Called at each boot. Gives the router's `mcptt` sections. */
+  plugIntoMcptt(station: Station): McpttSettings[];
+  /** It has booted, begun to stop or died, or its clock has jumped. */
+  onFault(station: Station): void;
+  onLinkEvent(station: Station): void;
+  /** A frame from one of its own participants is leaving for the mesh. */
+  onOwnFrame(station: Station, mark: Mark | undefined): void;
+}
+
 export class Station {
   readonly name: string;
-  readonly router: Router;
+  readonly hardware: Router;
   /** Summed over all its boots. */
   readonly counters = new Counters();
   /** The neighbours whose links it has traced as up. */
@@ -57,12 +82,12 @@ export class Station {
   private readonly frame = emptyFrame();
 
   constructor(
-    private readonly world: World,
+    private readonly deps: RouterDeps,
     readonly id: number,
   ) {
     this.name = `router${id}`;
-    this.router = world.network.addRouter();
-    this.random = world.network.random.fork();
+    this.hardware = deps.network.addRouter();
+    this.random = deps.network.random.fork();
   }
 
   get isUp(): boolean {
@@ -84,7 +109,9 @@ export class Station {
   /** All that it still has of calls by invitation, in words. */
   partyRemains(): string[] {
     const controlled = [...this.controlledGroups].filter((group) => group > HIGHEST_GROUP);
-    const called = this.world.users.filter((it) => it.plan.answer && this.has(it.name, 'active'));
+    const called = this.deps.scenario.phones.filter(
+      (it) => it.answer && this.has(it.name, 'active'),
+    );
     const remains = [
       ...this.partyStates.keys(),
       ...controlled.map((group) => `control of ${group}`),
@@ -96,20 +123,20 @@ export class Station {
   /** Cuts the power first, if it is running. */
   start(): void {
     this.crash();
-    const host = this.router.boot();
+    const host = this.hardware.boot();
     host.jumpClock(this.random.pick(CLOCK_LANDMARKS_MS) - this.random.between(0, 60_000));
-    const cipher = this.world.scenario.cipher === 'real' ? host.aead : checksumAead;
+    const cipher = this.deps.scenario.cipher === 'real' ? host.aead : checksumAead;
     host.aead = (key) => this.tapped(cipher(key));
 
-    for (const observer of this.world.observers) observer.onBoot?.(this);
+    for (const observer of this.deps.observers) observer.onBoot?.(this);
     const trace = new Trace();
     trace.watch((event) => {
       if (event.kind === 'state') this.record(event);
-      for (const observer of this.world.observers) observer.onTrace?.(this, event);
+      for (const observer of this.deps.observers) observer.onTrace?.(this, event);
     });
-    const settings = { ...this.settings(), mcptt: this.world.mcptt.plugIn(this) };
+    const settings = { ...this.settings(), mcptt: this.deps.plugIntoMcptt(this) };
     this.agent = new Agent({ host, log: NO_LOG, counters: this.counters, trace }, settings);
-    this.world.connectivity.noteFault([this]);
+    this.deps.onFault(this);
   }
 
   /** As SIGTERM does. */
@@ -117,14 +144,14 @@ export class Station {
     if (!this.agent || this.stopping) return;
     this.noteLeaving();
     this.stopping = true;
-    this.world.connectivity.noteFault([this]);
+    this.deps.onFault(this);
     this.agent.stop(() => this.crash());
   }
 
   crash(): void {
     if (!this.agent) return;
     if (!this.stopping) this.noteLeaving();
-    this.router.crash();
+    this.hardware.crash();
     this.agent = undefined;
     this.stopping = false;
     this.linksUp.clear();
@@ -133,22 +160,22 @@ export class Station {
     this.partyStates.clear();
     this.statuses.clear();
     this.alerts.clear();
-    this.world.connectivity.noteFault([this]);
-    for (const observer of this.world.observers) observer.onExit?.(this);
+    this.deps.onFault(this);
+    for (const observer of this.deps.observers) observer.onExit?.(this);
   }
 
   jumpClock(forwardMs: number): void {
-    this.jumpedMs = this.world.clock.nowMs;
-    this.router.host?.jumpClock(forwardMs);
-    this.world.connectivity.noteFault([this]);
+    this.jumpedMs = this.deps.network.clock.nowMs;
+    this.hardware.host?.jumpClock(forwardMs);
+    this.deps.onFault(this);
   }
 
   private noteLeaving(): void {
-    for (const observer of this.world.observers) observer.onLeaving?.(this);
+    for (const observer of this.deps.observers) observer.onLeaving?.(this);
   }
 
   private settings(): Settings {
-    const { agent, phones } = this.world.scenario;
+    const { agent, phones } = this.deps.scenario;
     const { talk, floorKey, encrypt, privateFloor } = agent;
     const users = phones
       .filter(({ priority }) => priority > 0)
@@ -184,7 +211,7 @@ export class Station {
     if (neighbour !== undefined) {
       if (to === 'up') this.linksUp.add(Number(neighbour));
       else this.linksUp.delete(Number(neighbour));
-      this.world.connectivity.noteLinkEvent(this);
+      this.deps.onLinkEvent(this);
     } else if (machine === 'Controller') {
       if (to === 'retired') this.controlledGroups.delete(call);
       else this.controlledGroups.add(call);
@@ -201,7 +228,6 @@ export class Station {
 
   private recordParty(event: StateEvent): void {
     const { user, call, machine, from, to } = event;
-    this.world.followCalls(event);
     if (machine !== 'Party' && machine !== 'Invitation') return;
     const key = `${user}/${call}/${machine}`;
     if (LIVE_STATES.includes(from)) count(this.partyStates, `${key}/${from}`, -1);
@@ -215,7 +241,7 @@ export class Station {
       seal: (packet, nonceAt, clearEnd, end, tagAt) => {
         const voiceAt = packet[BODY_AT] === HEADER_TAG ? BODY_AT + HEADER_BYTES : BODY_AT;
         const isVoice = end > voiceAt && packet[voiceAt] === VOICE_TAG;
-        for (const observer of this.world.observers) {
+        for (const observer of this.deps.observers) {
           observer.onDatagram?.(this, packet, tagAt + TAG_BYTES, isVoice);
         }
         if (isVoice) this.showOwnVoice(packet, voiceAt, end);
@@ -225,13 +251,11 @@ export class Station {
   }
 
   private showOwnVoice(packet: Uint8Array, voiceAt: number, bodyEnd: number): void {
-    const { frame, reader, world } = this;
+    const { frame, reader } = this;
     for (let at = voiceAt, end; (end = reader.read(packet, at, bodyEnd)) > 0; at = end) {
       if (reader.words[Word.source]! >>> 0 !== this.id) continue;
       reader.fill(frame, packet, at);
-      const utterance = world.utteranceOf(readMark(packet.subarray(frame.start, frame.end)));
-      if (!utterance) continue;
-      for (const observer of world.observers) observer.onVoiceSent?.(this, utterance);
+      this.deps.onOwnFrame(this, readMark(packet.subarray(frame.start, frame.end)));
     }
   }
 }

@@ -10,17 +10,18 @@ import {
   type Errand,
   type Urgent,
 } from '../clients/key-commands.ts';
-import { SERVICE_ADDRESS, type Handset } from '../net/network.ts';
-import type { Random } from '../net/random.ts';
-import type { PhonePlan, Range } from '../scenario/scenario.ts';
 import {
   markedVoice,
   ScriptedPhone,
   type HeardPacket,
+  type Mark,
   type PhoneOptions,
 } from '../clients/scripted-phone.ts';
+import type { Clock } from '../net/clock.ts';
+import { SERVICE_ADDRESS, type Handset, type Network } from '../net/network.ts';
+import type { Random } from '../net/random.ts';
+import type { PhonePlan, Range, Scenario } from '../scenario/scenario.ts';
 import { PASSWORD, SIP_PORT, type Station } from './station.ts';
-import type { World } from './world.ts';
 
 /** The agent gives up on a request after 8 s, and says so. */
 const ANSWER_PATIENCE_MS = 10_000;
@@ -53,6 +54,33 @@ export interface Utterance {
   readonly group: number;
 }
 
+export interface UserObserver {
+  onSpoke?(utterance: Utterance): void;
+  /** `utterance` is undefined for tones and silence. */
+  onHeard?(listener: User, packet: HeardPacket, utterance: Utterance | undefined): void;
+  /** This and `onKey` come before the user changes their mind about the floor. */
+  onTone?(user: User, tone: ToneName): void;
+  onKey?(user: User, intent: 'push' | 'release'): void;
+  /** Comes before `onKey`, or alone if the user has asked for the floor already. */
+  onUrgentKey?(user: User, urgent: Urgent): void;
+  onErrand?(user: User, errand: Errand): void;
+  /** A tone about the group, which `onTone` does not get. */
+  onAnnouncement?(user: User, tone: ToneName): void;
+  onRoam?(user: User, from: Station): void;
+  /** It has hung up, been hung up on, or given a dead call up. */
+  onCallOver?(user: User): void;
+}
+
+export interface UserDeps {
+  readonly network: Network;
+  readonly clock: Clock;
+  readonly scenario: Pick<Scenario, 'agent' | 'durationMs'>;
+  readonly observers: readonly UserObserver[];
+  /** The kind of each ad hoc call, by group. */
+  readonly parties: ReadonlyMap<number, AdHocKind>;
+  utteranceOf(mark: Mark | undefined): Utterance | undefined;
+}
+
 export class User {
   readonly name: string;
   /** For a phone that waits for calls, that of its latest; 0 before the first. */
@@ -82,7 +110,7 @@ export class User {
   private readonly timer: Timer;
 
   constructor(
-    private readonly world: World,
+    private readonly deps: UserDeps,
     readonly plan: PhonePlan,
     speaker: number,
     public station: Station,
@@ -93,8 +121,8 @@ export class User {
     this.answerPatienceMs = plan.subscriber ? SUBSCRIBER_PATIENCE_MS : ANSWER_PATIENCE_MS;
     this.pauseMs = plan.pauseMs;
     this.talkMs = plan.talkMs;
-    this.random = world.network.random.fork();
-    this.handset = world.network.addHandset(station.router);
+    this.random = deps.network.random.fork();
+    this.handset = deps.network.addHandset(station.hardware);
     this.handset.path.loss = plan.loss;
     this.timer = this.handset.boot().timer(() => this.act());
     this.voice = markedVoice(speaker, (counter) => this.noteSpoken(counter));
@@ -108,7 +136,7 @@ export class User {
 
   /** The kind of call that it is, or last was, in. Undefined for a talk group. */
   get party(): AdHocKind | undefined {
-    return this.world.parties.get(this.group);
+    return this.deps.parties.get(this.group);
   }
 
   get isDuplex(): boolean {
@@ -117,7 +145,7 @@ export class User {
 
   /** Whether it is sending keys, behind which more may be waiting. */
   get isKeying(): boolean {
-    return this.world.clock.nowMs <= this.nextKeyMs;
+    return this.deps.clock.nowMs <= this.nextKeyMs;
   }
 
   get isDialling(): boolean {
@@ -139,7 +167,7 @@ export class User {
   /** Calls these users, or with none the echo test, unless it is in a call. */
   call(names: readonly string[]): void {
     if (this.phone.state !== 'idle') return;
-    const oneToOne = this.world.scenario.agent.privateFloor ? 'private' : 'duplex';
+    const oneToOne = this.deps.scenario.agent.privateFloor ? 'private' : 'duplex';
     this.dialled = (['echo', oneToOne] as const)[names.length] ?? 'conference';
     this.phone.dial(names.map(encodeURIComponent).join('+') || 'echo');
   }
@@ -173,8 +201,8 @@ export class User {
     const from = this.station;
     if (to === from) return;
     this.station = to;
-    this.handset.moveTo(to.router);
-    for (const observer of this.world.observers) observer.onRoam?.(this, from);
+    this.handset.moveTo(to.hardware);
+    for (const observer of this.deps.observers) observer.onRoam?.(this, from);
   }
 
   /** With `talkMs`, this turn and later ones last that long. */
@@ -189,7 +217,7 @@ export class User {
     if (this.belief === 'offline' || !this.takeKeypad(keys, () => this.pushUrgently(urgent))) {
       return;
     }
-    const { observers } = this.world;
+    const { observers } = this.deps;
     for (const observer of observers) observer.onUrgentKey?.(this, urgent);
     this.keyed?.press(keys);
     if (this.belief !== 'idle' || this.isDuplex) return;
@@ -204,7 +232,7 @@ export class User {
     const keys = keysFor(errand);
     if (!this.takeKeypad(keys, () => this.run(errand))) return;
     if (errand.name !== 'alert') this.errandEndsMs = this.nextKeyMs += AFTER_ERRAND_MS;
-    for (const observer of this.world.observers) observer.onErrand?.(this, errand);
+    for (const observer of this.deps.observers) observer.onErrand?.(this, errand);
     this.keyed?.press(keys);
   }
 
@@ -244,12 +272,11 @@ export class User {
       onEnded: () => this.noteCallOver(),
       onTone: (tone) => this.hearTone(tone),
       onRtp: (packet) => this.hear(packet),
-      onRung: () => this.world.clock.after(this.draw(RINGING_MS), () => this.pickUp()),
+      onRung: () => this.deps.clock.after(this.draw(RINGING_MS), () => this.pickUp()),
     };
     const host = this.handset.host!;
     if (!subscriber) return new ScriptedPhone(host, options);
-    const refusal =
-      this.world.clock.nowMs < this.world.scenario.durationMs ? subscriber.refusal : 0;
+    const refusal = this.deps.clock.nowMs < this.deps.scenario.durationMs ? subscriber.refusal : 0;
     return new SubscriberApp(host, options, { ...subscriber, refusal }, this.random);
   }
 
@@ -267,7 +294,7 @@ export class User {
   }
 
   private press(intent: 'push' | 'release', belief: Belief): void {
-    const { observers, scenario } = this.world;
+    const { observers, scenario } = this.deps;
     const { floorKey } = scenario.agent;
     if (!this.takeKeypad(floorKey, () => this[intent]())) return;
     for (const observer of observers) observer.onKey?.(this, intent);
@@ -278,7 +305,7 @@ export class User {
 
   /** False if earlier keys are still being sent, and then `retry` runs when they have been. */
   private takeKeypad(keys: string, retry: () => void): boolean {
-    const { clock } = this.world;
+    const { clock } = this.deps;
     const earlyMs = this.nextKeyMs - clock.nowMs;
     if (earlyMs > 0) clock.after(earlyMs, retry);
     else this.nextKeyMs = clock.nowMs + keys.length * BETWEEN_KEYS_MS;
@@ -286,7 +313,7 @@ export class User {
   }
 
   private hearTone(tone: ToneName): void {
-    const { clock, observers } = this.world;
+    const { clock, observers } = this.deps;
     if (this.belief === 'offline') return;
     if (clock.nowMs < this.errandEndsMs && ERRAND_TONES.includes(tone)) return;
     if (ANNOUNCEMENTS.includes(tone)) {
@@ -301,25 +328,25 @@ export class User {
   }
 
   private hear(packet: HeardPacket): void {
-    const utterance = this.world.utteranceOf(packet.mark);
-    for (const observer of this.world.observers) observer.onHeard?.(this, packet, utterance);
+    const utterance = this.deps.utteranceOf(packet.mark);
+    for (const observer of this.deps.observers) observer.onHeard?.(this, packet, utterance);
   }
 
   private noteSpoken(counter: number): void {
     const utterance = {
       speaker: this,
       counter,
-      atMs: this.world.clock.nowMs,
+      atMs: this.deps.clock.nowMs,
       station: this.station,
       group: this.group,
     };
     this.utterances[counter % REMEMBERED_FRAMES] = utterance;
-    for (const observer of this.world.observers) observer.onSpoke?.(utterance);
+    for (const observer of this.deps.observers) observer.onSpoke?.(utterance);
   }
 
   private noteCallOver(): void {
     this.awaitsAck = false;
-    for (const observer of this.world.observers) observer.onCallOver?.(this);
+    for (const observer of this.deps.observers) observer.onCallOver?.(this);
     this.believe('offline');
   }
 
@@ -331,7 +358,7 @@ export class User {
     else this.timer.start(Math.max(waitMs, atLeastMs));
     if (belief !== 'idle') return;
     for (const errand of this.errands.splice(0)) {
-      this.world.clock.after(atLeastMs, () => this.run(errand));
+      this.deps.clock.after(atLeastMs, () => this.run(errand));
     }
   }
 

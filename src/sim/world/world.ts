@@ -1,14 +1,15 @@
 /** A scenario brought to life: its routers, links and users, and what its events do to them. */
-import type { StateEvent } from '../../common/trace.ts';
+import type { TraceEvent } from '../../common/trace.ts';
 import type { AdHocKind } from '../../talk/calls/invitation.ts';
+import { HIGHEST_GROUP } from '../../talk/settings.ts';
+import type { Mark } from '../clients/scripted-phone.ts';
 import type { Clock } from '../net/clock.ts';
+import { Network } from '../net/network.ts';
+import type { Action, Pair, Scenario } from '../scenario/scenario.ts';
 import { Connectivity } from './connectivity.ts';
 import { McpttLinks } from './mcptt-links.ts';
-import { Network } from '../net/network.ts';
 import type { Observer } from './observer.ts';
-import type { Action, Pair, Scenario } from '../scenario/scenario.ts';
-import type { Mark } from '../clients/scripted-phone.ts';
-import { Station } from './station.ts';
+import { Station, type RouterDeps } from './station.ts';
 import { User, type Utterance } from './user.ts';
 
 /** Routers are switched on within the first second, and phones dial in the two after that. */
@@ -35,8 +36,10 @@ export class World {
   constructor(readonly scenario: Scenario) {
     this.network = new Network(scenario.seed);
     this.clock = this.network.clock;
-    this.connectivity = new Connectivity(this);
-    this.stations = Array.from({ length: scenario.routers }, (_, at) => new Station(this, at + 1));
+    this.observers.push({ onTrace: (_station, event) => this.followCalls(event) });
+    const deps = this.routerDeps();
+    this.stations = Array.from({ length: scenario.routers }, (_, at) => new Station(deps, at + 1));
+    this.connectivity = new Connectivity(this.network, this.stations);
     for (const { ends, path } of scenario.links) {
       this.connectivity.addLink(this.station(ends[0]), this.station(ends[1]), path);
     }
@@ -45,7 +48,7 @@ export class World {
     );
     this.usersByName = new Map(this.users.map((user) => [user.name, user]));
     for (const user of this.users) if (user.group !== 0) this.enrol(user);
-    this.mcptt = new McpttLinks(this);
+    this.mcptt = new McpttLinks(this, scenario);
     if (scenario.devices.length > 0) this.observers.push(this.mcptt);
     this.clock.afterEachStep = () => {
       for (const observer of this.observers) observer.onStep?.();
@@ -70,8 +73,36 @@ export class World {
     return mark && this.users[mark.speaker]?.utterance(mark.counter);
   }
 
+  /** Mends every link, ends all loss, and starts each router that is down. */
+  healEverything(): void {
+    this.changeLinks(this.allLinks(), { cut: false, split: false, loss: 0 });
+    for (const station of this.stations) if (!station.isUp) station.start();
+    for (const user of this.users) user.handset.path.loss = 0;
+    this.mcptt.endLoss();
+    this.announce('heal everything');
+  }
+
+  private routerDeps(): RouterDeps {
+    const { network, scenario, observers } = this;
+    return {
+      network,
+      scenario,
+      observers,
+      plugIntoMcptt: (station) => this.mcptt.plugIn(station),
+      onFault: (station) => this.connectivity.noteFault([station]),
+      onLinkEvent: (station) => this.connectivity.noteLinkEvent(station),
+      onOwnFrame: (station, mark) => {
+        const utterance = this.utteranceOf(mark);
+        if (!utterance) return;
+        for (const observer of observers) observer.onVoiceSent?.(station, utterance);
+      },
+    };
+  }
+
   /** A call's group is drawn by its caller's router, and only the traces tell which it is. */
-  followCalls({ user: name, call: group, machine, from, to }: StateEvent): void {
+  private followCalls(event: TraceEvent): void {
+    if (event.kind !== 'state' || event.call <= HIGHEST_GROUP) return;
+    const { user: name, call: group, machine, from, to } = event;
     const user = this.userNamed(name);
     if (!user?.plan.answer) return;
     if (machine === 'Party' && to === 'calling') this.parties.set(group, user.dialled);
@@ -82,15 +113,6 @@ export class World {
     if (user.group !== 0) this.groups.set(user.group, others);
     user.enterCall(group);
     this.enrol(user);
-  }
-
-  /** Mends every link, ends all loss, and starts each router that is down. */
-  healEverything(): void {
-    this.changeLinks(this.allLinks(), { cut: false, split: false, loss: 0 });
-    for (const station of this.stations) if (!station.isUp) station.start();
-    for (const user of this.users) user.handset.path.loss = 0;
-    this.mcptt.endLoss();
-    this.announce('heal everything');
   }
 
   private enrol(user: User): void {
