@@ -18,15 +18,15 @@ class Convergence {
     this.world = world;
   }
 
-  onDatagram(station, packet, length, isVoice) {
+  onDatagram(router, packet, length, isVoice) {
     if (isVoice || this.atMs !== undefined) return;
     // An observer sees the body before it is encrypted.
     const { lane, ciphertext } = meshptt.mesh.Datagram.decode(packet, length);
     if (lane !== Lane.hello) return;
     const { digest } = Body.decode(ciphertext).hello;
-    this.#digests.set(station, digest);
-    const { stations, users, clock } = this.world;
-    const agreed = stations.every((each) => this.#digests.get(each) === digest);
+    this.#digests.set(router, digest);
+    const { routers, users, clock } = this.world;
+    const agreed = routers.every((each) => this.#digests.get(each) === digest);
     if (agreed && users.every((user) => user.isServed)) this.atMs = clock.nowMs;
   }
 }
@@ -35,10 +35,10 @@ const text = readFileSync(new URL('../scenarios/city.scenario', import.meta.url)
 const simulation = new Simulation(readScenario('city', text));
 const convergence = new Convergence(simulation.world);
 simulation.world.observers.push(convergence);
-const { statistics, verdicts } = simulation.run();
+const { statistics, results } = simulation.run();
 const outcome = {
   convergedMs: convergence.atMs,
   grantsMs: statistics.grantDelaysMs.direct,
-  violations: verdicts.violations.map(describeViolation),
+  violations: results.violations.map(describeViolation),
 };
 process.send(outcome, () => process.disconnect());

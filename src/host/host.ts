@@ -1,7 +1,7 @@
 import type { AudioHost } from './audio.ts';
 
 /**
- * The one door between protocol code and the world. Three hosts stand behind it: the router
+ * All that protocol code may use of the operating system. It has three implementations: the router
  * executable, Node and the simulator.
  *
  * Calls marked "hot" run for every voice frame. The router host allocates nothing in them, which

@@ -1,4 +1,4 @@
-/** What the two real Systems have in common. */
+/** Standard input, output and error, as the two real Systems treat them. */
 import { concatBytes } from '../common/bytes.ts';
 import { HostError } from './host.ts';
 

@@ -6,7 +6,7 @@
  * the present state does nothing.
  */
 import type { RtpPacket } from '../media/rtp.ts';
-import type { Timing } from './timing.ts';
+import type { Timing } from './timers-and-counters.ts';
 
 /** In rising order. A private call is never `imminent-peril`, and a broadcast is `normal`. */
 export type CallType = 'normal' | 'imminent-peril' | 'emergency';
@@ -60,7 +60,7 @@ export interface DeviceSettings {
   readonly decimalIeis?: boolean;
   /**
    * Unix time, from a clock that is either right or unset, as a handset's is. A router's may be
-   * neither, so it gives none: calendar.ts says how its calls are dated.
+   * neither, so it gives none: call-times.ts says how its calls are dated.
    */
   readonly wallClockSeconds?: () => number;
   readonly timing?: Partial<Timing>;
@@ -227,7 +227,7 @@ export interface DeviceUser {
   /**
    * Asked about each Floor Request, repeats included, unless another device holds the floor. By
    * the `standard`, an idle floor says nothing and the requester takes it after 120 ms. This one
-   * may give floor commands: the verdict applies to the state that they leave.
+   * may give floor commands: its answer applies to the state that they leave.
    */
   judge?(call: Call, request: Talker): FloorVerdict;
 
@@ -237,7 +237,7 @@ export interface DeviceUser {
   onCallEnded?(call: Call, reason: EndReason): void;
   /** The callee's phone rings. */
   onRinging?(call: Call): void;
-  /** The floor's state, holder or queue changed, or there is news of our claim. */
+  /** The floor's state, holder or queue changed, or there is a notice about our claim. */
   onFloor?(call: Call, notice: FloorNotice | undefined): void;
   /**
    * Another device acts as holder while we do: said once for each rival. By the standard both talk

@@ -1,15 +1,15 @@
-/** Ties the machines to the link. device-api.ts says how a device is used. */
+/** Ties the state machines to the link. device-api.ts says how a device is used. */
 import { SetupError, type Context } from '../common/context.ts';
-import { Alerts } from './call/emergency-alerts.ts';
 import { BroadcastCall } from './call/broadcast-call.ts';
-import { decodeCallMessage, type CallMessage, type PrivateMessage } from './wire/call-message.ts';
-import { Core } from './core.ts';
+import { EmergencyAlerts } from './call/emergency-alerts.ts';
+import { GroupCall } from './call/group-call.ts';
+import { PrivateCalls } from './call/private-calls.ts';
 import type { Alert, Call, CallType, Claim, Device, DeviceSettings } from './device-api.ts';
 import type { DeviceUser, PrivateCallOptions, UnsupportedCall } from './device-api.ts';
-import { GroupCall } from './call/group-call.ts';
+import { DeviceContext } from './device-context.ts';
 import { DATAGRAM_LIMIT_BYTES, IDENTITY_LIMIT_BYTES } from './limits.ts';
+import { decodeCallMessage, type CallMessage, type PrivateMessage } from './wire/call-message.ts';
 import { isIdentity } from './wire/octets.ts';
-import { PrivateCalls } from './call/private-calls.ts';
 
 /** Throws a SetupError for a bad identity. An interface that is not there yet is no error. */
 export function openDevice(context: Context, settings: DeviceSettings, user: DeviceUser): Device {
@@ -20,31 +20,31 @@ export function openDevice(context: Context, settings: DeviceSettings, user: Dev
 }
 
 class LinkedDevice implements Device {
-  private readonly core: Core;
+  private readonly shared: DeviceContext;
   private readonly group: GroupCall;
   private readonly broadcasts: BroadcastCall;
   private readonly privates: PrivateCalls;
-  private readonly alerting: Alerts;
+  private readonly alerting: EmergencyAlerts;
   private isClosed = false;
 
   constructor(context: Context, settings: DeviceSettings, user: DeviceUser) {
-    const core: Core = new Core(context, settings, user, {
-      onControl: (...datagram) => core.steps.run(() => this.receive(...datagram)),
+    const shared: DeviceContext = new DeviceContext(context, settings, user, {
+      onControl: (...datagram) => shared.events.run(() => this.receive(...datagram)),
       onChange: () => user.onLink?.(),
     });
-    this.core = core;
-    this.group = new GroupCall(core);
-    this.broadcasts = new BroadcastCall(core, () => this.sharePorts());
-    this.privates = new PrivateCalls(core);
-    this.alerting = new Alerts(core);
+    this.shared = shared;
+    this.group = new GroupCall(shared);
+    this.broadcasts = new BroadcastCall(shared, () => this.sharePorts());
+    this.privates = new PrivateCalls(shared);
+    this.alerting = new EmergencyAlerts(shared);
   }
 
   get address(): string | undefined {
-    return this.core.link.address;
+    return this.shared.link.address;
   }
 
   get problem(): string | undefined {
-    return this.core.link.problem;
+    return this.shared.link.problem;
   }
 
   get groupCall(): Call | undefined {
@@ -68,16 +68,16 @@ class LinkedDevice implements Device {
   }
 
   get unsupported(): UnsupportedCall | undefined {
-    return this.core.unsupported;
+    return this.shared.unsupported;
   }
 
-  callGroup(type: CallType = 'normal', user = this.core.settings.user): Call | undefined {
+  callGroup(type: CallType = 'normal', user = this.shared.settings.user): Call | undefined {
     const wanted = this.alerting.own.has(user) ? 'emergency' : type;
     return this.start(user, () => this.group.call(wanted, user));
   }
 
-  probe(group = this.core.settings.group): void {
-    if (isIdentity(group)) this.core.send({ kind: 'probe', group });
+  probe(group = this.shared.settings.group): void {
+    if (isIdentity(group)) this.shared.send({ kind: 'probe', group });
   }
 
   startBroadcast(claim: Claim): Call | undefined {
@@ -88,51 +88,53 @@ class LinkedDevice implements Device {
     return this.start(options.callee, () => this.privates.call(options));
   }
 
-  raiseAlert(user = this.core.settings.user, location?: Uint8Array): boolean {
+  raiseAlert(user = this.shared.settings.user, location?: Uint8Array): boolean {
     return !this.isClosed && this.alerting.raise(user, location);
   }
 
-  cancelAlert(user = this.core.settings.user): void {
+  cancelAlert(user = this.shared.settings.user): void {
     this.alerting.cancel(user);
   }
 
   close(): void {
     this.isClosed = true;
-    this.core.steps.close();
+    this.shared.events.close();
     for (const part of [this.group, this.broadcasts, this.privates, this.alerting]) part.close();
-    this.core.link.close();
+    this.shared.link.close();
   }
 
   private start(user: string, call: () => Call | undefined): Call | undefined {
-    return this.address !== undefined && isIdentity(user) ? this.core.steps.run(call) : undefined;
+    return this.address !== undefined && isIdentity(user)
+      ? this.shared.events.run(call)
+      : undefined;
   }
 
   /** A broadcast on the group call's own ports would otherwise be heard twice. */
   private sharePorts(): void {
     const [group, broadcast] = [this.group.session, this.broadcasts.session];
     const isListening = this.broadcasts.state === 'B2';
-    if (group) group.isDeaf = isListening && group.audioPort === broadcast?.audioPort;
+    if (group) group.hasLentPorts = isListening && group.audioPort === broadcast?.audioPort;
   }
 
   private receive(datagram: Uint8Array, from: string, direct: boolean): boolean {
-    const { context, settings, steps, user } = this.core;
+    const { context, settings, events, user } = this.shared;
     const message = datagram.length <= DATAGRAM_LIMIT_BYTES && decodeCallMessage(datagram);
     if (!message) {
       context.counters.add('mcptt_malformed_control');
       return true;
     }
-    this.core.traceMessage('rx', datagram.length, message);
+    this.shared.traceMessage('rx', datagram.length, message);
     if ('caller' in message) return this.privates.receive(message, from, direct);
     const isOurs = message.group === settings.group;
     if (isOurs) this.receiveForGroup(message, from);
-    else if (message.kind === 'probe') steps.tell(() => user.onForeignProbe?.(message.group));
+    else if (message.kind === 'probe') events.notify(() => user.onForeignProbe?.(message.group));
     else context.counters.add('mcptt_other_group');
     return isOurs;
   }
 
   private receiveForGroup(message: Exclude<CallMessage, PrivateMessage>, from: string): void {
-    const { core } = this;
-    if ('sender' in message) core.notePlace(message.sender, from);
+    const { shared } = this;
+    if ('sender' in message) shared.noteAddress(message.sender, from);
     switch (message.kind) {
       case 'probe':
         return this.group.onProbe();
@@ -147,7 +149,7 @@ class LinkedDevice implements Device {
       case 'broadcast-end':
         return this.broadcasts.onEnd(message);
       case 'alert':
-        core.notePlace(message.originator, from);
+        shared.noteAddress(message.originator, from);
         return this.alerting.onAlert(message);
       case 'alert-cancel':
         return this.alerting.onCancel(message);

@@ -13,7 +13,7 @@ import { runSeeds, serveSeeds, WORKER_VARIABLE } from './random-runs.ts';
 import { History } from './report/history.ts';
 import { OutputFile } from './report/output-file.ts';
 import { Progress } from './report/progress.ts';
-import { describeViolation, figures, headline, seconds, verdictRows } from './report/summary.ts';
+import { describeViolation, figures, headline, seconds, resultRows } from './report/summary.ts';
 import { timelinePage } from './report/timeline.ts';
 import { generateScenario } from './scenario/generate.ts';
 import { loadScenarioText } from './scenario/load.ts';
@@ -122,8 +122,8 @@ function runOne(invocation: Invocation): void {
     '',
     ...columns(figures(simulation)),
   ]);
-  print(system, ['', ...columns(verdictRows(simulation))]);
-  const broken = simulation.verdicts.violations.length > 0;
+  print(system, ['', ...columns(resultRows(simulation))]);
+  const broken = simulation.results.violations.length > 0;
   if (broken) print(system, ['', reproduction(scenario.seed, file)]);
   const [writeFailure] = finishFiles();
   if (writeFailure) fail(system, EXIT_FAILURE, writeFailure);
@@ -148,7 +148,7 @@ function attachFiles(invocation: Invocation, simulation: Simulation): () => stri
   const write = (node: string, event: TraceEvent): void =>
     traces[event.kind]?.write(`${traceRow(world.clock.nowMs, node, event)}\n`);
   world.observers.push({
-    onTrace: (station, event) => write(station.name, event),
+    onTrace: (router, event) => write(router.name, event),
     onDeviceTrace: write,
   });
   return () => {

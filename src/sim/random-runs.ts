@@ -1,6 +1,6 @@
 /** Many generated scenarios, in this process or shared among several. */
 import { fork } from 'node:child_process';
-import type { Violation } from './checks/verdicts.ts';
+import type { Violation } from './checks/results.ts';
 import { generateScenario } from './scenario/generate.ts';
 import { readScenario } from './scenario/read-scenario.ts';
 import { Simulation } from './simulation.ts';
@@ -21,10 +21,10 @@ export function randomSimulation(seed: number): Simulation {
 }
 
 function runSeed(seed: number): SeedResult {
-  const { verdicts, world, statistics, recovery } = randomSimulation(seed).run();
+  const { results, world, statistics, recovery } = randomSimulation(seed).run();
   return {
     seed,
-    violations: verdicts.violations,
+    violations: results.violations,
     virtualMs: world.clock.nowMs,
     turns: statistics.tones.granted ?? 0,
     callsLost: recovery.callsLost,

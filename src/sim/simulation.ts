@@ -1,7 +1,7 @@
-/** One run of a scenario, from the first boot to the verdict. */
+/** One run of a scenario, from the first boot to the last check. */
 import { attachChecks, type Checks } from './checks/checks.ts';
 import { Recovery } from './checks/recovery.ts';
-import type { Verdicts } from './checks/verdicts.ts';
+import type { CheckResults } from './checks/results.ts';
 import { withoutWallClock } from './checks/wall-clock.ts';
 import { Statistics } from './report/statistics.ts';
 import type { Scenario } from './scenario/scenario.ts';
@@ -15,7 +15,7 @@ const STRETCH_MS = 1000;
 export class Simulation {
   readonly world: World;
   readonly statistics: Statistics;
-  readonly verdicts: Verdicts;
+  readonly results: CheckResults;
   readonly recovery: Recovery;
   /** Called about once a virtual second. Unlike an Observer, it may use the wall clock. */
   onProgress: (() => void) | undefined;
@@ -25,7 +25,7 @@ export class Simulation {
   constructor(readonly scenario: Scenario) {
     this.world = new World(scenario);
     this.checks = attachChecks(this.world);
-    this.verdicts = this.checks.verdicts;
+    this.results = this.checks.results;
     this.statistics = new Statistics(this.world);
     this.world.observers.push(this.statistics);
     this.recovery = new Recovery(this.checks, (isDone, limitMs) => this.wait(isDone, limitMs));
@@ -37,7 +37,7 @@ export class Simulation {
       if (this.scenario.recovery) this.recovery.run();
     } catch (error) {
       // A real agent would log it and carry on, in a state that nobody has thought about.
-      this.verdicts.fail('no-exception', error instanceof Error ? `${error.stack}` : String(error));
+      this.results.fail('no-exception', error instanceof Error ? `${error.stack}` : String(error));
     }
     return this;
   }
@@ -47,7 +47,7 @@ export class Simulation {
     const endMs = clock.nowMs + limitMs;
     while (clock.nowMs < endMs && !isDone()) {
       const stretchEndMs = Math.min(clock.nowMs + STRETCH_MS, endMs);
-      withoutWallClock(this.verdicts, () => {
+      withoutWallClock(this.results, () => {
         do clock.run(Math.min(POLL_MS, stretchEndMs - clock.nowMs));
         while (clock.nowMs < stretchEndMs && !isDone());
       });

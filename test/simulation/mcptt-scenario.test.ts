@@ -13,13 +13,13 @@ test('in the shipped scenario all take turns, and each emergency cuts in', () =>
   const simulation = prepare(readFileSync('scenarios/mcptt.scenario', 'utf8'));
   const [talkers, ladderStates] = [[], []];
   simulation.world.observers.push({
-    onTrace: (_station, { machine, to, user }) =>
+    onTrace: (_router, { machine, to, user }) =>
       machine === 'Floor' && to === 'talking' && talkers.push(user.replace(/^sip:|@.*/g, '')),
     onDeviceTrace: (name, { machine, to }) =>
       name === 'ladder' && machine === 'McpttFloor' && ladderStates.push(to),
   });
   simulation.run();
-  assert.equal(simulation.verdicts.violations, []);
+  assert.equal(simulation.results.violations, []);
   assert.is(talkers.join(' '), 'engine base ladder base engine ladder base base');
   assert.match(ladderStates.join(' '), /queued has-permission.*has-permission pending-granted/);
   const rows = Object.fromEntries(figures(simulation));
@@ -39,7 +39,7 @@ test('a gateway that restarts rejoins the link, where a device talks by habit', 
   const { clock, mcptt } = simulation.world;
   let heardEarlierMs;
   clock.after(15_000, () => (heardEarlierMs = mcptt.heardByPhonesMs));
-  assert.equal(simulation.run().verdicts.violations, []);
+  assert.equal(simulation.run().results.violations, []);
   assert.ok(mcptt.heardByPhonesMs - heardEarlierMs > 5000);
 });
 
@@ -50,12 +50,12 @@ test("a device's alert reaches every router, until it is cancelled", () => {
     event(8, 'alert', { device: 'engine' }),
     event(12, 'cancel', { device: 'engine' }),
   );
-  const { clock, stations } = simulation.world;
+  const { clock, routers } = simulation.world;
   const counts = [];
   for (const atMs of [11_000, 14_000]) {
-    clock.after(atMs, () => counts.push(...stations.map(({ alerts }) => alerts.size)));
+    clock.after(atMs, () => counts.push(...routers.map(({ alerts }) => alerts.size)));
   }
-  assert.equal(simulation.run().verdicts.violations, []);
+  assert.equal(simulation.run().results.violations, []);
   assert.equal(counts, [1, 1, 0, 0]);
 });
 

@@ -21,7 +21,7 @@ import { statusOf, urgencyOf } from '../../src/talk/floor/priority.ts';
 import { Outcome } from '../../src/talk/wire.ts';
 import { event, section, simulate } from '../support/scenarios.ts';
 
-const CAST = [
+const SITE = [
   section('mesh', { topology: 'line', routers: 3 }),
   section('agent', { max_talk: 15 }),
   ...['ann', 'bob', 'cat'].map((name, at) =>
@@ -64,7 +64,7 @@ const SUBSCRIBER = [
 
 function violations(events) {
   const heading = section('scenario', { duration: 22, cipher: 'checksum' });
-  return simulate(heading, ...CAST, ...events).verdicts.violations;
+  return simulate(heading, ...SITE, ...events).results.violations;
 }
 
 /** Runs with one method replaced by `sabotage(original)`. */

@@ -18,13 +18,13 @@ const shipped = (name) =>
 
 /** Notes in `seen` what really happens in a run, as opposed to what its scenario asks for. */
 function featureWatcher({ world }, seen) {
-  const kindOf = (user) => user.party ?? (user.plan.subscriber ? 'subscriber' : 'phone');
-  const lineOf = (user) => (user.party && user.belief !== 'offline' ? 'call' : kindOf(user));
+  const kindOf = (user) => user.adHocKind ?? (user.plan.subscriber ? 'subscriber' : 'phone');
+  const lineOf = (user) => (user.adHocKind && user.belief !== 'offline' ? 'call' : kindOf(user));
   const broadcasters = new Set();
   return {
     onRoam: (user) => seen.add(`${user.belief} roams`).add(`${lineOf(user)} roams`),
-    onLeaving(station) {
-      for (const user of world.users.filter((it) => it.isServed && it.station === station)) {
+    onLeaving(router) {
+      for (const user of world.users.filter((it) => it.isServed && it.router === router)) {
         seen.add(`${lineOf(user)} loses its router`);
       }
     },
@@ -36,13 +36,13 @@ function featureWatcher({ world }, seen) {
       if (tone === 'refused' && broadcasters.has(talker)) seen.add('refused in a broadcast');
       if (tone === 'granted' && talker?.plan.priority < user.plan.priority) seen.add('pre-emption');
     },
-    onHeard(listener, _packet, utterance) {
-      if (!utterance) return;
-      seen.add(`${kindOf(listener)} hears ${kindOf(utterance.speaker)}`);
-      if (utterance.group !== listener.group && !listener.party) seen.add('scanned speech');
-      if (!listener.party && utterance.speaker === listener) seen.add('replay');
+    onHeard(listener, _packet, spoken) {
+      if (!spoken) return;
+      seen.add(`${kindOf(listener)} hears ${kindOf(spoken.speaker)}`);
+      if (spoken.group !== listener.group && !listener.adHocKind) seen.add('scanned speech');
+      if (!listener.adHocKind && spoken.speaker === listener) seen.add('replay');
     },
-    onTrace: (_station, { machine, to }) => machine && seen.add(`${machine} ${to}`),
+    onTrace: (_router, { machine, to }) => machine && seen.add(`${machine} ${to}`),
   };
 }
 
@@ -59,19 +59,19 @@ const FEATURES = [
 ];
 
 test('the quick seeds keep the invariants, and put each rule, fault and feature to the test', () => {
-  const judged = new Set();
+  const checked = new Set();
   const actions = new Set();
   const seen = new Set();
   for (const seed of [...QUICK_SEEDS, ...REGRESSION_SEEDS]) {
     const simulation = randomSimulation(seed);
     simulation.world.observers.push(featureWatcher(simulation, seen));
-    const { verdicts, scenario } = simulation.run();
-    assert.equal(verdicts.violations, [], `meshptt sim --seed ${seed}`);
-    for (const rule of Object.keys(verdicts.judged)) judged.add(rule);
+    const { results, scenario } = simulation.run();
+    assert.equal(results.violations, [], `meshptt sim --seed ${seed}`);
+    for (const rule of Object.keys(results.checked)) checked.add(rule);
     for (const { action } of scenario.events) actions.add(action.name);
   }
   const sorted = (set) => [...set].sort().join(' ');
-  assert.is(sorted(judged), 'fair-queue holder-only notices one-floor one-voice recovery');
+  assert.is(sorted(checked), 'fair-queue holder-only notices one-floor one-voice recovery');
   assert.is(
     sorted(actions),
     'alert broadcast call cancel clock-jump crash cut dial emergency hang-up heal imminent-peril ' +
@@ -87,10 +87,10 @@ test('in the rescue scenario, the emergency, the alert and the conference outlas
   const simulation = prepare(
     shipped('rescue').replace('config scenario\n', "$&option cipher 'checksum'\n"),
   );
-  const { world, verdicts, recovery } = simulation.run();
-  assert.equal([verdicts.violations, recovery.callsLost], [[], 0]);
-  assert.equal([...world.parties.values()], ['conference']);
-  for (const { statuses, alerts } of world.stations) {
+  const { world, results, recovery } = simulation.run();
+  assert.equal([results.violations, recovery.callsLost], [[], 0]);
+  assert.equal([...world.adHocCalls.values()], ['conference']);
+  for (const { statuses, alerts } of world.routers) {
     assert.equal([...statuses, ...alerts], [[12, 'emergency'], 'searcher2 in group 12']);
   }
 });
@@ -118,9 +118,9 @@ test("the paper's mesh has a controller on each side of the split, and one again
   const simulation = prepare(text);
   const history = new History(simulation.world);
   simulation.world.observers.push(history);
-  const { world, verdicts, recovery } = simulation.run();
-  assert.equal([world.stations.length, world.users.length, world.groups.size], [14, 40, 10]);
-  assert.equal(verdicts.violations, []);
+  const { world, results, recovery } = simulation.run();
+  assert.equal([world.routers.length, world.users.length, world.groups.size], [14, 40, 10]);
+  assert.equal(results.violations, []);
   assert.is(recovery.callsLost, 0);
 
   const west = ({ id }) => [1, 2, 6, 7, 11, 12].includes(id);
@@ -130,7 +130,7 @@ test("the paper's mesh has a controller on each side of the split, and one again
     const controllersAt = (atMs) =>
       spans('controller').filter(({ fromMs, toMs = Infinity }) => fromMs <= atMs && atMs < toMs)
         .length;
-    const sides = new Set(users.map(({ station }) => west(station))).size;
+    const sides = new Set(users.map(({ router }) => west(router))).size;
     assert.equal(
       [25_000, 45_000, 75_000, 105_000].map(controllersAt),
       [1, sides, 1, 1],
@@ -145,9 +145,9 @@ test('the roaming talker keeps the floor, and the queue moves on after it', () =
   const simulation = prepare(shipped('roaming'));
   const history = new History(simulation.world);
   simulation.world.observers.push(history);
-  assert.equal(simulation.run().verdicts.violations, []);
+  assert.equal(simulation.run().results.violations, []);
   const turns = history.spans.filter(({ kind, fromMs }) => kind === 'talking' && fromMs < 30_000);
-  const places = turns.map(({ user, station }) => `${user}@${station.id}`);
+  const places = turns.map(({ user, router }) => `${user}@${router.id}`);
   assert.equal(places, ['walker@1', 'walker@2', 'base@4']);
 });
 
@@ -176,12 +176,12 @@ function tonesOfBob(simulation) {
   simulation.world.observers.push({
     onTone: (user, tone) => user.name === 'bob' && tones.push(tone),
   });
-  assert.equal(simulation.run().verdicts.violations, []);
+  assert.equal(simulation.run().results.violations, []);
   return tones;
 }
 
 /** What a silent phone hears if its turn comes at 12 s, just after it has left router 1. */
-function tonesOfAbsentee(...events) {
+function tonesWhileRoaming(...events) {
   const simulation = prepare(
     section('scenario', { duration: 25, recovery: 0 }),
     section('mesh', { topology: 'line', routers: 3 }),
@@ -197,13 +197,13 @@ function tonesOfAbsentee(...events) {
 }
 
 test('a silent phone that is granted while it roams hears so at its new router', () => {
-  assert.equal(tonesOfAbsentee(), ['joined', 'queued', 'granted']);
+  assert.equal(tonesWhileRoaming(), ['joined', 'queued', 'granted']);
 });
 
 test('a phone whose turn came and went while it was out of reach is told, wherever it turns up', () => {
   for (const router of [1, 2]) {
     const events = [event(5, 'crash', { router: 3 }), event(17, 'roam', { phone: 'bob', router })];
-    assert.equal(tonesOfAbsentee(...events), ['joined', 'queued', 'refused']);
+    assert.equal(tonesWhileRoaming(...events), ['joined', 'queued', 'refused']);
   }
 });
 
@@ -245,7 +245,7 @@ test('the echo test plays back its own turn, though a scanned group spoke last',
   simulation.world.observers.push({
     onHeard: (listener, _packet, heard) => (echoed += heard?.speaker === listener ? 1 : 0),
   });
-  assert.equal(simulation.run().verdicts.violations, []);
+  assert.equal(simulation.run().results.violations, []);
   assert.ok(echoed >= 95, `${echoed} frames`);
 });
 

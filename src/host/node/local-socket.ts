@@ -5,7 +5,7 @@ import { HostError } from '../host.ts';
 import type { Listener, ListenerEvents, Stream, StreamEvents } from '../system.ts';
 import { toHostError, withHostErrors } from './errors.ts';
 
-/** The room in a sockaddr_un. Node would cut a longer path short without a word. */
+/** What fits in a sockaddr_un. Node would cut a longer path short without a word. */
 const PATH_LIMIT_BYTES = 107;
 const OWNER_ONLY_UMASK = 0o177;
 

@@ -1,6 +1,6 @@
 import { closeSync, openSync, readSync, readdirSync, writeSync } from 'node:fs';
 import { hostname } from 'node:os';
-import { findAccount } from '../accounts.ts';
+import { findAccount } from '../passwd.ts';
 import { HostError } from '../host.ts';
 import {
   STDERR_PATIENCE_MS,

@@ -7,7 +7,7 @@ const ACCEPT_PAUSE_MS = 100;
 
 /**
  * Takes connections from a listening socket until the function that this returns is called.
- * `eventsFor` may turn one down by giving undefined.
+ * `eventsFor` may refuse one by giving undefined.
  */
 export function acceptConnections(
   listener: number,

@@ -1,4 +1,4 @@
-import { findAccount } from '../accounts.ts';
+import { findAccount } from '../passwd.ts';
 import { STDERR_PATIENCE_MS, exitCodeAfterPrintFailure } from '../process-io.ts';
 import type { System } from '../system.ts';
 import { connectLocal, listenLocal } from './local-socket.ts';

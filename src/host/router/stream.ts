@@ -68,7 +68,7 @@ export class SocketStream implements Stream {
       if (open) count = native.read(this.descriptor, readBuffer);
       this.sendBacklog();
     } catch (error) {
-      // The other end's last words come before the news that it no longer listens.
+      // What the other end sent last is delivered before the failure to write to it.
       if (count <= 0) {
         this.abort();
         if (open) this.events?.onClose(error as Error);

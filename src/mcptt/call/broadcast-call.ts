@@ -1,10 +1,10 @@
 /** The broadcast call, in which only the originator talks (TS 24.379 section 10.3). */
 import type { Timer } from '../../host/host.ts';
-import type { CallMessage } from '../wire/call-message.ts';
-import type { Core } from '../core.ts';
 import type { Claim, EndReason } from '../device-api.ts';
+import type { DeviceContext } from '../device-context.ts';
+import { RetransmitTimer } from '../retransmit-timer.ts';
+import type { CallMessage } from '../wire/call-message.ts';
 import { Session } from './session.ts';
-import { Repeater } from '../steps.ts';
 
 /** Idle; in the call; asking the user; ignoring. */
 export type BroadcastState = 'B1' | 'B2' | 'B3' | 'B4';
@@ -21,48 +21,48 @@ export class BroadcastCall {
   private readonly unrepeated: Timer;
   /** TFB1 or TFB3. */
   private readonly deadline: Timer;
-  private readonly repeats: Repeater;
+  private readonly repeats: RetransmitTimer;
 
   constructor(
-    private readonly core: Core,
+    private readonly device: DeviceContext,
     private readonly onStateChange: () => void,
   ) {
-    this.deadline = core.steps.timer(() => {
+    this.deadline = device.events.timer(() => {
       if (this.state === 'B3') this.quit('no-answer', 'B4');
       else this.quit('expired', 'B1');
     });
-    this.unrepeated = core.steps.timer(() => this.quit('expired', 'B1'));
-    this.repeats = new Repeater(core.steps);
+    this.unrepeated = device.events.timer(() => this.quit('expired', 'B1'));
+    this.repeats = new RetransmitTimer(device.events);
   }
 
   call(claim: Claim): Session | undefined {
-    const { core } = this;
+    const { device } = this;
     if (this.session) return undefined;
-    const [id, originator] = [core.newCallId(), claim.user];
-    const { sdp, description } = core.offerToGroup('broadcast', id);
+    const [id, originator] = [device.newCallId(), claim.user];
+    const { sdp, description } = device.offerToGroup('broadcast', id);
     const session = this.newSession(true, id, originator);
     session.describe(description);
     session.floor.request(claim);
-    const { group } = core.settings;
+    const { group } = device.settings;
     const send = (): void =>
-      core.send({ kind: 'broadcast', id, broadcastType: 'broadcast', originator, group, sdp });
-    this.takePart(() => this.repeats.start(core.timing.TFB2, Infinity, send));
+      device.send({ kind: 'broadcast', id, broadcastType: 'broadcast', originator, group, sdp });
+    this.enterCall(() => this.repeats.start(device.timing.TFB2, Infinity, send));
     return session;
   }
 
   onBroadcast(message: CallMessage<'broadcast'>): void {
-    const { core } = this;
+    const { device } = this;
     const { id, originator } = message;
-    const description = core.readGroupOffer(message.sdp);
-    if (!description || !core.canJoin('broadcast', originator, description)) return;
+    const description = device.readGroupOffer(message.sdp);
+    if (!description || !device.canJoin('broadcast', originator, description)) return;
     if (this.isKnown(message)) {
       this.awaitRepeat();
-      if (this.state === 'B4') this.deadline.start(core.timing.TFB1);
+      if (this.state === 'B4') this.deadline.start(device.timing.TFB1);
     } else if (!this.session) {
       const session = this.newSession(false, id, originator);
       session.describe(description);
       const answer = session.ask('accept');
-      if (answer === 'accept') this.takePart();
+      if (answer === 'accept') this.enterCall();
       else if (answer === 'ask') this.enter('B3');
       else this.quit('left', 'B4');
     }
@@ -83,12 +83,12 @@ export class BroadcastCall {
 
   private awaitRepeat(): void {
     if (!this.session || this.session.outgoing) return;
-    this.unrepeated.start(MISSED_REPEATS * this.core.timing.TFB2 + LATE_REPEAT_MS);
+    this.unrepeated.start(MISSED_REPEATS * this.device.timing.TFB2 + LATE_REPEAT_MS);
   }
 
   private newSession(outgoing: boolean, id: number, originator: string): Session {
-    const control = { accept: () => this.takePart(), leave: () => this.leave() };
-    const session = (this.session = new Session(this.core, 'broadcast', outgoing, control));
+    const control = { accept: () => this.enterCall(), leave: () => this.leave() };
+    const session = (this.session = new Session(this.device, 'broadcast', outgoing, control));
     session.id = id;
     session.originator = session.changedBy = originator;
     this.known = { id, originator };
@@ -96,11 +96,11 @@ export class BroadcastCall {
     return session;
   }
 
-  private takePart(greet?: () => void): void {
+  private enterCall(sendFirst?: () => void): void {
     const session = this.session!;
     if (!session.openPorts()) return this.quit('media-failure', 'B1');
     this.enter('B2');
-    greet?.();
+    sendFirst?.();
     session.activate(false, session.originator);
   }
 
@@ -108,7 +108,7 @@ export class BroadcastCall {
     if (!this.session?.outgoing) return this.quit('left', 'B4');
     const { id, originator, target: group } = this.session;
     this.quit('left', 'B1');
-    this.core.send({ kind: 'broadcast-end', id, group, originator });
+    this.device.send({ kind: 'broadcast-end', id, group, originator });
   }
 
   private quit(reason: EndReason, state: 'B1' | 'B4'): void {
@@ -119,8 +119,8 @@ export class BroadcastCall {
   }
 
   private enter(state: BroadcastState): void {
-    const { TFB1, TFB3 } = this.core.timing;
-    this.core.traceState('Broadcast', this.state, state);
+    const { TFB1, TFB3 } = this.device.timing;
+    this.device.traceState('Broadcast', this.state, state);
     this.state = state;
     this.repeats.stop();
     this.deadline.start(state === 'B3' ? TFB3 : TFB1);

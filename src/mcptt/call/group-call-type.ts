@@ -1,12 +1,12 @@
-/** Whether a group call is an emergency, an imminent peril or neither (TS 24.379 section 10.2.3). */
+/** Call type control: basic, imminent peril or emergency group call (TS 24.379 section 10.2.3). */
 import type { Timer } from '../../host/host.ts';
-import { LAST_SECOND } from './calendar.ts';
-import type { CallMessage } from '../wire/call-message.ts';
-import type { Core } from '../core.ts';
 import type { CallType } from '../device-api.ts';
-import { compareTypes } from '../ranks.ts';
+import type { DeviceContext } from '../device-context.ts';
+import { compareTypes } from '../priority.ts';
+import { RetransmitTimer } from '../retransmit-timer.ts';
+import type { CallMessage } from '../wire/call-message.ts';
+import { LAST_SECOND } from './call-times.ts';
 import type { Session } from './session.ts';
-import { Repeater } from '../steps.ts';
 
 const STATES = { emergency: 'T1', normal: 'T2', 'imminent-peril': 'T3' } as const;
 
@@ -27,45 +27,49 @@ function orderOf({ changedSeconds }: TypeChange): number {
 
 export class GroupCallType {
   private lastOwn: TypeChange | undefined;
-  /** The change that the last downgrade undid, and the downgrade. Their echoes are no news. */
+  /** The change that the last downgrade undid, and the downgrade. Their echoes are ignored. */
   private undone: TypeChange | undefined;
   private downgrade: TypeChange | undefined;
   /** TFG13 or TFG14. */
-  private readonly lapse: Timer;
+  private readonly implicitDowngrade: Timer;
   /** TFG11 and TFG12. */
-  private readonly ends: Record<Exclude<CallType, 'normal'>, Repeater>;
+  private readonly ends: Record<Exclude<CallType, 'normal'>, RetransmitTimer>;
 
   constructor(
-    private readonly core: Core,
+    private readonly device: DeviceContext,
     private readonly session: Session,
     private readonly startSeconds: number,
     public current: TypeChange,
   ) {
-    this.lapse = core.steps.timer(() => this.onLapse());
-    this.ends = { emergency: new Repeater(core.steps), 'imminent-peril': new Repeater(core.steps) };
-    core.traceState('CallType', 'T0', STATES[current.type]);
+    this.implicitDowngrade = device.events.timer(() => this.onImplicitDowngrade());
+    this.ends = {
+      emergency: new RetransmitTimer(device.events),
+      'imminent-peril': new RetransmitTimer(device.events),
+    };
+    device.traceState('CallType', 'T0', STATES[current.type]);
     this.apply(current);
     // Only this change was made before we came, so only it is timed by its date.
     const { type, changedSeconds } = current;
     if (type !== 'normal') {
-      this.lapse.start(core.calendar.remainingMs(this.spanMs(), changedSeconds));
+      this.implicitDowngrade.start(device.callTimes.remainingMs(this.spanMs(), changedSeconds));
     }
   }
 
   /** Our user's doing. True for an upgrade, which must be announced. */
   change(type: CallType, changedBy: string): boolean {
-    const { core, session, current: before } = this;
+    const { device, session, current: before } = this;
     const changedSeconds = this.dateFor(changedBy);
     if (before.type === 'normal' || compareTypes(type, before.type) > 0) {
       this.apply((this.lastOwn = { type, changedBy, changedSeconds }));
       return true;
     }
     this.lower((this.lastOwn = { type: 'normal', changedBy, changedSeconds }));
-    const { TFG11, CFG11, TFG12, CFG12 } = core.timing;
+    const { TFG11, CFG11, TFG12, CFG12 } = device.timing;
     const isEmergency = before.type === 'emergency';
     const kind = isEmergency ? 'emergency-end' : 'imminent-peril-end';
     const { id, originator, target: group } = session;
-    const send = (): void => core.send({ kind, id, changedSeconds, changedBy, group, originator });
+    const send = (): void =>
+      device.send({ kind, id, changedSeconds, changedBy, group, originator });
     this.ends[before.type].start(isEmergency ? TFG11 : TFG12, isEmergency ? CFG11 : CFG12, send);
     // The only way down is to a basic call.
     return type !== 'normal' && this.change(type, changedBy);
@@ -89,27 +93,30 @@ export class GroupCallType {
   }
 
   stop(): void {
-    this.core.traceState('CallType', STATES[this.current.type], 'T0');
-    this.lapse.stop();
+    this.device.traceState('CallType', STATES[this.current.type], 'T0');
+    this.implicitDowngrade.stop();
     for (const ends of Object.values(this.ends)) ends.stop();
   }
 
   /** Peers take a change by the same user only if it is dated later, whatever our clock has done. */
   private dateFor(changedBy: string): number {
-    const rivals = [this.lastOwn, this.current.changedBy === changedBy ? this.current : undefined];
-    const earliest = rivals.map((change) => (change ? orderOf(change) + 1 : 0));
-    const wanted = this.core.calendar.dateOfChange(this.startSeconds);
+    const previous = [
+      this.lastOwn,
+      this.current.changedBy === changedBy ? this.current : undefined,
+    ];
+    const earliest = previous.map((change) => (change ? orderOf(change) + 1 : 0));
+    const wanted = this.device.callTimes.typeChangeTime(this.startSeconds);
     return Math.min(Math.max(wanted, ...earliest), LAST_SECOND);
   }
 
   /** Silent, unless we dated the change late: devices would not let that one lapse. */
-  private onLapse(): void {
-    const { core, current } = this;
+  private onImplicitDowngrade(): void {
+    const { device, current } = this;
     const isOurs =
       current === this.lastOwn ||
-      current.changedBy === core.settings.user ||
+      current.changedBy === device.settings.user ||
       (this.session.outgoing && current.changedSeconds === this.startSeconds);
-    if (isOurs && !core.calendar.hasClock) this.change('normal', current.changedBy);
+    if (isOurs && !device.callTimes.hasClock) this.change('normal', current.changedBy);
     else this.apply({ ...current, type: 'normal' });
   }
 
@@ -120,15 +127,15 @@ export class GroupCallType {
   }
 
   private apply(change: TypeChange): void {
-    this.core.traceState('CallType', STATES[this.current.type], STATES[change.type]);
+    this.device.traceState('CallType', STATES[this.current.type], STATES[change.type]);
     this.current = change;
     this.session.changeType(change.type, change.changedBy);
-    if (change.type === 'normal') return this.lapse.stop();
+    if (change.type === 'normal') return this.implicitDowngrade.stop();
     this.ends[change.type].stop();
-    this.lapse.start(this.spanMs());
+    this.implicitDowngrade.start(this.spanMs());
   }
 
   private spanMs(): number {
-    return this.current.type === 'emergency' ? this.core.timing.TFG13 : this.core.timing.TFG14;
+    return this.current.type === 'emergency' ? this.device.timing.TFG13 : this.device.timing.TFG14;
   }
 }

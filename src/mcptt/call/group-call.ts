@@ -1,16 +1,16 @@
 /** The basic group call (TS 24.379 section 10.2.2). */
 import { randomBelow } from '../../common/random.ts';
 import type { Timer } from '../../host/host.ts';
-import { UNDATED_SECONDS } from './calendar.ts';
-import type { CallMessage } from '../wire/call-message.ts';
-import type { Core } from '../core.ts';
-import type { Description } from '../wire/sdp.ts';
 import type { CallType, EndReason } from '../device-api.ts';
+import type { DeviceContext } from '../device-context.ts';
+import { compareTypes } from '../priority.ts';
+import { RetransmitTimer } from '../retransmit-timer.ts';
+import type { CallMessage } from '../wire/call-message.ts';
+import type { Description } from '../wire/sdp.ts';
+import { UNDATED_SECONDS } from './call-times.ts';
 import { GroupCallType } from './group-call-type.ts';
 import { winsByStandard } from './merge.ts';
-import { compareTypes } from '../ranks.ts';
 import { Session } from './session.ts';
-import { Repeater } from '../steps.ts';
 
 /** Idle; probing; in the call; asking the user, and owing an ACCEPT; ignoring; left while probing. */
 export type GroupState = 'S1' | 'S2' | 'S3' | 'S4' | 'S5' | 'S6' | 'S7';
@@ -26,8 +26,8 @@ interface Known {
 const PROBE_RESPONSE_WITHIN_MS = 83;
 /** Whatever a peer asks for, we announce no more often than about this. */
 const SHORTEST_REFRESH_MS = 1000;
-/** A guest takes a call to be over when it has not been announced for this many intervals. */
-const GUEST_PATIENCE = 6;
+/** A passive member leaves a call that has not been announced for this many intervals. */
+const PASSIVE_TIMEOUT_INTERVALS = 6;
 
 function isSameCall(a: Announcement, b: { id: number; originator: string }): boolean {
   return a.id === b.id && a.originator === b.originator;
@@ -44,27 +44,27 @@ export class GroupCall {
    * Without a clock we cannot tell when a dated call runs out, and to announce it after that would
    * keep devices from starting another. So we leave that to them, and stay for as long as they do.
    */
-  private isGuest = false;
+  private isPassive = false;
   private probeHeardAtMs = -Infinity;
   /** Whether the known call ran out its time: it is not to be revived. */
   private hasExpired = false;
   /** TFG1, TFG4, TFG5 or TFG6: each belongs to its own states. */
   private readonly deadline: Timer;
   private readonly tfg2: Timer;
-  private readonly probes: Repeater;
+  private readonly probes: RetransmitTimer;
 
-  constructor(private readonly core: Core) {
-    this.deadline = core.steps.timer(() => this.onDeadline());
-    this.tfg2 = core.steps.timer(() => this.announce());
-    this.probes = new Repeater(core.steps);
+  constructor(private readonly device: DeviceContext) {
+    this.deadline = device.events.timer(() => this.onDeadline());
+    this.tfg2 = device.events.timer(() => this.announce());
+    this.probes = new RetransmitTimer(device.events);
   }
 
   call(type: CallType, user: string): Session | undefined {
-    const { core, known } = this;
+    const { device, known } = this;
     if (this.state === 'S2' && compareTypes(type, this.session!.type) > 0) this.setType(type, user);
     if (this.state === 'S3' || this.state === 'S2') return this.session;
     const isLive = known && !this.hasExpired;
-    if (isLive && !core.user.supports(known.description.codecs[0]!)) return undefined;
+    if (isLive && !device.user.supports(known.description.codecs[0]!)) return undefined;
     const session = (this.session ??= this.newSession(true));
     if (isLive) {
       this.join(known, this.state === 'S5');
@@ -72,35 +72,37 @@ export class GroupCall {
     } else {
       session.originator = user;
       session.changeType(type, user);
-      this.enter('S2', core.timing.TFG1);
-      const probe = (): void => core.send({ kind: 'probe', group: core.settings.group });
-      this.probes.start(core.timing.TFG3, Infinity, probe);
+      this.enter('S2', device.timing.TFG1);
+      const probe = (): void => device.send({ kind: 'probe', group: device.settings.group });
+      this.probes.start(device.timing.TFG3, Infinity, probe);
     }
     return session;
   }
 
   onProbe(): void {
-    this.probeHeardAtMs = this.core.context.host.nowMs();
+    this.probeHeardAtMs = this.device.context.host.nowMs();
     if (this.state !== 'S3' || this.owesProbeResponse) return;
     this.owesProbeResponse = true;
-    this.tfg2.start(randomBelow(this.core.context.host, PROBE_RESPONSE_WITHIN_MS + 1));
+    this.tfg2.start(randomBelow(this.device.context.host, PROBE_RESPONSE_WITHIN_MS + 1));
   }
 
   onAnnouncement(announcement: Announcement): void {
-    const { core, known } = this;
+    const { device, known } = this;
     const isKnown = known && isSameCall(known.announcement, announcement);
     // The SDP is fixed for the life of a call.
-    const description = isKnown ? known.description : core.readGroupOffer(announcement.sdp);
+    const description = isKnown ? known.description : device.readGroupOffer(announcement.sdp);
     if (!description) return;
     const sdp = isKnown ? known.announcement.sdp : announcement.sdp;
     const heard = { announcement: { ...announcement, sdp }, description };
-    if (this.state === 'S3') return isKnown ? this.onOwnCall(announcement) : this.onRival(heard);
+    if (this.state === 'S3') {
+      return isKnown ? this.onOwnCall(announcement) : this.onOtherCall(heard);
+    }
 
     this.known = heard;
     // TFG5 runs on, so that we rejoin a call that outlives our reckoning of it.
     if (isKnown && this.hasExpired) return;
     this.hasExpired = false;
-    if (!core.canJoin('group', announcement.originator, description)) {
+    if (!device.canJoin('group', announcement.originator, description)) {
       return this.ignore('media-failure');
     }
     if (this.state === 'S2') {
@@ -131,7 +133,7 @@ export class GroupCall {
   }
 
   private newSession(outgoing: boolean): Session {
-    return new Session(this.core, 'group', outgoing, {
+    return new Session(this.device, 'group', outgoing, {
       accept: () => this.join(this.known!, this.state === 'S5'),
       leave: () => this.leave(),
       setType: (type, user) => this.setType(type, user),
@@ -155,43 +157,43 @@ export class GroupCall {
     this.show(session, known);
     const answer = session.ask('accept');
     if (answer === 'accept') this.join(known, confirm);
-    else if (answer === 'ask') this.enter(confirm ? 'S5' : 'S4', this.core.timing.TFG4);
+    else if (answer === 'ask') this.enter(confirm ? 'S5' : 'S4', this.device.timing.TFG4);
     else this.ignore('left');
   }
 
   private originate(): void {
-    const { core } = this;
+    const { device } = this;
     const { type, originator, changedBy } = this.session!;
-    const id = core.newCallId();
-    const { sdp, description } = core.offerToGroup('group', id);
-    const startSeconds = core.calendar.dateOfStart();
+    const id = device.newCallId();
+    const { sdp, description } = device.offerToGroup('group', id);
+    const startSeconds = device.callTimes.startTime();
     const announcement: Announcement = {
       kind: 'announcement',
       id,
       type,
-      refreshMs: core.timing.refresh,
+      refreshMs: device.timing.refresh,
       startSeconds,
       changedSeconds: startSeconds,
-      group: core.settings.group,
+      group: device.settings.group,
       sdp,
       originator,
       changedBy,
-      confirm: core.settings.confirm,
+      confirm: device.settings.confirm,
     };
-    this.takePart({ announcement, description }, true, () => core.send(announcement));
+    this.enterCall({ announcement, description }, true, () => device.send(announcement));
   }
 
   private join(known: Known, confirm: boolean): void {
     const { id, type, group } = known.announcement;
-    const sender = this.core.settings.user;
-    this.takePart(known, false, () => {
-      if (confirm) this.core.send({ kind: 'accept', id, type, group, sender });
+    const sender = this.device.settings.user;
+    this.enterCall(known, false, () => {
+      if (confirm) this.device.send({ kind: 'accept', id, type, group, sender });
     });
   }
 
-  /** `greet` runs once we can hear the answers, and before floor control speaks. */
-  private takePart(known: Known, isOriginator: boolean, greet: () => void): void {
-    const { core } = this;
+  /** `sendFirst` runs once we can hear the answers, and before floor control speaks. */
+  private enterCall(known: Known, isOriginator: boolean, sendFirst: () => void): void {
+    const { device } = this;
     const session = this.session!;
     const { type, changedBy, changedSeconds, startSeconds } = known.announcement;
     session.outgoing = isOriginator;
@@ -203,33 +205,33 @@ export class GroupCall {
     }
     this.known = known;
     this.hasExpired = false;
-    this.isGuest = !core.calendar.hasClock && startSeconds < UNDATED_SECONDS;
+    this.isPassive = !device.callTimes.hasClock && startSeconds < UNDATED_SECONDS;
     this.enter('S3');
-    this.limitStay();
+    this.startMaxDuration();
     this.callType?.stop();
-    this.callType = new GroupCallType(core, session, startSeconds, {
+    this.callType = new GroupCallType(device, session, startSeconds, {
       type,
       changedBy,
       changedSeconds,
     });
-    this.restAnnouncing();
-    greet();
-    session.activate(core.queueLimit > 0, this.presumedTalker(known.announcement));
+    this.restartTfg2();
+    sendFirst();
+    session.activate(device.queueLimit > 0, this.presumedTalker(known.announcement));
   }
 
   /** TFG6, or what stands in for it. An undated call runs out for no device, so nor for a router. */
-  private limitStay(): void {
-    const { calendar, timing } = this.core;
+  private startMaxDuration(): void {
+    const { callTimes, timing } = this.device;
     const { startSeconds } = this.known!.announcement;
-    if (this.isGuest) this.deadline.start(GUEST_PATIENCE * this.refreshMs());
-    else if (calendar.hasClock) {
-      this.deadline.start(calendar.remainingMs(timing.TFG6, startSeconds));
+    if (this.isPassive) this.deadline.start(PASSIVE_TIMEOUT_INTERVALS * this.refreshMs());
+    else if (callTimes.hasClock) {
+      this.deadline.start(callTimes.remainingMs(timing.TFG6, startSeconds));
     } else this.deadline.stop();
   }
 
   /** The Granted that opens a new call follows so closely that it finds our port still shut. */
   private presumedTalker({ originator, probeResponse }: Announcement): string | undefined {
-    const { context, timing } = this.core;
+    const { context, timing } = this.device;
     const followsProbes = context.host.nowMs() - this.probeHeardAtMs <= 2 * timing.TFG1;
     return followsProbes && !probeResponse && !this.session!.outgoing ? originator : undefined;
   }
@@ -244,24 +246,25 @@ export class GroupCall {
 
   private onOwnCall(announcement: Announcement): void {
     this.callType!.onAnnouncement(announcement);
-    if (this.isGuest) this.limitStay();
+    if (this.isPassive) this.startMaxDuration();
     if (announcement.type !== this.callType!.current.type) {
-      // It lacks our news, and so must not silence us. A guest speaks up before the next one.
-      if (this.isGuest && !this.tfg2.running) this.tfg2.start(SHORTEST_REFRESH_MS);
+      // It lacks our change of type, so it must not put off our announcement. Even if passive, we
+      // announce before the next one.
+      if (this.isPassive && !this.tfg2.running) this.tfg2.start(SHORTEST_REFRESH_MS);
     } else if (!this.owesProbeResponse || announcement.probeResponse) {
-      this.restAnnouncing();
+      this.restartTfg2();
     }
   }
 
-  private onRival(rival: Known): void {
-    const theirs = rival.announcement;
+  private onOtherCall(other: Known): void {
+    const theirs = other.announcement;
     if (!winsByStandard(theirs, this.currentAnnouncement())) return;
-    this.core.context.counters.add('mcptt_merged');
-    if (this.core.canJoin('group', theirs.originator, rival.description)) {
-      return this.join(rival, false);
+    this.device.context.counters.add('mcptt_merged');
+    if (this.device.canJoin('group', theirs.originator, other.description)) {
+      return this.join(other, false);
     }
     this.ignore('media-failure');
-    this.known = rival;
+    this.known = other;
   }
 
   private currentAnnouncement(): Announcement {
@@ -270,8 +273,8 @@ export class GroupCall {
   }
 
   private announce(): void {
-    this.core.send(this.currentAnnouncement());
-    this.restAnnouncing();
+    this.device.send(this.currentAnnouncement());
+    this.restartTfg2();
   }
 
   private refreshMs(): number {
@@ -279,11 +282,11 @@ export class GroupCall {
   }
 
   /** The call has just been announced, by us or another. */
-  private restAnnouncing(): void {
+  private restartTfg2(): void {
     this.owesProbeResponse = false;
-    if (this.isGuest) return this.tfg2.stop();
+    if (this.isPassive) return this.tfg2.stop();
     const twoThirdsMs = Math.floor((2 * this.refreshMs()) / 3);
-    this.tfg2.start(twoThirdsMs + randomBelow(this.core.context.host, twoThirdsMs + 1));
+    this.tfg2.start(twoThirdsMs + randomBelow(this.device.context.host, twoThirdsMs + 1));
   }
 
   private leave(): void {
@@ -294,7 +297,7 @@ export class GroupCall {
 
   private ignore(reason: EndReason): void {
     this.quit(reason);
-    this.enter('S6', this.core.timing.TFG5);
+    this.enter('S6', this.device.timing.TFG5);
   }
 
   private quit(reason: EndReason): void {
@@ -309,9 +312,9 @@ export class GroupCall {
       case 'S2':
         return this.originate();
       case 'S3':
-        this.hasExpired = !this.isGuest;
+        this.hasExpired = !this.isPassive;
         this.quit('expired');
-        return this.isGuest ? this.enter('S1') : this.enter('S6', this.core.timing.TFG5);
+        return this.isPassive ? this.enter('S1') : this.enter('S6', this.device.timing.TFG5);
       case 'S4':
       case 'S5':
         return this.ignore('no-answer');
@@ -322,7 +325,7 @@ export class GroupCall {
 
   /** S7 inherits what is left of TFG1. */
   private enter(state: GroupState, deadlineMs?: number): void {
-    this.core.traceState('GroupCall', this.state, state);
+    this.device.traceState('GroupCall', this.state, state);
     this.state = state;
     this.probes.stop();
     this.tfg2.stop();

@@ -1,12 +1,12 @@
 /** One private call and its type (TS 24.379 sections 11.2.2 and 11.2.3). */
 import type { Timer } from '../../host/host.ts';
-import type { CallMessage, PrivateMessage, RejectReason } from '../wire/call-message.ts';
-import type { Core } from '../core.ts';
-import { readDescription, writeDescription, type Description } from '../wire/sdp.ts';
 import type { CallType, EndReason } from '../device-api.ts';
+import type { DeviceContext } from '../device-context.ts';
 import { PEER_LIMIT } from '../limits.ts';
+import { RetransmitTimer } from '../retransmit-timer.ts';
+import type { CallMessage, PrivateMessage, RejectReason } from '../wire/call-message.ts';
+import { readDescription, writeDescription, type Description } from '../wire/sdp.ts';
 import { Session } from './session.ts';
-import { Repeater } from '../steps.ts';
 
 /** Gone; ignoring the id; calling; releasing; active; answering. */
 export type PrivateState = 'P0' | 'P1' | 'P2' | 'P3' | 'P4' | 'P5';
@@ -49,14 +49,14 @@ export class PrivateCall {
   /** Until then, an ACCEPT may be a repeat of the one that opened the call. */
   private settledAtMs = 0;
   /** TFP1, TFP3, TFP4 or TFP6. */
-  private readonly repeats: Repeater;
+  private readonly repeats: RetransmitTimer;
   /** TFP2, TFP5 or TFP7. */
   private readonly deadline: Timer;
   private readonly tfp8: Timer;
 
   /** `address` is the group's until a callee whom we could not place has accepted. */
   constructor(
-    private readonly core: Core,
+    private readonly device: DeviceContext,
     parties: Parties,
     outgoing: boolean,
     private address: string,
@@ -64,10 +64,10 @@ export class PrivateCall {
   ) {
     const { id, caller, callee } = (this.parties = partiesOf(parties));
     this.fromUs = outgoing ? this.parties : { id, caller: callee, callee: caller };
-    this.repeats = new Repeater(core.steps);
-    this.deadline = core.steps.timer(() => this.onDeadline());
-    this.tfp8 = core.steps.timer(() => this.applyType('normal', this.session.changedBy));
-    this.session = new Session(core, 'private', outgoing, {
+    this.repeats = new RetransmitTimer(device.events);
+    this.deadline = device.events.timer(() => this.onDeadline());
+    this.tfp8 = device.events.timer(() => this.applyType('normal', this.session.changedBy));
+    this.session = new Session(device, 'private', outgoing, {
       accept: () => this.accept(),
       leave: () => this.leave(),
       setType: (type) => this.changeType(type),
@@ -84,7 +84,7 @@ export class PrivateCall {
 
   /** If the address `isGuess` and has not answered, the last try goes to the group's. */
   dial(privateType: 'normal' | 'emergency', mode: 'automatic' | 'manual', isGuess: boolean): void {
-    const { settings, timing, queueLimit } = this.core;
+    const { settings, timing, queueLimit } = this.device;
     this.session.type = privateType;
     this.session.manual = mode === 'manual';
     const wanted = { codecs: [settings.codec], queueing: queueLimit > 0 };
@@ -94,7 +94,7 @@ export class PrivateCall {
     let triesLeft = timing.CFP1;
     const send = (): void => {
       if (--triesLeft === 0 && isGuess) {
-        this.core.addresses.delete(this.parties.callee);
+        this.device.addresses.delete(this.parties.callee);
         this.address = settings.groupAddress;
       }
       this.send({ kind: 'private-setup', ...setup });
@@ -107,7 +107,7 @@ export class PrivateCall {
 
   /** Takes the SETUP REQUEST that made this call. */
   ring({ sdp, mode, privateType, caller }: CallMessage<'private-setup'>): void {
-    const { core, session } = this;
+    const { device, session } = this;
     this.offer = this.readPeerMedia(sdp, caller);
     if (!this.offer) {
       this.send({ kind: 'private-reject', ...this.parties, reason: 'media-failure' });
@@ -124,12 +124,12 @@ export class PrivateCall {
     else if (answer !== 'ask') this.reject(answer === 'busy' ? 'busy' : 'reject', 'left');
     else {
       this.send({ kind: 'private-ringing', ...this.parties });
-      this.deadline.start(core.timing.TFP2);
+      this.deadline.start(device.timing.TFP2);
     }
   }
 
   receive(message: PrivateMessage, from: string): void {
-    if (from !== this.address && this.address !== this.core.settings.groupAddress) return;
+    if (from !== this.address && this.address !== this.device.settings.groupAddress) return;
     const { state } = this;
     if (message.kind === 'private-release') {
       this.send({ kind: 'private-release-ack', ...partiesOf(message) });
@@ -154,7 +154,7 @@ export class PrivateCall {
   }
 
   private whileCalling(message: PrivateMessage, from: string): void {
-    const { core, session } = this;
+    const { device, session } = this;
     if (message.kind === 'private-reject') {
       this.refusal = END_REASONS[message.reason];
       this.ringingAt.delete(from);
@@ -163,14 +163,14 @@ export class PrivateCall {
     } else if (message.kind === 'private-ringing' && session.phase === 'starting') {
       if (this.ringingAt.size < PEER_LIMIT) this.ringingAt.add(from);
       this.repeats.stop();
-      if (!this.deadline.running) this.deadline.start(core.timing.TFP2);
-      core.steps.tell(() => core.user.onRinging?.(session));
+      if (!this.deadline.running) this.deadline.start(device.timing.TFP2);
+      device.events.notify(() => device.user.onRinging?.(session));
     } else if (message.kind === 'private-accept') {
       this.address = from;
       const answer = this.readPeerMedia(message.sdp, message.callee);
       if (!answer) return this.release('media-failure');
       session.describe(answer);
-      this.settledAtMs = core.context.host.nowMs() + core.timing.TFP4 * core.timing.CFP4;
+      this.settledAtMs = device.context.host.nowMs() + device.timing.TFP4 * device.timing.CFP4;
       this.queueing &&= answer.queueing;
       this.send({ kind: 'private-accept-ack', ...this.parties });
       this.activate();
@@ -182,7 +182,7 @@ export class PrivateCall {
     const isRefusal = message.kind === 'private-reject' && this.awaited === 'private-accept';
     if (message.kind === this.awaited || isRefusal) {
       const mayBeRepeat =
-        message.kind === 'private-accept' && this.core.context.host.nowMs() < this.settledAtMs;
+        message.kind === 'private-accept' && this.device.context.host.nowMs() < this.settledAtMs;
       if (!mayBeRepeat) this.repeats.stop();
       this.awaited = undefined;
     }
@@ -194,23 +194,23 @@ export class PrivateCall {
       this.applyType('normal', message.caller);
       this.send({ kind: 'private-cancel-ack', ...parties });
     } else if (message.kind === 'private-setup' && message.privateType === 'emergency') {
-      const { TFP4, CFP4 } = this.core.timing;
+      const { TFP4, CFP4 } = this.device.timing;
       this.applyType('emergency', message.caller);
       const accept = { kind: 'private-accept', ...parties, sdp: this.ownSdp } as const;
-      this.insist(accept, TFP4, CFP4, 'private-accept-ack');
+      this.retransmit(accept, TFP4, CFP4, 'private-accept-ack');
     }
   }
 
   private changeType(type: CallType): void {
-    const { TFP1, CFP1, TFP6, CFP6 } = this.core.timing;
+    const { TFP1, CFP1, TFP6, CFP6 } = this.device.timing;
     if (type === 'imminent-peril') return;
     this.applyType(type, this.fromUs.caller);
     if (type === 'normal') {
-      this.insist({ kind: 'private-cancel', ...this.fromUs }, TFP6, CFP6, 'private-cancel-ack');
+      this.retransmit({ kind: 'private-cancel', ...this.fromUs }, TFP6, CFP6, 'private-cancel-ack');
     } else {
-      const terms = { mode: 'automatic', privateType: type, sdp: this.ownSdp } as const;
-      this.insist(
-        { kind: 'private-setup', ...this.fromUs, ...terms },
+      const fields = { mode: 'automatic', privateType: type, sdp: this.ownSdp } as const;
+      this.retransmit(
+        { kind: 'private-setup', ...this.fromUs, ...fields },
         TFP1,
         CFP1,
         'private-accept',
@@ -218,7 +218,7 @@ export class PrivateCall {
     }
   }
 
-  private insist(
+  private retransmit(
     message: PrivateMessage,
     intervalMs: number,
     limit: number,
@@ -232,46 +232,46 @@ export class PrivateCall {
   private applyType(type: CallType, changedBy: string): void {
     this.enterType(type === 'emergency' ? 'Q2' : 'Q1');
     this.session.changeType(type, changedBy);
-    if (type === 'emergency') this.tfp8.start(this.core.timing.TFP8);
+    if (type === 'emergency') this.tfp8.start(this.device.timing.TFP8);
     else this.tfp8.stop();
   }
 
   /** The peer's SDP, cut down to the first codec that we have. */
   private readPeerMedia(sdp: string, originator: string): Description | undefined {
-    const { core } = this;
+    const { device } = this;
     const description = readDescription(sdp);
     // A stranger must not aim our audio at a third machine.
     if (description?.address !== this.address) {
-      core.context.counters.add('mcptt_unusable_sdp');
+      device.context.counters.add('mcptt_unusable_sdp');
       return undefined;
     }
-    const codec = description.codecs.find((each) => core.user.supports(each));
+    const codec = description.codecs.find((each) => device.user.supports(each));
     if (!codec) {
-      core.noteUnsupported({ kind: 'private', originator, codec: description.codecs[0]! });
+      device.noteUnsupported({ kind: 'private', originator, codec: description.codecs[0]! });
     }
     return codec && { ...description, codecs: [codec] };
   }
 
-  private prepareMedia(terms: Pick<Description, 'codecs' | 'queueing'>, floor: boolean): boolean {
+  private prepareMedia(fields: Pick<Description, 'codecs' | 'queueing'>, floor: boolean): boolean {
     const ports = this.session.openPorts();
     if (!ports) return false;
-    const address = this.core.link.address!;
-    const own = { ...terms, ...ports, address, floorPort: floor ? ports.floorPort : 0 };
-    this.queueing = terms.queueing;
+    const address = this.device.link.address!;
+    const own = { ...fields, ...ports, address, floorPort: floor ? ports.floorPort : 0 };
+    this.queueing = fields.queueing;
     this.ownSdp = writeDescription(own, address, this.parties.id);
     return true;
   }
 
   private accept(): void {
     if (this.ownSdp) return;
-    const { timing, queueLimit } = this.core;
+    const { timing, queueLimit } = this.device;
     const { codecs, queueing, floorPort } = this.offer!;
     if (!this.prepareMedia({ codecs, queueing: queueing && queueLimit > 0 }, floorPort !== 0)) {
       return this.reject('media-failure', 'media-failure');
     }
     this.deadline.stop();
     const accept = { kind: 'private-accept', ...this.parties, sdp: this.ownSdp } as const;
-    this.insist(accept, timing.TFP4, timing.CFP4, 'private-accept-ack');
+    this.retransmit(accept, timing.TFP4, timing.CFP4, 'private-accept-ack');
   }
 
   private activate(): void {
@@ -287,7 +287,7 @@ export class PrivateCall {
   }
 
   private release(reason: EndReason): void {
-    const { TFP3, CFP3 } = this.core.timing;
+    const { TFP3, CFP3 } = this.device.timing;
     this.session.end(reason);
     this.enter('P3');
     const send = (): void => this.send({ kind: 'private-release', ...this.parties });
@@ -311,22 +311,22 @@ export class PrivateCall {
   }
 
   private enter(state: PrivateState): void {
-    this.core.traceState('PrivateCall', this.state, state);
+    this.device.traceState('PrivateCall', this.state, state);
     this.state = state;
     this.awaited = undefined;
     this.enterType('Q0');
     for (const timer of [this.repeats, this.deadline, this.tfp8]) timer.stop();
-    if (state === 'P4') this.deadline.start(this.core.timing.TFP5);
-    if (state === 'P1') this.deadline.start(this.core.timing.TFP7);
+    if (state === 'P4') this.deadline.start(this.device.timing.TFP5);
+    if (state === 'P1') this.deadline.start(this.device.timing.TFP7);
     if (state === 'P0') this.onGone();
   }
 
   private enterType(state: PrivateCall['typeState']): void {
-    this.core.traceState('PrivateCallType', this.typeState, state);
+    this.device.traceState('PrivateCallType', this.typeState, state);
     this.typeState = state;
   }
 
   private send(message: PrivateMessage): void {
-    this.core.send(message, this.address);
+    this.device.send(message, this.address);
   }
 }

@@ -1,5 +1,5 @@
 import type { Call, CallType, Claim } from '../device-api.ts';
-import { cappedType, graverType } from '../ranks.ts';
+import { cappedType, higherType } from '../priority.ts';
 
 /** Our claim to the floor, and how far the call's type raises it. */
 export class OwnClaim {
@@ -21,7 +21,7 @@ export class OwnClaim {
   ranked(isHolding: boolean): Claim | undefined {
     const { wanted } = this;
     const lift = cappedType(isHolding ? this.turnType : this.call.type, this.maxType);
-    return wanted && { ...wanted, type: graverType(wanted.type, lift) };
+    return wanted && { ...wanted, type: higherType(wanted.type, lift) };
   }
 
   /** When our turn begins, or we ourselves change the call's type. */

@@ -1,30 +1,30 @@
-import type { Core } from '../core.ts';
 import type { Call, Claim, Talker } from '../device-api.ts';
+import type { DeviceContext } from '../device-context.ts';
 import { INDICATOR, type FloorMessage, type QueueEntry } from '../wire/floor-message.ts';
 
-/** Words the floor messages that one participant sends. */
+/** Builds the floor messages that one participant sends. */
 export class FloorMessageWriter {
   /** Whether we queue requests, and may be queued. */
   queueing = false;
 
   constructor(
-    private readonly core: Core,
+    private readonly device: DeviceContext,
     private readonly call: Call,
     private readonly ssrc: number,
     private readonly transmit: (message: FloorMessage) => void,
   ) {}
 
   request(claim: Claim): void {
-    this.say(claim, { kind: 'request', priority: claim.priority });
+    this.send(claim, { kind: 'request', priority: claim.priority });
   }
 
   taken(claim: Claim): void {
-    this.say(claim, { kind: 'taken', partySsrc: this.ssrc });
+    this.send(claim, { kind: 'taken', partySsrc: this.ssrc });
   }
 
   granted(grantee: Talker, queue: QueueEntry[]): void {
-    const { T206, T207 } = this.core.timing;
-    this.say(grantee, {
+    const { T206, T207 } = this.device.timing;
+    this.send(grantee, {
       kind: 'granted',
       partySsrc: grantee.ssrc,
       priority: grantee.priority,
@@ -34,11 +34,11 @@ export class FloorMessageWriter {
   }
 
   deny(request: Claim, cause: number): void {
-    this.say(request, { kind: 'deny', cause });
+    this.send(request, { kind: 'deny', cause });
   }
 
   release(claim: Claim): void {
-    this.say(claim, { kind: 'release' });
+    this.send(claim, { kind: 'release' });
   }
 
   askPosition({ user }: Claim): void {
@@ -46,10 +46,10 @@ export class FloorMessageWriter {
   }
 
   tellPosition(holder: Claim, entry: QueueEntry): void {
-    this.say(holder, { kind: 'queue-position-info', queue: [entry] });
+    this.send(holder, { kind: 'queue-position-info', queue: [entry] });
   }
 
-  private say({ user, type }: Claim, fields: Omit<FloorMessage, 'ssrc'>): void {
+  private send({ user, type }: Claim, fields: Omit<FloorMessage, 'ssrc'>): void {
     const callFlag = this.call.kind === 'broadcast' ? INDICATOR.broadcast : 0;
     const typeFlag = callFlag && type === 'normal' ? 0 : INDICATOR[type];
     const indicator = callFlag | typeFlag | (this.queueing ? INDICATOR.queueing : 0);

@@ -1,29 +1,29 @@
 import type { CallType, Claim, Talker } from '../device-api.ts';
+import { compareClaims, higherType } from '../priority.ts';
 import { DENY_CAUSE, INDICATOR, NOT_QUEUED, type QueueEntry } from '../wire/floor-message.ts';
 import type { FloorMessageWriter } from './message-writer.ts';
-import { compareClaims, graverType } from '../ranks.ts';
 
 /** The requests that wait at the holder: by rank, then by arrival. One for each device. */
 export class FloorQueue {
   /** A new array whenever it changes, and only then. */
   waiting: readonly Talker[] = [];
 
-  constructor(private readonly voice: FloorMessageWriter) {}
+  constructor(private readonly writer: FloorMessageWriter) {}
 
   /** Tells a request that must wait its place, or else why it has none. */
   answer(holder: Claim, request: Talker, indicator: number, limit: number): void {
-    if (!this.voice.queueing || !(indicator & INDICATOR.queueing)) {
-      this.voice.deny(request, DENY_CAUSE.floorTaken);
+    if (!this.writer.queueing || !(indicator & INDICATOR.queueing)) {
+      this.writer.deny(request, DENY_CAUSE.floorTaken);
     } else if (this.add(request, limit)) {
       this.tellPosition(holder, request.ssrc, request.user);
     } else {
-      this.voice.deny(request, DENY_CAUSE.queueFull);
+      this.writer.deny(request, DENY_CAUSE.queueFull);
     }
   }
 
   tellPosition(holder: Claim, ssrc: number, user: string): void {
     const entry = this.entries().find((each) => each.ssrc === ssrc);
-    this.voice.tellPosition(holder, entry ?? { ssrc, user, position: NOT_QUEUED, priority: 0 });
+    this.writer.tellPosition(holder, entry ?? { ssrc, user, position: NOT_QUEUED, priority: 0 });
   }
 
   /** False if there is no room. A repeated request keeps its place. */
@@ -42,7 +42,7 @@ export class FloorQueue {
     const { waiting } = this;
     this.clear();
     for (const talker of waiting) {
-      const type = talker.type === before ? now : graverType(talker.type, now);
+      const type = talker.type === before ? now : higherType(talker.type, now);
       this.add({ ...talker, type }, waiting.length);
     }
   }

@@ -5,7 +5,7 @@
 import { clipUtf8, concatBytes, decodeUtf8, encodeUtf8 } from '../../common/bytes.ts';
 import type { CallType } from '../device-api.ts';
 import { IDENTITY_LIMIT_BYTES, LOCATION_LIMIT_BYTES, SDP_LIMIT_BYTES } from '../limits.ts';
-import { demand, parse, readIdentity, readText, uintBytes, type Reader } from './octets.ts';
+import { ensure, parse, readIdentity, readText, uintBytes, type Reader } from './octets.ts';
 
 export type RejectReason = 'reject' | 'media-failure' | 'busy' | 'security-failure' | 'failed';
 
@@ -24,7 +24,7 @@ function choice<Name extends string>(codes: Record<Name, number>, otherwise?: Na
     read(reader) {
       const code = reader.uint(1);
       const name = (Object.keys(codes) as Name[]).find((key) => codes[key] === code) ?? otherwise;
-      demand(name);
+      ensure(name);
       return name;
     },
     write: (name) => Uint8Array.of(codes[name]),
@@ -160,7 +160,7 @@ export function decodeCallMessage(datagram: Uint8Array): CallMessage | undefined
   return parse(datagram, (reader) => {
     const code = reader.uint(1);
     const kind = KINDS.find((name) => LAYOUTS[name][0] === code);
-    demand(kind);
+    ensure(kind);
     const values = LAYOUTS[kind][1].map((name) => [name, ELEMENTS[name].read(reader)]);
     return { kind, ...Object.fromEntries(values), ...readOptional(reader) } as CallMessage;
   });

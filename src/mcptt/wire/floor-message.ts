@@ -7,7 +7,7 @@
  */
 import { concatBytes, encodeUtf8 } from '../../common/bytes.ts';
 import { FLOOR_MESSAGES_PER_DATAGRAM, QUEUE_LIMIT } from '../limits.ts';
-import { demand, parse, Reader, readIdentity, uintBytes } from './octets.ts';
+import { ensure, parse, Reader, readIdentity, uintBytes } from './octets.ts';
 
 const VERSION_2 = 0x80;
 const RTCP_APP = 204;
@@ -153,9 +153,9 @@ function readBody(kind: FloorKind, ssrc: number, body: Reader): FloorMessage {
     else if (id === FIELD.queuedUser) queuedUsers.push(identity(value));
     else if (id === FIELD.queueInfo) places.push(value.uint(2));
   }
-  demand(places.length === queuedUsers.length);
-  demand(kind !== 'queue-position-info' || queuedUsers.length === 1);
-  demand(kind === 'queue-position-info' || message.user !== undefined);
+  ensure(places.length === queuedUsers.length);
+  ensure(kind !== 'queue-position-info' || queuedUsers.length === 1);
+  ensure(kind === 'queue-position-info' || message.user !== undefined);
 
   // One field names both the grantee and each who waits: the grantee's comes first.
   if (ssrcs.length > queuedUsers.length) message.partySsrc = ssrcs.shift();
@@ -179,7 +179,7 @@ export function decodeFloorMessages(datagram: Uint8Array): FloorMessage[] | unde
       const first = reader.uint(1);
       const packetType = reader.uint(1);
       const packet = new Reader(reader.bytes(4 * reader.uint(2)));
-      demand(first >> 5 === VERSION_2 >> 5 && ++packets <= FLOOR_MESSAGES_PER_DATAGRAM);
+      ensure(first >> 5 === VERSION_2 >> 5 && ++packets <= FLOOR_MESSAGES_PER_DATAGRAM);
       if (packetType !== RTCP_APP) continue;
       const ssrc = packet.uint(4) | 0;
       const kind = KINDS.find((name) => SUBTYPES[name] === (first & SUBTYPE_MASK));

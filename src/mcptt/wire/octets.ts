@@ -5,11 +5,11 @@ import { IDENTITY_LIMIT_BYTES } from '../limits.ts';
 class Malformed extends Error {}
 
 /** Abandons the `parse` that is under way unless `condition` holds. */
-export function demand(condition: unknown): asserts condition {
+export function ensure(condition: unknown): asserts condition {
   if (!condition) throw new Malformed();
 }
 
-/** Undefined if `read` runs off the end, or any `demand` of its fails. */
+/** Undefined if `read` runs off the end, or any `ensure` in it fails. */
 export function parse<T>(bytes: Uint8Array, read: (reader: Reader) => T): T | undefined {
   try {
     return read(new Reader(bytes));
@@ -30,12 +30,12 @@ export class Reader {
 
   /** A view, not a copy. */
   bytes(count: number): Uint8Array {
-    demand(count <= this.left);
+    ensure(count <= this.left);
     return this.source.subarray(this.at, (this.at += count));
   }
 
   uint(octets: number): number {
-    demand(octets <= this.left);
+    ensure(octets <= this.left);
     let value = 0;
     for (let index = 0; index < octets; index++) value = value * 256 + this.source[this.at++]!;
     return value;
@@ -52,9 +52,9 @@ export function uintBytes(value: number, octets: number): Uint8Array {
 
 /** Text that is not UTF-8 could not be sent on as it came. */
 export function readText(bytes: Uint8Array, limitBytes: number): string {
-  demand(bytes.length <= limitBytes);
+  ensure(bytes.length <= limitBytes);
   const text = decodeUtf8(bytes);
-  demand(!text.includes('\ufffd'));
+  ensure(!text.includes('\ufffd'));
   return text;
 }
 
@@ -68,6 +68,6 @@ export function isIdentity(text: string): boolean {
 
 export function readIdentity(bytes: Uint8Array): string {
   const text = readText(bytes, IDENTITY_LIMIT_BYTES);
-  demand(isIdentity(text));
+  ensure(isIdentity(text));
   return text;
 }

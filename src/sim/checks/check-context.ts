@@ -1,12 +1,12 @@
 import type { World } from '../world/world.ts';
-import type { Airtime } from './airtime.ts';
-import type { Verdicts } from './verdicts.ts';
-import type { Witnesses } from './witnesses.ts';
+import type { CheckResults } from './results.ts';
+import type { Talkspurts } from './talkspurts.ts';
+import type { UserRecords } from './user-records.ts';
 
 /** What the checkers share. */
-export interface Evidence {
+export interface CheckContext {
   readonly world: World;
-  readonly verdicts: Verdicts;
-  readonly witnesses: Witnesses;
-  readonly airtime: Airtime;
+  readonly results: CheckResults;
+  readonly records: UserRecords;
+  readonly talkspurts: Talkspurts;
 }

@@ -1,33 +1,33 @@
 /** Puts the checkers on a world. */
 import type { World } from '../world/world.ts';
-import { Airtime } from './airtime.ts';
-import type { Evidence } from './check-context.ts';
+import type { CheckContext } from './check-context.ts';
 import { FairQueue } from './fair-queue.ts';
 import { HolderOnly } from './holder-only.ts';
 import { Notices } from './notices.ts';
 import { OneFloor } from './one-floor.ts';
 import { OneVoice } from './one-voice.ts';
-import { Verdicts } from './verdicts.ts';
-import { Witnesses } from './witnesses.ts';
+import { CheckResults } from './results.ts';
+import { Talkspurts } from './talkspurts.ts';
+import { UserRecords } from './user-records.ts';
 
-export interface Checks extends Evidence {
+export interface Checks extends CheckContext {
   readonly fairQueue: FairQueue;
   readonly notices: Notices;
 }
 
 export function attachChecks(world: World): Checks {
-  const witnesses = new Witnesses(world);
-  const airtime = new Airtime();
-  const evidence = { world, verdicts: new Verdicts(world.clock), witnesses, airtime };
-  const fairQueue = new FairQueue(evidence);
-  const notices = new Notices(evidence);
+  const records = new UserRecords(world);
+  const talkspurts = new Talkspurts();
+  const context = { world, results: new CheckResults(world.clock), records, talkspurts };
+  const fairQueue = new FairQueue(context);
+  const notices = new Notices(context);
   const checkers = [
-    new HolderOnly(evidence),
-    new OneVoice(evidence),
-    new OneFloor(evidence),
+    new HolderOnly(context),
+    new OneVoice(context),
+    new OneFloor(context),
     fairQueue,
     notices,
   ];
-  world.observers.push(witnesses, airtime, ...checkers);
-  return { ...evidence, fairQueue, notices };
+  world.observers.push(records, talkspurts, ...checkers);
+  return { ...context, fairQueue, notices };
 }

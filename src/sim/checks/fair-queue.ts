@@ -1,14 +1,14 @@
 /**
  * Invariant 4: every waiting phone is granted by status, then priority, then order, or told why
- * not. Judged by keys and tones.
+ * not. Checked by keys and tones.
  */
 import type { ToneName } from '../../media/tones.ts';
 import { urgencyOf, type CallStatus } from '../../talk/floor/priority.ts';
-import { statusRaisedBy, type Urgent } from '../clients/key-commands.ts';
+import { statusRaisedBy, type UrgentRequest } from '../clients/key-commands.ts';
 import type { Observer } from '../world/observer.ts';
 import type { User } from '../world/user.ts';
-import type { Evidence } from './check-context.ts';
-import { TONE_DELAY_MS } from './witnesses.ts';
+import type { CheckContext } from './check-context.ts';
+import { TONE_DELAY_MS } from './user-records.ts';
 
 interface Wait {
   readonly pushedMs: number;
@@ -25,22 +25,22 @@ export class FairQueue implements Observer {
   private readonly waits = new Map<User, Wait>();
   private keyed: { user: User; atMs: number; status: CallStatus } | undefined;
 
-  constructor(private readonly evidence: Evidence) {}
+  constructor(private readonly context: CheckContext) {}
 
-  onUrgentKey(user: User, urgent: Urgent): void {
-    const { world, witnesses } = this.evidence;
+  onUrgentKey(user: User, urgent: UrgentRequest): void {
+    const { world, records } = this.context;
     this.keyed = { user, atMs: world.clock.nowMs, status: statusRaisedBy(urgent) };
     const wait = this.waits.get(user);
-    if (wait) wait.mostUrgency = witnesses.of(user).peakUrgency;
+    if (wait) wait.mostUrgency = records.of(user).peakUrgency;
   }
 
   onKey(user: User, intent: 'push' | 'release'): void {
     this.waits.delete(user);
     if (intent === 'release') return;
-    const { world, witnesses, verdicts } = this.evidence;
+    const { world, records, results } = this.context;
     const ahead = world.peersOf(user).flatMap((other) => {
       const wait = this.waits.get(other);
-      const sinceMs = world.connectivity.togetherSinceMs(user.station, other.station);
+      const sinceMs = world.connectivity.togetherSinceMs(user.router, other.router);
       const isAhead = wait?.queuedMs !== undefined && sinceMs <= wait.pushedMs;
       return isAhead ? [[other, wait] as const] : [];
     });
@@ -49,30 +49,29 @@ export class FairQueue implements Observer {
     this.waits.set(user, wait);
 
     // For all that a mistaken user knows, this key gave the floor up, which has no tone.
-    if (!witnesses.of(user).reliable) return;
+    if (!records.of(user).reliable) return;
     world.clock.after(user.answerPatienceMs - 1, () => {
-      if (witnesses.of(user).movedMs >= wait.pushedMs) return;
+      if (records.of(user).movedMs >= wait.pushedMs) return;
       const answered = this.waits.get(user) !== wait || wait.queuedMs !== undefined;
-      verdicts.judge('fair-queue', answered, () => `${user.name} pushed, and heard no answer`);
+      results.check('fair-queue', answered, () => `${user.name} pushed, and heard no answer`);
     });
   }
 
   onTone(user: User, tone: ToneName): void {
-    const { world, witnesses } = this.evidence;
+    const { world, records } = this.context;
     const wait = this.waits.get(user);
     if (!wait || tone === 'joined' || tone === 'warning') return;
     if (tone === 'queued') {
       wait.queuedMs ??= world.clock.nowMs;
       // A place given out by another controller says nothing of the order.
       wait.ahead = wait.ahead.filter(
-        ([other]) =>
-          world.connectivity.togetherSinceMs(user.station, other.station) <= wait.pushedMs,
+        ([other]) => world.connectivity.togetherSinceMs(user.router, other.router) <= wait.pushedMs,
       );
       return;
     }
     this.waits.delete(user);
-    if (tone === 'granted' && witnesses.of(user).movedMs < wait.pushedMs) {
-      this.judgeOrder(user, wait);
+    if (tone === 'granted' && records.of(user).movedMs < wait.pushedMs) {
+      this.checkOrder(user, wait);
     }
   }
 
@@ -81,15 +80,14 @@ export class FairQueue implements Observer {
   }
 
   /** For when the healed mesh has had time to serve everyone. */
-  demandAllServed(): void {
-    const { witnesses, verdicts } = this.evidence;
+  checkAllServed(): void {
+    const { records, results } = this.context;
     for (const [user, { pushedMs, queuedMs }] of this.waits) {
       // A place dies with the only router that knew of it, and then nobody can say so.
-      const diedWithRouter =
-        witnesses.mayHaveLostCall(user) && witnesses.of(user).movedMs >= pushedMs;
+      const diedWithRouter = records.mayHaveLostCall(user) && records.of(user).movedMs >= pushedMs;
       if (queuedMs === undefined || diedWithRouter) continue;
       const what = `${user.name} was queued at ${queuedMs / 1000} s, and heard no more`;
-      verdicts.fail('fair-queue', what);
+      results.fail('fair-queue', what);
     }
     this.waits.clear();
   }
@@ -97,21 +95,21 @@ export class FairQueue implements Observer {
   private urgenciesOf(user: User): Pick<Wait, 'leastUrgency' | 'mostUrgency'> {
     const { keyed } = this;
     const { priority } = user.plan;
-    const isKeyedNow = keyed?.user === user && keyed.atMs === this.evidence.world.clock.nowMs;
+    const isKeyedNow = keyed?.user === user && keyed.atMs === this.context.world.clock.nowMs;
     return {
       leastUrgency: urgencyOf(isKeyedNow ? keyed.status : 'normal', priority),
-      mostUrgency: this.evidence.witnesses.of(user).peakUrgency,
+      mostUrgency: this.context.records.of(user).peakUrgency,
     };
   }
 
   /** Those who had to be served first: as urgent and earlier, or more urgent and already waiting. */
-  private seniorsOf(user: User, wait: Wait, grantedMs: number): Wait['ahead'] {
-    const { world } = this.evidence;
+  private waitersAheadOf(user: User, wait: Wait, grantedMs: number): Wait['ahead'] {
+    const { world } = this.context;
     const earlier = wait.ahead.filter(([, other]) => other.leastUrgency >= wait.mostUrgency);
     const moreUrgent = world.peersOf(user).flatMap((peer) => {
       const other = this.waits.get(peer);
       if (!other || other.leastUrgency <= wait.mostUrgency) return [];
-      const sinceMs = world.connectivity.togetherSinceMs(user.station, peer.station);
+      const sinceMs = world.connectivity.togetherSinceMs(user.router, peer.router);
       const wasWaiting = (other.queuedMs ?? Infinity) <= grantedMs && sinceMs <= other.pushedMs;
       return wasWaiting ? [[peer, other] as const] : [];
     });
@@ -122,19 +120,19 @@ export class FairQueue implements Observer {
    * A phone whose router is out of the controller's reach may be passed over, so the order binds
    * two phones in a settled part, and two at one router whatever happens to the mesh.
    */
-  private judgeOrder(user: User, wait: Wait): void {
-    const { world, witnesses, verdicts } = this.evidence;
+  private checkOrder(user: User, wait: Wait): void {
+    const { world, records, results } = this.context;
     const { queuedMs, pushedMs } = wait;
     const grantedMs = queuedMs === undefined ? pushedMs : world.clock.nowMs - TONE_DELAY_MS;
-    for (const [other, itsWait] of this.seniorsOf(user, wait, grantedMs)) {
-      const settled = world.connectivity.togetherSinceMs(user.station, other.station) <= grantedMs;
-      if (!settled && other.station !== user.station) continue;
+    for (const [other, itsWait] of this.waitersAheadOf(user, wait, grantedMs)) {
+      const settled = world.connectivity.togetherSinceMs(user.router, other.router) <= grantedMs;
+      if (!settled && other.router !== user.router) continue;
       // Its own tone may still be on its way.
       world.clock.after(TONE_DELAY_MS, () => {
-        const { movedMs, reliable } = witnesses.of(other);
+        const { movedMs, reliable } = records.of(other);
         const passedOver =
           this.waits.get(other) === itsWait && reliable && movedMs < itsWait.pushedMs;
-        verdicts.judge('fair-queue', !passedOver, () => {
+        results.check('fair-queue', !passedOver, () => {
           const why =
             itsWait.leastUrgency > wait.mostUrgency ? 'is more urgent' : 'was queued first';
           return `${user.name} was granted before ${other.name}, who ${why}`;

@@ -2,10 +2,10 @@
 import type { TraceEvent } from '../../common/trace.ts';
 import type { Part } from '../world/connectivity.ts';
 import type { Observer } from '../world/observer.ts';
-import type { Station } from '../world/station.ts';
+import type { SimRouter } from '../world/sim-router.ts';
 import type { User } from '../world/user.ts';
-import type { Spurt } from './airtime.ts';
-import type { Evidence } from './check-context.ts';
+import type { CheckContext } from './check-context.ts';
+import type { Talkspurt } from './talkspurts.ts';
 
 /** Even in a settled part, control changes hands as it migrates and as phones come and go. */
 const CHANGEOVER_MS = 2000;
@@ -25,77 +25,77 @@ interface Anomaly {
 export class OneFloor implements Observer {
   /** By group, and the first router of the part. */
   private anomalies = new Map<string, Anomaly>();
-  private surveyedVersion = -1;
-  /** When a survey could next come out differently, if nothing happens before. */
-  private surveyDueMs = 0;
+  private checkedVersion = -1;
+  /** When the check could next come out differently, if nothing happens before. */
+  private checkDueMs = 0;
 
-  constructor(private readonly evidence: Evidence) {
-    evidence.airtime.listeners.push((spurt) => this.judgeTalkers(spurt));
+  constructor(private readonly context: CheckContext) {
+    context.talkspurts.listeners.push((spurt) => this.checkTalkers(spurt));
   }
 
-  onTrace(_station: Station, event: TraceEvent): void {
-    if (event.kind === 'state' && event.machine !== 'Floor') this.surveyDueMs = 0;
+  onTrace(_router: SimRouter, event: TraceEvent): void {
+    if (event.kind === 'state' && event.machine !== 'Floor') this.checkDueMs = 0;
   }
 
   onStep(): void {
-    const { clock, connectivity } = this.evidence.world;
-    if (clock.nowMs < this.surveyDueMs && connectivity.version === this.surveyedVersion) return;
-    this.surveyedVersion = connectivity.version;
-    this.surveyControllers();
+    const { clock, connectivity } = this.context.world;
+    if (clock.nowMs < this.checkDueMs && connectivity.version === this.checkedVersion) return;
+    this.checkedVersion = connectivity.version;
+    this.checkControllers();
   }
 
-  private surveyControllers(): void {
-    const { clock, connectivity, stations } = this.evidence.world;
+  private checkControllers(): void {
+    const { clock, connectivity, routers } = this.context.world;
     const earlier = this.anomalies;
     this.anomalies = new Map();
-    this.surveyDueMs = Infinity;
-    for (const part of new Set(stations.map((station) => connectivity.partOf(station)))) {
+    this.checkDueMs = Infinity;
+    for (const part of new Set(routers.map((router) => connectivity.partOf(router)))) {
       if (!part) continue;
-      if (clock.nowMs >= part.settledMs) this.surveyPart(part, earlier);
-      else this.surveyDueMs = Math.min(this.surveyDueMs, part.settledMs);
+      if (clock.nowMs >= part.settledMs) this.checkPart(part, earlier);
+      else this.checkDueMs = Math.min(this.checkDueMs, part.settledMs);
     }
   }
 
-  private surveyPart(part: Part, earlier: ReadonlyMap<string, Anomaly>): void {
-    const { world, verdicts } = this.evidence;
+  private checkPart(part: Part, earlier: ReadonlyMap<string, Anomaly>): void {
+    const { world, results } = this.context;
     const { nowMs } = world.clock;
     for (const [group, users] of world.groups) {
-      const controllers = part.stations.filter((station) => station.controlledGroups.has(group));
+      const controllers = part.routers.filter((router) => router.controlledGroups.has(group));
       const needed = users.some(
-        (user) => user.isServed && world.connectivity.partOf(user.station) === part,
+        (user) => user.isServed && world.connectivity.partOf(user.router) === part,
       );
       let overdue: Anomaly | undefined;
       if (controllers.length > 1 || (needed && controllers.length === 0)) {
-        const key = `${group}/${part.stations[0]!.id}`;
+        const key = `${group}/${part.routers[0]!.id}`;
         const names = controllers.map(({ name }) => name).join(' and ') || 'nobody';
         const what = `group ${group} is controlled by ${names}`;
         const anomaly = { sinceMs: earlier.get(key)?.sinceMs ?? nowMs, what };
         this.anomalies.set(key, anomaly);
         if (nowMs >= anomaly.sinceMs + CHANGEOVER_MS) overdue = anomaly;
-        else this.surveyDueMs = Math.min(this.surveyDueMs, anomaly.sinceMs + CHANGEOVER_MS);
+        else this.checkDueMs = Math.min(this.checkDueMs, anomaly.sinceMs + CHANGEOVER_MS);
       }
-      verdicts.judge('one-floor', !overdue, () => `${overdue?.what} in a settled part`);
+      results.check('one-floor', !overdue, () => `${overdue?.what} in a settled part`);
     }
   }
 
   /** By when the frames were spoken, so that delay in the mesh makes no overlap. */
-  private judgeTalkers(spurt: Spurt): void {
-    const { world, airtime, witnesses, verdicts } = this.evidence;
-    const { speaker, station, group } = spurt.last;
+  private checkTalkers(spurt: Talkspurt): void {
+    const { world, talkspurts, records, results } = this.context;
+    const { speaker, router, group } = spurt.last;
     if (speaker.isDuplex) return;
     for (const user of world.peersOf(speaker)) {
-      const other = airtime.latestSpurt(user);
+      const other = talkspurts.latestSpurt(user);
       if (other?.last.group !== group || user === speaker) continue;
-      const judgedFromMs = Math.max(
-        world.connectivity.togetherSinceMs(station, other.last.station),
-        witnesses.of(speaker).movedMs + ARRIVAL_MS,
-        witnesses.of(user).movedMs + ARRIVAL_MS,
+      const checkedFromMs = Math.max(
+        world.connectivity.togetherSinceMs(router, other.last.router),
+        records.of(speaker).movedMs + ARRIVAL_MS,
+        records.of(user).movedMs + ARRIVAL_MS,
         this.preemptionEndsMs(speaker, user),
       );
-      if (spurt.last.atMs < judgedFromMs) continue;
-      const fromMs = Math.max(judgedFromMs, this.startMs(spurt), this.startMs(other));
+      if (spurt.last.atMs < checkedFromMs) continue;
+      const fromMs = Math.max(checkedFromMs, this.startMs(spurt), this.startMs(other));
       const overlaps = Math.min(spurt.last.atMs, other.last.atMs) > fromMs;
-      verdicts.judge('one-floor', !overlaps, () => {
+      results.check('one-floor', !overlaps, () => {
         return `${speaker.name} and ${user.name} both talk in a settled part`;
       });
     }
@@ -103,10 +103,10 @@ export class OneFloor implements Observer {
 
   /** 0 unless the one who was granted later may have outranked the other. */
   private preemptionEndsMs(a: User, b: User): number {
-    const grantedMs = (user: User): number => this.evidence.witnesses.of(user).grantedMs;
+    const grantedMs = (user: User): number => this.context.records.of(user).grantedMs;
     const [earlier, later] = grantedMs(a) <= grantedMs(b) ? [a, b] : [b, a];
     const outranks = (one: User, other: User): boolean =>
-      this.evidence.witnesses.of(one).peakUrgency > other.plan.priority;
+      this.context.records.of(one).peakUrgency > other.plan.priority;
     // A grant that was on its way may also arrive after the one that replaced it.
     const crossed =
       grantedMs(later) - grantedMs(earlier) < PREEMPTION_MS && outranks(earlier, later);
@@ -114,8 +114,8 @@ export class OneFloor implements Observer {
   }
 
   /** What a subscriber says while it asks is kept, and goes on the air only at the grant. */
-  private startMs({ first: { speaker, atMs } }: Spurt): number {
-    const { grantedMs } = this.evidence.witnesses.of(speaker);
+  private startMs({ first: { speaker, atMs } }: Talkspurt): number {
+    const { grantedMs } = this.context.records.of(speaker);
     return speaker.plan.subscriber ? Math.max(atMs, grantedMs) : atMs;
   }
 }

@@ -1,11 +1,11 @@
-/** Invariant 2: a phone never hears two talkers mixed or interleaved. Judged at its earpiece. */
+/** Invariant 2: a phone never hears two talkers mixed or interleaved. Checked on its RTP. */
 import type { TraceEvent } from '../../common/trace.ts';
 import { TURN_TIMEOUT_MS } from '../../talk/listening/talker-selector.ts';
 import { readMark, type HeardPacket } from '../clients/scripted-phone.ts';
 import type { Observer } from '../world/observer.ts';
-import type { Station } from '../world/station.ts';
-import type { User, Utterance } from '../world/user.ts';
-import type { Evidence } from './check-context.ts';
+import type { SimRouter } from '../world/sim-router.ts';
+import type { User, SpokenFrame } from '../world/user.ts';
+import type { CheckContext } from './check-context.ts';
 
 const MARK_BYTES = 80;
 const MULAW_SILENCE = 0xff;
@@ -13,10 +13,10 @@ const MULAW_SILENCE = 0xff;
 interface Hearing {
   /** Each router that serves the phone has its own stream, and its own choice of talker. */
   readonly ssrc: number;
-  current: Utterance;
+  current: SpokenFrame;
   heardMs: number;
   /** The last frame of each talker who has given way to another, since the last silence. */
-  readonly interrupted: Map<User, Utterance>;
+  readonly interrupted: Map<User, SpokenFrame>;
 }
 
 export class OneVoice implements Observer {
@@ -24,58 +24,58 @@ export class OneVoice implements Observer {
   /** By group: when a turn last ended in it, or its status changed. */
   private readonly changedMs = new Map<number, number>();
 
-  constructor(private readonly evidence: Evidence) {}
+  constructor(private readonly context: CheckContext) {}
 
-  onHeard(listener: User, packet: HeardPacket, utterance: Utterance | undefined): void {
-    const { verdicts, world, airtime, witnesses } = this.evidence;
-    verdicts.judge('one-voice', isPure(packet), () => `${listener.name} heard a mixed frame`);
-    if (!utterance) return;
+  onHeard(listener: User, packet: HeardPacket, spoken: SpokenFrame | undefined): void {
+    const { results, world, talkspurts, records } = this.context;
+    results.check('one-voice', isPure(packet), () => `${listener.name} heard a mixed frame`);
+    if (!spoken) return;
 
     const { nowMs } = world.clock;
     const hearing = this.hearings.get(listener);
     // Speech that was held behind an announcement makes up time, which closes a silence.
     const silenceMs = ({ heardMs, current }: Hearing): number =>
-      Math.max(nowMs - heardMs, utterance.atMs - current.atMs);
+      Math.max(nowMs - heardMs, spoken.atMs - current.atMs);
     if (hearing?.ssrc !== packet.ssrc || silenceMs(hearing) >= TURN_TIMEOUT_MS) {
       const fresh = {
         ssrc: packet.ssrc,
-        current: utterance,
+        current: spoken,
         heardMs: nowMs,
         interrupted: new Map(),
       };
       return void this.hearings.set(listener, fresh);
     }
-    const { speaker } = utterance;
+    const { speaker } = spoken;
     const other = hearing.current.speaker;
     if (speaker !== other) {
-      // A talker may come back with a new turn, but not in the middle of the same breath.
+      // A talker may come back with a new turn, but not in the middle of the same talkspurt.
       const before = hearing.interrupted.get(speaker);
-      const spurt = airtime.spurtOf(utterance);
-      const { grantedMs } = witnesses.of(speaker);
-      const beganMs = Math.max(spurt?.first.atMs ?? 0, grantedMs <= utterance.atMs ? grantedMs : 0);
-      const sameBreath = before && beganMs <= before.atMs;
+      const spurt = talkspurts.spurtOf(spoken);
+      const { grantedMs } = records.of(speaker);
+      const beganMs = Math.max(spurt?.first.atMs ?? 0, grantedMs <= spoken.atMs ? grantedMs : 0);
+      const sameSpurt = before && beganMs <= before.atMs;
       const holds =
-        !sameBreath ||
+        !sameSpurt ||
         // By a clock that has jumped, the talker was silent for all that time.
-        listener.station.jumpedMs >= before.atMs ||
-        witnesses.isPlayback(listener, utterance) ||
-        this.isScannersReturn(before, hearing.current, utterance);
-      verdicts.judge('one-voice', holds, () => {
+        listener.router.jumpedMs >= before.atMs ||
+        records.isPlayback(listener, spoken) ||
+        this.isScannersReturn(before, hearing.current, spoken);
+      results.check('one-voice', holds, () => {
         return `${listener.name} heard ${speaker.name}, then ${other.name}, then ${speaker.name} again`;
       });
-      if (!witnesses.isPlayback(listener, hearing.current)) {
+      if (!records.isPlayback(listener, hearing.current)) {
         hearing.interrupted.set(other, hearing.current);
       }
     }
-    hearing.current = utterance;
+    hearing.current = spoken;
     hearing.heardMs = nowMs;
   }
 
-  onTrace(_station: Station, event: TraceEvent): void {
+  onTrace(_router: SimRouter, event: TraceEvent): void {
     if (event.kind !== 'state') return;
     const endsTurn = event.machine === 'Floor' && event.from === 'talking';
     if (endsTurn || event.machine === 'CallStatus') {
-      this.changedMs.set(event.call, this.evidence.world.clock.nowMs);
+      this.changedMs.set(event.call, this.context.world.clock.nowMs);
     }
   }
 
@@ -83,9 +83,9 @@ export class OneVoice implements Observer {
    * A scanner goes back to a talker when the one in another group has finished, has fallen out of
    * reach or has lost precedence. It must not go back and forth while both simply talk.
    */
-  private isScannersReturn(left: Utterance, other: Utterance, back: Utterance): boolean {
+  private isScannersReturn(left: SpokenFrame, other: SpokenFrame, back: SpokenFrame): boolean {
     if (other.group === back.group) return false;
-    const hasChanged = ({ group }: Utterance): boolean =>
+    const hasChanged = ({ group }: SpokenFrame): boolean =>
       (this.changedMs.get(group) ?? -Infinity) >= left.atMs - TURN_TIMEOUT_MS;
     return back.atMs - left.atMs >= TURN_TIMEOUT_MS || hasChanged(other) || hasChanged(back);
   }

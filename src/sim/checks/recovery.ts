@@ -1,10 +1,10 @@
-/** The calm after the faults: everything is healed, and the mesh must show that it works. */
+/** After the faults: everything is healed, and the mesh must show that it works. */
 import { rulesFor } from '../../talk/settings.ts';
 import { SETTLING_LIMIT_MS } from '../world/connectivity.ts';
 import type { User } from '../world/user.ts';
-import { CallRecovery, type Wait } from './call-recovery.ts';
+import { AdHocCallRecovery, type Wait } from './adhoc-call-recovery.ts';
 import type { Checks } from './checks.ts';
-import { TONE_DELAY_MS } from './witnesses.ts';
+import { TONE_DELAY_MS } from './user-records.ts';
 
 /** A silent phone is missed within 7 s, and then looked for every 5 s at the least. */
 const SEARCH_LIMIT_MS = 15_000;
@@ -30,67 +30,67 @@ export class Recovery {
 
   run(): void {
     const { world, fairQueue } = this.checks;
-    const calls = new CallRecovery(this.checks, this.wait);
+    const calls = new AdHocCallRecovery(this.checks, this.wait);
     for (const user of world.users) user.stopPushing();
     world.healEverything();
     this.wait(() => false, SHUTDOWN_MS);
-    for (const station of world.stations) if (!station.isUp) station.start();
+    for (const router of world.routers) if (!router.isUp) router.start();
     this.wait(() => this.isSettled(), SETTLING_LIMIT_MS);
 
     calls.stopRinging();
     const callers = world.users.filter((user) => user.wantsCall);
-    this.rollCall(callers);
-    this.rollCallOfParties(calls);
+    this.checkGroupCalls(callers);
+    this.checkAdHocCalls(calls);
     this.drainQueues();
-    fairQueue.demandAllServed();
+    fairQueue.checkAllServed();
     for (const user of world.users) user.forgetRequest();
     this.awaitKeypads();
     this.radioCheck();
     calls.checkDuplex();
     calls.endCalls();
-    this.demandAgreement();
+    this.checkAgreement();
   }
 
   private isSettled(): boolean {
-    const { stations, connectivity, clock } = this.checks.world;
-    return stations.every((station) => connectivity.partOf(station)!.settledMs <= clock.nowMs);
+    const { routers, connectivity, clock } = this.checks.world;
+    return routers.every((router) => connectivity.partOf(router)!.settledMs <= clock.nowMs);
   }
 
-  private rollCall(callers: readonly User[]): void {
+  private checkGroupCalls(callers: readonly User[]): void {
     const isPresent = (user: User): boolean => user.isServed && user.belief !== 'offline';
     this.wait(() => callers.every(isPresent), SEARCH_LIMIT_MS);
     for (const user of callers.filter((caller) => !isPresent(caller))) {
       // A phone that is still dialling has backed off too far to wait for.
       if (user.belief !== 'offline') {
         this.callsLost++;
-        const excused = this.checks.witnesses.mayHaveLostCall(user);
-        this.judge(excused, `${user.name} lost its call, though a copy of it survived`);
+        const excused = this.checks.records.mayHaveLostCall(user);
+        this.check(excused, `${user.name} lost its call, though a copy of it survived`);
       }
       user.restartApp();
     }
-    this.judge(
+    this.check(
       this.wait(() => callers.every(isPresent), ANSWER_LIMIT_MS),
       'a phone cannot call in',
     );
   }
 
-  /** Nobody dials a lost call by invitation again. */
-  private rollCallOfParties(calls: CallRecovery): void {
+  /** Nobody dials a lost ad hoc call again. */
+  private checkAdHocCalls(calls: AdHocCallRecovery): void {
     const absent = (): User[] => calls.members().filter((user) => !user.isServed);
     this.wait(() => absent().length === 0, SEARCH_LIMIT_MS);
     for (const user of absent()) {
       this.callsLost++;
-      const excused = this.checks.witnesses.mayMissBye(user);
-      this.judge(excused, `${user.name} lost its call, though a copy of it survived`);
+      const excused = this.checks.records.mayMissBye(user);
+      this.check(excused, `${user.name} lost its call, though a copy of it survived`);
       user.restartApp();
     }
   }
 
   /** If a crash cut a number short, the floor key is one more digit until that times out. */
   private awaitKeypads(): void {
-    const { world, witnesses } = this.checks;
+    const { world, records } = this.checks;
     const isClear = (user: User): boolean => {
-      const { scanned, movedMs } = witnesses.of(user);
+      const { scanned, movedMs } = records.of(user);
       return (
         scanned.size === 0 ||
         world.clock.nowMs >= Math.max(movedMs, user.nextKeyMs) + NUMBER_LIMIT_MS
@@ -99,18 +99,18 @@ export class Recovery {
     this.wait(() => world.users.every(isClear), NUMBER_LIMIT_MS);
   }
 
-  private demandAgreement(): void {
-    const { notices, verdicts } = this.checks;
+  private checkAgreement(): void {
+    const { notices, results } = this.checks;
     const holds = this.wait(() => !notices.disagreement(), AGREEMENT_LIMIT_MS);
-    verdicts.judge('notices', holds, () => notices.disagreement()!);
+    results.check('notices', holds, () => notices.disagreement()!);
   }
 
   private drainQueues(): void {
-    const { stations, users, groups, scenario, clock } = this.checks.world;
+    const { routers, users, groups, scenario, clock } = this.checks.world;
     const isBusy = ({ name, belief, isKeying }: User): boolean =>
       isKeying ||
       belief === 'talking' ||
-      stations.some(
+      routers.some(
         (at) => at.has(name, 'talking') || at.has(name, 'queued') || at.has(name, 'asking'),
       );
     const limitsMs = [...groups].map(
@@ -124,7 +124,7 @@ export class Recovery {
     };
     if (this.wait(isDrained, Math.max(...limitsMs, ANSWER_LIMIT_MS))) return;
     const names = users.filter(isBusy).map(({ name }) => name);
-    this.checks.verdicts.fail('fair-queue', `the floor never got done with ${names.join(', ')}`);
+    this.checks.results.fail('fair-queue', `the floor never got done with ${names.join(', ')}`);
   }
 
   /**
@@ -132,7 +132,7 @@ export class Recovery {
    * the echo test by themselves. A subscriber with nobody to hear it would rightly be refused.
    */
   private radioCheck(): void {
-    const { world, witnesses } = this.checks;
+    const { world, records } = this.checks;
     const startMs = world.clock.nowMs;
     const isOnline = ({ belief }: User): boolean => belief !== 'offline';
     const groups = [...world.groups.values()]
@@ -141,41 +141,44 @@ export class Recovery {
     // A scanner may be taken up with an emergency in another group.
     const canBeHeard = (talker: User, users: User[]): boolean =>
       !talker.plan.subscriber ||
-      users.some((user) => user !== talker && witnesses.of(user).scanned.size === 0);
+      users.some((user) => user !== talker && records.of(user).scanned.size === 0);
     const talkers = groups.map((users) =>
       world.network.random.pick(users.filter((user) => canBeHeard(user, users))),
     );
     const ungranted = new Set(talkers);
-    const deaf = new Set(groups.flat().filter((it) => !ungranted.has(it) || it.party === 'echo'));
+    const unreached = new Set(
+      groups.flat().filter((it) => !ungranted.has(it) || it.adHocKind === 'echo'),
+    );
     world.observers.push({
       onTone: (user, tone) => tone === 'granted' && ungranted.delete(user),
       onHeard: (listener, _packet, heard) =>
-        heard && heard.atMs >= startMs && deaf.delete(listener),
+        heard && heard.atMs >= startMs && unreached.delete(listener),
       // The last one in a call may get its BYE at any moment.
-      onCallOver: (user) => user.party && [ungranted, deaf].forEach((users) => users.delete(user)),
+      onCallOver: (user) =>
+        user.adHocKind && [ungranted, unreached].forEach((users) => users.delete(user)),
     });
     for (const talker of talkers) talker.push(RADIO_CHECK_MS);
-    this.wait(() => ungranted.size + deaf.size === 0, RADIO_CHECK_MS + ANSWER_LIMIT_MS);
+    this.wait(() => ungranted.size + unreached.size === 0, RADIO_CHECK_MS + ANSWER_LIMIT_MS);
 
     const names = (users: Set<User>): string => [...users].map(({ name }) => name).join(', ');
-    this.judge(ungranted.size === 0, `a fresh request by ${names(ungranted)} was not granted`);
-    this.judge(deaf.size === 0, `${names(deaf)} did not hear a fresh turn`);
-    for (const talker of talkers) this.demandOneController(talker);
+    this.check(ungranted.size === 0, `a fresh request by ${names(ungranted)} was not granted`);
+    this.check(unreached.size === 0, `${names(unreached)} did not hear a fresh turn`);
+    for (const talker of talkers) this.checkOneController(talker);
   }
 
   /** Waits a little, as one may be handing over to another just now. */
-  private demandOneController(member: User): void {
+  private checkOneController(member: User): void {
     const { group } = member;
-    const { stations } = this.checks.world;
-    const count = (): number => stations.filter((each) => each.controlledGroups.has(group)).length;
+    const { routers } = this.checks.world;
+    const count = (): number => routers.filter((each) => each.controlledGroups.has(group)).length;
     const holds = this.wait(
-      () => count() === 1 || (!!member.party && !member.isServed),
+      () => count() === 1 || (!!member.adHocKind && !member.isServed),
       ANSWER_LIMIT_MS,
     );
-    this.judge(holds, `group ${group} has ${count()} controllers`);
+    this.check(holds, `group ${group} has ${count()} controllers`);
   }
 
-  private judge(holds: boolean, breach: string): void {
-    this.checks.verdicts.judge('recovery', holds, () => breach);
+  private check(holds: boolean, breach: string): void {
+    this.checks.results.check('recovery', holds, () => breach);
   }
 }

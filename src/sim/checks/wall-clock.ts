@@ -1,7 +1,7 @@
 /** Invariant 5: nothing depends on the wall clock, or on anything else from outside the Host. */
-import type { Verdicts } from './verdicts.ts';
+import type { CheckResults } from './results.ts';
 
-const DOORS: readonly (readonly [owner: object, property: string, name: string])[] = [
+const FORBIDDEN_CALLS: readonly (readonly [owner: object, property: string, name: string])[] = [
   [Date, 'now', 'Date.now'],
   [globalThis, 'Date', 'Date'],
   [performance, 'now', 'performance.now'],
@@ -13,11 +13,11 @@ const DOORS: readonly (readonly [owner: object, property: string, name: string])
   [Math, 'random', 'Math.random'],
 ];
 
-/** Runs `work` with an alarm on every way to real time. */
-export function withoutWallClock<Result>(verdicts: Verdicts, work: () => Result): Result {
-  const restorers = DOORS.map(([owner, property, name]) => {
+/** Runs `work` with a trap on every source of real time. */
+export function withoutWallClock<Result>(results: CheckResults, work: () => Result): Result {
+  const restorers = FORBIDDEN_CALLS.map(([owner, property, name]) => {
     const original = Reflect.get(owner, property) as (...args: unknown[]) => unknown;
-    const alarm = (): void => verdicts.fail('no-wall-clock', `${name} was called`);
+    const alarm = (): void => results.fail('no-wall-clock', `${name} was called`);
     const trapped = new Proxy(original, {
       apply(target, self, args) {
         alarm();

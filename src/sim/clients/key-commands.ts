@@ -4,9 +4,9 @@ import type { CallStatus } from '../../talk/floor/priority.ts';
 
 /** Ways to ask for the floor. */
 export const URGENT_KEYS = { emergency: '99', 'imminent-peril': '88', broadcast: '77' } as const;
-export type Urgent = keyof typeof URGENT_KEYS;
+export type UrgentRequest = keyof typeof URGENT_KEYS;
 
-export type Errand =
+export type KeyCommand =
   | { readonly name: 'alert' | 'cancel' | 'replay' }
   | { readonly name: 'scan'; readonly group: number };
 
@@ -16,11 +16,11 @@ export const ANNOUNCEMENTS: readonly ToneName[] = [
   ...(['alert', 'alert-cleared', 'place-ten', 'place-one'] as const),
 ];
 
-export function keysFor(errand: Errand): string {
-  if (errand.name === 'scan') return `*${errand.group}#`;
-  return { alert: '66', cancel: '00', replay: '1' }[errand.name];
+export function keysFor(command: KeyCommand): string {
+  if (command.name === 'scan') return `*${command.group}#`;
+  return { alert: '66', cancel: '00', replay: '1' }[command.name];
 }
 
-export function statusRaisedBy(urgent: Urgent | undefined): CallStatus {
+export function statusRaisedBy(urgent: UrgentRequest | undefined): CallStatus {
   return urgent === undefined || urgent === 'broadcast' ? 'normal' : urgent;
 }

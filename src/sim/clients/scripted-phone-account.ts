@@ -1,7 +1,7 @@
 /** The scripted phone's requests outside calls: REGISTER and MESSAGE. */
 import type { Endpoint, Host, Timer } from '../../host/host.ts';
-import { bodyOf, header, Repeater, responseTo, statusOf } from './scripted-phone-wire.ts';
-import type { Leg, SipWire } from './scripted-phone-wire.ts';
+import { bodyOf, header, Retransmitter, responseTo, statusOf } from './scripted-phone-transport.ts';
+import type { Leg, SipTransport } from './scripted-phone-transport.ts';
 
 const RETRY_MS = 5000;
 
@@ -11,44 +11,48 @@ export interface AccountEvents {
 }
 
 /** One request at a time, of one method, which answers a challenge once. */
-class Errand {
-  private readonly repeater: Repeater;
+class NonInviteClient {
+  private readonly retransmitter: Retransmitter;
   private sent: { leg: Leg; extra: string[]; body: string; challenged: boolean } | undefined;
 
   constructor(
     host: Host,
-    private readonly wire: SipWire,
+    private readonly transport: SipTransport,
     private readonly method: string,
     private readonly onOutcome: (status: number) => void,
   ) {
-    this.repeater = new Repeater(host, wire, () => onOutcome(408));
+    this.retransmitter = new Retransmitter(host, transport, () => onOutcome(408));
   }
 
   start(leg: Leg, extra: string[], body = '', challenged = false): void {
     this.sent = { leg, extra, body, challenged };
     leg.sequence++;
-    this.repeater.start(this.wire.request(leg, this.method, this.wire.token(), extra, body));
+    this.retransmitter.start(
+      this.transport.request(leg, this.method, this.transport.token(), extra, body),
+    );
   }
 
   onResponse(response: string): void {
-    if (!this.sent || !this.repeater.running || statusOf(response) < 200) return;
+    if (!this.sent || !this.retransmitter.running || statusOf(response) < 200) return;
     const { leg, extra, body, challenged } = this.sent;
     const isOurs = header(response, 'cseq') === `${leg.sequence} ${this.method}`;
     if (!isOurs || header(response, 'call-id') !== leg.callId) return;
-    this.repeater.stop();
-    const proof = challenged ? undefined : this.wire.authorization(response, this.method, leg.uri);
+    this.retransmitter.stop();
+    const proof = challenged
+      ? undefined
+      : this.transport.authorization(response, this.method, leg.uri);
     if (proof) this.start(leg, [...extra, proof], body, true);
     else this.onOutcome(statusOf(response));
   }
 
   stop(): void {
-    this.repeater.stop();
+    this.retransmitter.stop();
   }
 }
 
 export class SipAccount {
-  private readonly registering: Errand;
-  private readonly messaging: Errand;
+  private readonly registering: NonInviteClient;
+  private readonly messaging: NonInviteClient;
   private readonly refreshTimer: Timer;
   private registration: Leg | undefined;
   /** 0 unless the registration is kept up. */
@@ -57,30 +61,33 @@ export class SipAccount {
 
   constructor(
     host: Host,
-    private readonly wire: SipWire,
+    private readonly transport: SipTransport,
     private readonly events: AccountEvents,
   ) {
     this.refreshTimer = host.timer(() => this.register(this.keptUpSeconds, true));
-    this.registering = new Errand(host, wire, 'REGISTER', (status) => {
+    this.registering = new NonInviteClient(host, transport, 'REGISTER', (status) => {
       const waitMs = status === 200 ? (this.keptUpSeconds * 1000) / 2 : RETRY_MS;
       if (this.keptUpSeconds > 0) this.refreshTimer.start(waitMs);
       events.onOutcome?.('REGISTER', status);
     });
-    this.messaging = new Errand(host, wire, 'MESSAGE', (status) => {
+    this.messaging = new NonInviteClient(host, transport, 'MESSAGE', (status) => {
       events.onOutcome?.('MESSAGE', status);
     });
   }
 
   register(seconds: number, keepUp: boolean): void {
-    const { wire } = this;
+    const { transport } = this;
     this.keptUpSeconds = keepUp ? seconds : 0;
     this.refreshTimer.stop();
-    this.registration ??= wire.newLeg(`sip:${wire.server.key}`, wire.ownUri);
-    this.registering.start(this.registration, [`Contact: <${wire.ownUri}>`, `Expires: ${seconds}`]);
+    this.registration ??= transport.newLeg(`sip:${transport.server.key}`, transport.ownUri);
+    this.registering.start(this.registration, [
+      `Contact: <${transport.ownUri}>`,
+      `Expires: ${seconds}`,
+    ]);
   }
 
   sendMessage(text: string): void {
-    const leg = this.wire.newLeg(`sip:ptt@${this.wire.server.key}`);
+    const leg = this.transport.newLeg(`sip:ptt@${this.transport.server.key}`);
     this.messaging.start(leg, ['Content-Type: text/plain'], text);
   }
 
@@ -90,7 +97,7 @@ export class SipAccount {
   }
 
   onMessage(request: string, from: Endpoint): void {
-    this.wire.send(responseTo(request, '200 OK', this.wire.token()), from);
+    this.transport.send(responseTo(request, '200 OK', this.transport.token()), from);
     if (header(request, 'call-id') === this.lastMessageId) return;
     this.lastMessageId = header(request, 'call-id');
     this.events.onMessage?.(bodyOf(request));

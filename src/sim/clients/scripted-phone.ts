@@ -7,14 +7,14 @@ import type { G711 } from '../../media/g711.ts';
 import { RTP_HEADER_BYTES } from '../../media/rtp.ts';
 import type { ToneName } from '../../media/tones.ts';
 import { SipAccount } from './scripted-phone-account.ts';
+import { SipCall } from './scripted-phone-call.ts';
+import type { CallState, EndReason, IncomingCall } from './scripted-phone-call.ts';
 import { readMark } from './scripted-phone-marks.ts';
 import type { Mark } from './scripted-phone-marks.ts';
 import { EVENT_PAYLOAD_TYPE, MediaSender } from './scripted-phone-rtp.ts';
 import type { Microphone } from './scripted-phone-rtp.ts';
-import { SipCall } from './scripted-phone-sip.ts';
-import type { CallState, EndReason, IncomingCall } from './scripted-phone-sip.ts';
 import { ToneListener } from './scripted-phone-tones.ts';
-import { SipWire } from './scripted-phone-wire.ts';
+import { SipTransport } from './scripted-phone-transport.ts';
 
 export { markedVoice, readMark } from './scripted-phone-marks.ts';
 export type { CallState, EndReason, IncomingCall, Mark, Microphone };
@@ -102,7 +102,7 @@ export class ScriptedPhone {
   private readonly packetMs: number;
   private readonly rtpSocket: UdpSocket;
   private readonly rtcpSocket: UdpSocket;
-  private readonly wire: SipWire;
+  private readonly transport: SipTransport;
   private readonly call: SipCall;
   private readonly account: SipAccount;
   private readonly sender: MediaSender;
@@ -117,7 +117,7 @@ export class ScriptedPhone {
     this.codec = options.codec === 'PCMA' ? PCMA : PCMU;
     this.packetMs = options.packetMs ?? 20;
     this.tones = new ToneListener(this.codec, (tone) => options.onTone?.(tone));
-    this.wire = new SipWire(host, options, {
+    this.transport = new SipTransport(host, options, {
       onResponse: (response) => {
         this.call.onResponse(response);
         this.account.onResponse(response);
@@ -127,8 +127,8 @@ export class ScriptedPhone {
         else this.call.onRequest(method, request, from);
       },
     });
-    this.account = new SipAccount(host, this.wire, options);
-    this.call = new SipCall(host, this.wire, {
+    this.account = new SipAccount(host, this.transport, options);
+    this.call = new SipCall(host, this.transport, {
       onConnected: (sdp) => this.onConnected(sdp),
       onRung: (call) => options.onRung?.(call),
       onRingback: () => options.onRingback?.(),
@@ -204,7 +204,7 @@ export class ScriptedPhone {
     this.sender.stop();
     this.call.close();
     this.account.close();
-    this.wire.socket.close();
+    this.transport.socket.close();
     this.rtpSocket.close();
     this.rtcpSocket.close();
   }

@@ -22,7 +22,7 @@ import { aead, aesCtr, digest, hmacSha1, hmacSha256 } from '../../host/node/cryp
 import { copyBytes, gatherWords, mapBytes, sumWeights } from '../../host/node/kernels.ts';
 import { compressSamples, expandBytes, goertzel } from '../../host/node/sample-kernels.ts';
 import type { Clock } from './clock.ts';
-import { plainOpus } from './plain-opus.ts';
+import { opusStub } from './opus-stub.ts';
 import type { Random } from './random.ts';
 import { TcpStack, type Segment } from './tcp.ts';
 
@@ -81,7 +81,7 @@ export class SimHost implements Host {
   readonly expandBytes = expandBytes;
   readonly compressSamples = compressSamples;
   readonly goertzel = goertzel;
-  opus: Host['opus'] = () => plainOpus;
+  opus: Host['opus'] = () => opusStub;
   /** Work takes no virtual time. A test may say otherwise. */
   busyMs: Host['busyMs'] = () => 0;
   /** What `nameService` gives. */

@@ -3,8 +3,8 @@ import type { TraceEvent } from '../../common/trace.ts';
 import type { ToneName } from '../../media/tones.ts';
 import type { HeardPacket } from '../clients/scripted-phone.ts';
 import type { Observer } from '../world/observer.ts';
-import type { Station } from '../world/station.ts';
-import type { User, Utterance } from '../world/user.ts';
+import type { SimRouter } from '../world/sim-router.ts';
+import type { User, SpokenFrame } from '../world/user.ts';
 import type { World } from '../world/world.ts';
 
 /** An IPv6 and a UDP header. */
@@ -30,7 +30,7 @@ export class Statistics implements Observer {
   fingerprint = 0;
 
   private readonly pushedMs = new Map<User, number>();
-  private readonly audiences = new WeakMap<Utterance, Set<User>>();
+  private readonly dueTo = new WeakMap<SpokenFrame, Set<User>>();
   private readonly controlledGroups = new Set<number>();
 
   constructor(private readonly world: World) {}
@@ -46,38 +46,38 @@ export class Statistics implements Observer {
     delaysMs.push(this.world.clock.nowMs - (this.pushedMs.get(user) ?? 0));
   }
 
-  onSpoke(utterance: Utterance): void {
-    const { speaker } = utterance;
+  onSpoke(spoken: SpokenFrame): void {
+    const { speaker } = spoken;
     if (speaker.belief !== 'talking') return;
     const { connectivity } = this.world;
-    const part = connectivity.partOf(speaker.station);
+    const part = connectivity.partOf(speaker.router);
     if (!part) return;
-    const audience = this.world
+    const listeners = this.world
       .peersOf(speaker)
       .filter((user) => user !== speaker && user.belief !== 'offline')
-      .filter((user) => connectivity.partOf(user.station) === part);
-    this.audiences.set(utterance, new Set(audience));
-    this.speechMs.due += audience.length * speaker.plan.packetMs;
+      .filter((user) => connectivity.partOf(user.router) === part);
+    this.dueTo.set(spoken, new Set(listeners));
+    this.speechMs.due += listeners.length * speaker.plan.packetMs;
   }
 
-  onHeard(listener: User, _packet: HeardPacket, utterance: Utterance | undefined): void {
-    if (utterance && this.audiences.get(utterance)?.delete(listener)) {
-      this.speechMs.heard += utterance.speaker.plan.packetMs;
+  onHeard(listener: User, _packet: HeardPacket, spoken: SpokenFrame | undefined): void {
+    if (spoken && this.dueTo.get(spoken)?.delete(listener)) {
+      this.speechMs.heard += spoken.speaker.plan.packetMs;
     }
   }
 
-  onDatagram(station: Station, packet: Uint8Array, length: number, isVoice: boolean): void {
+  onDatagram(router: SimRouter, packet: Uint8Array, length: number, isVoice: boolean): void {
     const traffic = isVoice ? this.voice : this.control;
     traffic.datagrams++;
     traffic.bytes += length + HEADER_BYTES;
-    let hash = this.fingerprint ^ this.world.clock.nowMs ^ (station.id << 20);
+    let hash = this.fingerprint ^ this.world.clock.nowMs ^ (router.id << 20);
     for (let at = 0; at < Math.min(length, FINGERPRINTED_BYTES); at++) {
       hash = Math.imul(hash ^ packet[at]!, 0x01000193);
     }
     this.fingerprint = hash;
   }
 
-  onTrace(_station: Station, event: TraceEvent): void {
+  onTrace(_router: SimRouter, event: TraceEvent): void {
     if (event.kind !== 'state' || event.machine !== 'Controller' || event.from !== 'retired') {
       return;
     }

@@ -1,7 +1,7 @@
 /** A run in a few lines, for the terminal and the timeline. */
 import type { FloorNotice } from '../../mcptt/device-api.ts';
 import { counted, harmless } from '../../ops/text.ts';
-import { RULES, type Rule, type Verdicts, type Violation } from '../checks/verdicts.ts';
+import { RULES, type Rule, type CheckResults, type Violation } from '../checks/results.ts';
 import type { Scenario } from '../scenario/scenario.ts';
 import type { DeviceUser } from '../world/device-user.ts';
 import type { McpttLinks } from '../world/mcptt-links.ts';
@@ -13,7 +13,7 @@ export interface RunOutcome {
   readonly scenario: Scenario;
   readonly world: World;
   readonly statistics: Statistics;
-  readonly verdicts: Verdicts;
+  readonly results: CheckResults;
   readonly recovery: { readonly callsLost: number };
 }
 
@@ -26,16 +26,16 @@ export function describeViolation({ rule, atMs, what }: Violation): string {
 }
 
 export function headline({ scenario, world }: RunOutcome): string {
-  const cast = [
+  const counts = [
     counted(scenario.routers, 'router'),
     counted(scenario.links.length, 'link'),
     counted(scenario.phones.length, 'phone'),
     ...(scenario.devices.length > 0 ? [counted(scenario.devices.length, 'MCPTT device')] : []),
     counted(world.groups.size, 'group'),
   ];
-  const calmMs = world.clock.nowMs - scenario.durationMs;
-  const calm = calmMs > 0 ? ` and ${seconds(calmMs)} of recovery` : '';
-  return `Seed ${scenario.seed}: ${cast.join(', ')}; ${seconds(scenario.durationMs)}${calm}`;
+  const recoveryMs = world.clock.nowMs - scenario.durationMs;
+  const recovery = recoveryMs > 0 ? ` and ${seconds(recoveryMs)} of recovery` : '';
+  return `Seed ${scenario.seed}: ${counts.join(', ')}; ${seconds(scenario.durationMs)}${recovery}`;
 }
 
 /** Each row is a label and its value. */
@@ -45,7 +45,7 @@ export function figures({ statistics, recovery, world }: RunOutcome): string[][]
   const lostMs = speechMs.due - speechMs.heard;
   const lostPercent = ((100 * lostMs) / (speechMs.due || 1)).toFixed(2);
   const traffic = ({ datagrams, bytes }: Traffic): string => {
-    const kbitsPerSecond = (8 * bytes) / (world.clock.nowMs || 1) / world.stations.length;
+    const kbitsPerSecond = (8 * bytes) / (world.clock.nowMs || 1) / world.routers.length;
     return `${counted(datagrams, 'datagram')}, ${kbitsPerSecond.toFixed(1)} kbit/s sent per router`;
   };
   return [
@@ -86,15 +86,15 @@ function deviceFigures({ devices, heardByPhonesMs }: McpttLinks): string[][] {
 }
 
 /** Each row is an outcome and a rule. */
-export function verdictRows({ verdicts, scenario }: RunOutcome): string[][] {
-  const alwaysJudged: Rule[] = ['no-wall-clock', 'no-exception'];
+export function resultRows({ results, scenario }: RunOutcome): string[][] {
+  const alwaysChecked: Rule[] = ['no-wall-clock', 'no-exception'];
   return (Object.keys(RULES) as Rule[])
     .filter((rule) => rule !== 'recovery' || scenario.recovery)
     .map((rule) => {
-      const violation = verdicts.violations.find((each) => each.rule === rule);
+      const violation = results.violations.find((each) => each.rule === rule);
       if (violation) return ['BROKEN', describeViolation(violation)];
       return [
-        verdicts.judged[rule] || alwaysJudged.includes(rule) ? 'held' : 'untested',
+        results.checked[rule] || alwaysChecked.includes(rule) ? 'held' : 'untested',
         RULES[rule],
       ];
     });

@@ -1,8 +1,8 @@
 /** One HTML page, with no script and nothing to fetch, of who held the floor where. */
 import { harmless } from '../../ops/text.ts';
-import type { Station } from '../world/station.ts';
+import type { SimRouter } from '../world/sim-router.ts';
 import { SPAN_LIMIT, type History, type Span } from './history.ts';
-import { figures, headline, seconds, verdictRows, type RunOutcome } from './summary.ts';
+import { figures, headline, seconds, resultRows, type RunOutcome } from './summary.ts';
 
 const LABEL_WIDTH = 140;
 const RIGHT_MARGIN = 24;
@@ -70,7 +70,7 @@ export function timelinePage(run: RunOutcome, history: History): string {
     `<div class="chart">${new Chart(run, history).draw()}</div>`,
     `<h2>Events</h2>${actions.length > 0 ? `<ol>${actions.join('')}</ol>` : '<p>None.</p>'}`,
     `<h2>Figures</h2>${table(figures(run))}`,
-    `<h2>Checks</h2>${table(verdictRows(run))}`,
+    `<h2>Checks</h2>${table(resultRows(run))}`,
     '</html>\n',
   ].join('\n');
 }
@@ -105,7 +105,7 @@ class Chart {
       ...this.history.actions.map(({ atMs, description }, index) =>
         this.marker('action', atMs, String(index + 1), description),
       ),
-      ...this.run.verdicts.violations.map(({ atMs, what }) =>
+      ...this.run.results.violations.map(({ atMs, what }) =>
         this.marker('action breach', atMs, '!', what),
       ),
     ];
@@ -130,30 +130,30 @@ class Chart {
 
   private band(group: number): string {
     const spans = this.history.spans.filter((span) => span.group === group || span.kind === 'down');
-    const active = spans.filter(({ kind }) => kind !== 'down').map(({ station }) => station);
-    const stations = [...new Set(active)].sort((a, b) => a.id - b.id);
+    const active = spans.filter(({ kind }) => kind !== 'down').map(({ router }) => router);
+    const routers = [...new Set(active)].sort((a, b) => a.id - b.id);
     const top = this.bottom;
-    const height = Math.max(stations.length, 1) * ROW_HEIGHT;
+    const height = Math.max(routers.length, 1) * ROW_HEIGHT;
     this.bottom += height + GROUP_GAP;
     return [
       `<rect class="band" y="${top}" width="${this.x(this.endMs)}" height="${height}"/>`,
       `<text class="group" x="4" y="${top + 13}">Group ${group}</text>`,
-      ...stations.map((station, row) => this.row(station, spans, top + row * ROW_HEIGHT)),
+      ...routers.map((router, row) => this.row(router, spans, top + row * ROW_HEIGHT)),
     ].join('\n');
   }
 
-  private row(station: Station, spans: readonly Span[], top: number): string {
-    const own = spans.filter((span) => span.station === station);
+  private row(router: SimRouter, spans: readonly Span[], top: number): string {
+    const own = spans.filter((span) => span.router === router);
     const bars = KINDS.flatMap((kind) => own.filter((span) => span.kind === kind));
-    const label = `<text x="${LABEL_WIDTH - 58}" y="${top + 13}">${station.name}</text>`;
+    const label = `<text x="${LABEL_WIDTH - 58}" y="${top + 13}">${router.name}</text>`;
     return label + bars.map((span) => this.bar(span, top)).join('');
   }
 
-  private bar({ kind, user, station, fromMs, toMs = this.endMs }: Span, rowTop: number): string {
+  private bar({ kind, user, router, fromMs, toMs = this.endMs }: Span, rowTop: number): string {
     const { top, height, meaning } = SHAPES[kind];
     const x = this.x(fromMs);
     const width = Math.max(this.x(toMs) - x, 1);
-    const tip = `${escapeHtml(user || station.name)}: ${meaning}, ${seconds(fromMs)} to ${seconds(toMs)}`;
+    const tip = `${escapeHtml(user || router.name)}: ${meaning}, ${seconds(fromMs)} to ${seconds(toMs)}`;
     const place = `x="${x}" y="${rowTop + top}" width="${width}" height="${height}"`;
     const bar = `<rect class="${kind}" ${place}><title>${tip}</title></rect>`;
     if (kind !== 'talking' || user.length * CHARACTER_WIDTH + 2 > width) return bar;

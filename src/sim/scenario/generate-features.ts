@@ -4,7 +4,7 @@ import type { Random } from '../net/random.ts';
 export type Options = Readonly<Record<string, string | number>>;
 
 /** Steps, evenly apart. */
-export type Episode = readonly Options[];
+export type EventSequence = readonly Options[];
 
 export interface Features {
   readonly subscribers: boolean;
@@ -13,7 +13,7 @@ export interface Features {
   readonly calls: boolean;
 }
 
-export interface Player {
+export interface PhoneChoice {
   readonly name: string;
   readonly router: number;
   /** The options of its section that say what kind of phone it is. */
@@ -30,7 +30,7 @@ export function chooseFeatures(random: Random): Features {
   };
 }
 
-export function choosePlayers(random: Random, features: Features, routers: number): Player[] {
+export function choosePhones(random: Random, features: Features, routers: number): PhoneChoice[] {
   const priority = (): Options =>
     features.urgency && random.chance(0.4) ? { priority: random.pick([1, 1, 200]) } : {};
   const inGroups = features.calls ? random.between(1, 2) : random.between(3, 5);
@@ -51,24 +51,24 @@ export function choosePlayers(random: Random, features: Features, routers: numbe
   }));
 }
 
-export function chooseEpisodes(
+export function chooseSequences(
   random: Random,
   features: Features,
-  players: readonly Player[],
-): Episode[] {
-  const keyed = players.filter(({ kind }) => !kind.subscriber).map(({ name }) => name);
-  const several = (wanted: boolean, make: (phone: string) => Episode): Episode[] => {
+  phones: readonly PhoneChoice[],
+): EventSequence[] {
+  const keyed = phones.filter(({ kind }) => !kind.subscriber).map(({ name }) => name);
+  const several = (wanted: boolean, make: (phone: string) => EventSequence): EventSequence[] => {
     const length = wanted && keyed.length > 0 ? random.between(2, 4) : 0;
     return Array.from({ length }, () => make(random.pick(keyed)));
   };
-  const urgent = (phone: string): Episode => {
+  const urgent = (phone: string): EventSequence => {
     const action = random.pick(['emergency', 'imminent-peril', 'broadcast', 'alert']);
     const cancel = { action: 'cancel', phone: random.chance(0.7) ? phone : random.pick(keyed) };
     return random.chance(0.5) ? [{ action, phone }, cancel] : [{ action, phone }];
   };
-  const listening = (phone: string): Episode => {
+  const listening = (phone: string): EventSequence => {
     if (random.chance(0.5)) return [{ action: 'replay', phone }];
-    const home = players.find(({ name }) => name === phone)!.kind.group;
+    const home = phones.find(({ name }) => name === phone)!.kind.group;
     const scan = { action: 'scan', phone, group: home === 1 ? 2 : 1 };
     return random.chance(0.3) ? [scan, scan] : [scan];
   };
@@ -76,11 +76,11 @@ export function chooseEpisodes(
 }
 
 /** A call, which its caller or someone else may end. */
-export function chooseCall(random: Random, players: readonly Player[]): Episode {
-  const names = players.filter(({ kind }) => kind.answer).map(({ name }) => name);
+export function chooseCall(random: Random, phones: readonly PhoneChoice[]): EventSequence {
+  const names = phones.filter(({ kind }) => kind.answer).map(({ name }) => name);
   const phone = random.pick(names);
   const others = names.filter((name) => name !== phone);
-  const willing = players.find(({ name, kind }) => name !== phone && kind.answer === 'accept');
+  const willing = phones.find(({ name, kind }) => name !== phone && kind.answer === 'accept');
   const conference = others.join(' ');
   const one = willing && random.chance(0.7) ? willing.name : random.pick(others);
   const call = {

@@ -1,7 +1,7 @@
 /** Small, rough scenarios from a seed. They are made as text, so that a user can keep and edit one. */
 import { Random } from '../net/random.ts';
-import { chooseCall, chooseEpisodes, chooseFeatures, choosePlayers } from './generate-features.ts';
-import type { Episode, Features, Options, Player } from './generate-features.ts';
+import { chooseCall, chooseSequences, chooseFeatures, choosePhones } from './generate-features.ts';
+import type { EventSequence, Features, Options, PhoneChoice } from './generate-features.ts';
 import type { Pair } from './scenario.ts';
 import { grid, line, ring, scattered } from './topologies.ts';
 
@@ -13,43 +13,43 @@ const CALL_LENGTH_MS = 12_000;
 type Timed = Options & { readonly at: number };
 
 /** Something goes wrong, and perhaps is put right. */
-type Mishap = Episode;
+type Fault = EventSequence;
 
-interface Cast {
+interface Site {
   readonly random: Random;
   readonly routers: number;
   readonly links: readonly Pair[];
-  readonly phones: readonly Player[];
+  readonly phones: readonly PhoneChoice[];
 }
 
-const anyRouter = ({ random, routers }: Cast): number => random.between(1, routers);
-const anyPhone = ({ random, phones }: Cast): string => random.pick(phones).name;
+const anyRouter = ({ random, routers }: Site): number => random.between(1, routers);
+const anyPhone = ({ random, phones }: Site): string => random.pick(phones).name;
 const anyLoss = (random: Random): string => `${random.pick([0, 0, random.between(1, 30), 30])}%`;
 
-function anyLink({ random, links }: Cast): string {
+function anyLink({ random, links }: Site): string {
   const [a, b] = random.pick(links);
   return random.chance(0.5) ? `${a}-${b}` : `${b}-${a}`;
 }
 
-function outage(action: string, router: number): Mishap {
+function outage(action: string, router: number): Fault {
   return [
     { action, router },
     { action: 'restart', router },
   ];
 }
 
-function linkFault(action: string, link: string): Mishap {
+function linkFault(action: string, link: string): Fault {
   return [
     { action, link },
     { action: 'heal', link },
   ];
 }
 
-function roam(cast: Cast, phone = anyPhone(cast)): Options {
-  return { action: 'roam', phone, router: anyRouter(cast) };
+function roam(site: Site, phone = anyPhone(site)): Options {
+  return { action: 'roam', phone, router: anyRouter(site) };
 }
 
-function split({ random, routers }: Cast, ...meanwhile: Options[]): Mishap {
+function split({ random, routers }: Site, ...meanwhile: Options[]): Fault {
   return [
     { action: 'split', router: `1..${random.between(1, routers - 1)}` },
     ...meanwhile,
@@ -57,36 +57,36 @@ function split({ random, routers }: Cast, ...meanwhile: Options[]): Mishap {
   ];
 }
 
-const MISHAPS: readonly ((cast: Cast) => Mishap)[] = [
-  (cast) => outage('crash', anyRouter(cast)),
-  (cast) => outage('stop', anyRouter(cast)),
-  (cast) => [{ action: 'restart', router: anyRouter(cast) }],
+const FAULTS: readonly ((site: Site) => Fault)[] = [
+  (site) => outage('crash', anyRouter(site)),
+  (site) => outage('stop', anyRouter(site)),
+  (site) => [{ action: 'restart', router: anyRouter(site) }],
   ({ random }) => [{ action: random.pick(['crash', 'stop', 'restart']), controller_of: 1 }],
-  (cast) => linkFault('cut', anyLink(cast)),
-  (cast) => linkFault('one-way', anyLink(cast)),
+  (site) => linkFault('cut', anyLink(site)),
+  (site) => linkFault('one-way', anyLink(site)),
   split,
   split,
-  (cast) => split(cast, roam(cast)),
+  (site) => split(site, roam(site)),
   ({ random }) => [{ action: 'loss', loss: anyLoss(random) }],
-  (cast) => [roam(cast)],
-  (cast) => {
-    const phone = anyPhone(cast);
-    return [roam(cast, phone), roam(cast, phone)];
+  (site) => [roam(site)],
+  (site) => {
+    const phone = anyPhone(site);
+    return [roam(site, phone), roam(site, phone)];
   },
-  (cast) => {
-    const { name, router } = cast.random.pick(cast.phones);
-    return [{ action: 'crash', router }, roam(cast, name)];
+  (site) => {
+    const { name, router } = site.random.pick(site.phones);
+    return [{ action: 'crash', router }, roam(site, name)];
   },
-  (cast) => {
-    const phone = anyPhone(cast);
+  (site) => {
+    const phone = anyPhone(site);
     return [
       { action: 'hang-up', phone },
       { action: 'dial', phone },
     ];
   },
-  (cast) => {
-    const by = cast.random.pick([0.4, 3, 70, 3600, 90 * 86_400]);
-    return [{ action: 'clock-jump', router: anyRouter(cast), by }];
+  (site) => {
+    const by = site.random.pick([0.4, 3, 70, 3600, 90 * 86_400]);
+    return [{ action: 'clock-jump', router: anyRouter(site), by }];
   },
 ];
 
@@ -100,10 +100,10 @@ export function generateScenario(seed: number): string {
     scattered(routers, random),
   ]);
   const features = chooseFeatures(random);
-  const phones = choosePlayers(random, features, routers);
+  const phones = choosePhones(random, features, routers);
   // A few runs last until the controller thinks of migrating.
   const duration = random.chance(0.04) ? 70 : random.between(13, 21);
-  const cast = { random, routers, links, phones };
+  const site = { random, routers, links, phones };
 
   return [
     section('scenario', { title: `Random run ${seed}`, seed, duration, cipher: 'checksum' }),
@@ -134,22 +134,26 @@ export function generateScenario(seed: number): string {
         talk: '0.5..4',
       }),
     ),
-    ...events(cast, features, duration).map((event) => section('event', event)),
+    ...events(site, features, duration).map((event) => section('event', event)),
   ].join('\n');
 }
 
-function events(cast: Cast, features: Features, duration: number): Options[] {
-  const { random, phones } = cast;
+function events(site: Site, features: Features, duration: number): Options[] {
+  const { random, phones } = site;
   const firstMs = random.chance(0.1) ? 0 : WARM_UP_SECONDS * 1000;
-  const schedule = (episode: Episode, lastMs = duration * 1000, apartMs?: number): Timed[] => {
+  const schedule = (
+    sequence: EventSequence,
+    lastMs = duration * 1000,
+    apartMs?: number,
+  ): Timed[] => {
     const startMs = random.between(firstMs, lastMs);
     const stepMs = random.between(0, apartMs ?? random.pick([500, 4000, 10_000]));
-    return episode.map((options, step) => ({ at: (startMs + step * stepMs) / 1000, ...options }));
+    return sequence.map((options, step) => ({ at: (startMs + step * stepMs) / 1000, ...options }));
   };
-  const mishaps = Array.from({ length: random.between(1, 6) }, () => random.pick(MISHAPS)(cast));
-  const episodes = [...mishaps, ...chooseEpisodes(random, features, phones)];
-  const timed = episodes.flatMap((episode) => schedule(episode));
-  // One call comes early, so that mishaps fall within it.
+  const faults = Array.from({ length: random.between(1, 6) }, () => random.pick(FAULTS)(site));
+  const sequences = [...faults, ...chooseSequences(random, features, phones)];
+  const timed = sequences.flatMap((sequence) => schedule(sequence));
+  // One call comes early, so that faults fall within it.
   for (const lastMs of features.calls ? [FIRST_CALL_MS, duration * 1000] : []) {
     timed.push(...schedule(chooseCall(random, phones), lastMs, CALL_LENGTH_MS));
   }

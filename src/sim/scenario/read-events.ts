@@ -26,21 +26,21 @@ const DEVICE_COMMAND = values.oneOf<DeviceCommand>([
 ]);
 
 /** What events may refer to. */
-type Stage = Pick<Scenario, 'routers' | 'links' | 'phones' | 'devices' | 'durationMs'>;
+type EventScope = Pick<Scenario, 'routers' | 'links' | 'phones' | 'devices' | 'durationMs'>;
 
-export function readEvent(section: SectionReader, stage: Stage): TimedAction[] {
+export function readEvent(section: SectionReader, scope: EventScope): TimedAction[] {
   const atMs = section.required('at', values.time) ?? 0;
-  if (atMs > stage.durationMs) {
-    const end = `${stage.durationMs / 1000} s`;
+  if (atMs > scope.durationMs) {
+    const end = `${scope.durationMs / 1000} s`;
     section.complain(`this event is after the end, at ${end}; raise option duration`, 'at');
   }
-  const action = (section.has('device') ? readDeviceAction : readAction)(section, stage);
+  const action = (section.has('device') ? readDeviceAction : readAction)(section, scope);
   if (action === undefined) return [];
   section.finish();
   return [{ atMs, action }];
 }
 
-function readDeviceAction(section: SectionReader, { devices }: Stage): Action | undefined {
+function readDeviceAction(section: SectionReader, { devices }: EventScope): Action | undefined {
   const knownDevice: ValueType<string> = {
     expected: `the name of a device${devices[0] ? `, such as ${devices[0].name}` : ''}`,
     parse: (text) => devices.find(({ name }) => name === text)?.name,
@@ -49,24 +49,24 @@ function readDeviceAction(section: SectionReader, { devices }: Stage): Action | 
   return does && { name: 'device', does, devices: section.list('device', knownDevice) };
 }
 
-function readAction(section: SectionReader, stage: Stage): Action | undefined {
+function readAction(section: SectionReader, scope: EventScope): Action | undefined {
   const name = section.required('action', ACTION);
   if (name === undefined) return undefined;
-  const routerRange = values.rangeOf(values.router(stage.routers));
+  const routerRange = values.rangeOf(values.router(scope.routers));
   const routers = (): number[] => values.expand(section.requiredList('router', routerRange));
-  const phones = (): string[] => section.requiredList('phone', knownPhone(stage));
-  const keyed = knownPhone(stage, 'a phone that is no subscriber', (it) => !it.subscriber);
-  const callable = knownPhone(stage, 'a phone that has option answer', (it) => !!it.answer);
+  const phones = (): string[] => section.requiredList('phone', knownPhone(scope));
+  const keyed = knownPhone(scope, 'a phone that is no subscriber', (it) => !it.subscriber);
+  const callable = knownPhone(scope, 'a phone that has option answer', (it) => !!it.answer);
   const linksOrAll = (): Pair[] =>
     section.has('link')
-      ? section.list('link', knownLink(stage))
-      : stage.links.map(({ ends }) => ends);
+      ? section.list('link', knownLink(scope))
+      : scope.links.map(({ ends }) => ends);
 
   switch (name) {
     case 'crash':
     case 'stop':
     case 'restart': {
-      const controllerOf = section.option('controller_of', knownGroup(stage));
+      const controllerOf = section.option('controller_of', knownGroup(scope));
       const byRoleAlone = section.has('controller_of') && !section.has('router');
       return { name, routers: byRoleAlone ? [] : routers(), controllerOf };
     }
@@ -74,7 +74,7 @@ function readAction(section: SectionReader, stage: Stage): Action | undefined {
       return { name, routers: routers(), byMs: section.required('by', values.time) ?? 0 };
     case 'cut':
     case 'one-way':
-      return { name, links: section.requiredList('link', knownLink(stage)) };
+      return { name, links: section.requiredList('link', knownLink(scope)) };
     case 'heal':
       return { name, links: linksOrAll() };
     case 'loss':
@@ -84,7 +84,7 @@ function readAction(section: SectionReader, stage: Stage): Action | undefined {
     case 'merge':
       return { name };
     case 'roam': {
-      const router = section.required('router', values.router(stage.routers)) ?? 1;
+      const router = section.required('router', values.router(scope.routers)) ?? 1;
       return { name, phones: phones(), router };
     }
     case 'push':
@@ -110,7 +110,7 @@ function readAction(section: SectionReader, stage: Stage): Action | undefined {
   }
 }
 
-function knownLink({ routers, links }: Stage): ValueType<Pair> {
+function knownLink({ routers, links }: EventScope): ValueType<Pair> {
   const example = links[0] ? `, such as ${linkKey(links[0].ends)}` : '';
   return {
     expected: `a link that this mesh has${example}`,
@@ -122,11 +122,11 @@ function knownLink({ routers, links }: Stage): ValueType<Pair> {
 }
 
 function knownPhone(
-  stage: Stage,
+  scope: EventScope,
   kind = 'a phone',
   fits: (phone: PhonePlan) => boolean = () => true,
 ): ValueType<string> {
-  const phones = stage.phones.filter(fits);
+  const phones = scope.phones.filter(fits);
   return {
     expected: `the name of ${kind}${phones[0] ? `, such as ${phones[0].name}` : ''}`,
     parse: (text) => phones.find(({ name }) => name === text)?.name,
@@ -140,7 +140,7 @@ function orEcho({ expected, parse }: ValueType<string>): ValueType<string> {
   };
 }
 
-function knownGroup({ phones }: Stage): ValueType<number> {
+function knownGroup({ phones }: EventScope): ValueType<number> {
   return {
     expected: 'the number of a group that has a phone',
     parse(text) {

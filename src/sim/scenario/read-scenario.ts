@@ -64,10 +64,10 @@ export function readScenario(file: string, text: string, seed?: number): Scenari
   stopAtProblems();
   const devices = readDevices(all('device'), { mcptt, phones });
   stopAtProblems();
-  const stage = { ...heading, ...mesh, agent, phones, mcptt, devices };
-  const events = all('event').flatMap((section) => readEvent(section, stage));
+  const scope = { ...heading, ...mesh, agent, phones, mcptt, devices };
+  const events = all('event').flatMap((section) => readEvent(section, scope));
   stopAtProblems();
-  return { ...stage, events };
+  return { ...scope, events };
 }
 
 function readHeading(
@@ -175,8 +175,10 @@ function readPhones(
   const phones = new Map<string, PhonePlan>();
   for (const section of sections) {
     const batch = readBatch(section, routers, random);
-    const twin = batch.find(({ name }) => phones.has(name));
-    if (twin) section.complain(`two phones are named ${quote(twin.name)}; rename one`, 'name');
+    const duplicate = batch.find(({ name }) => phones.has(name));
+    if (duplicate) {
+      section.complain(`two phones are named ${quote(duplicate.name)}; rename one`, 'name');
+    }
     for (const phone of batch) phones.set(phone.name, phone);
     if (phones.size > PHONE_LIMIT) {
       section.complain(`too many phones; keep at most ${PHONE_LIMIT}`, 'count');

@@ -1,7 +1,7 @@
 /** What a simulation is made from. Routers are known by their node ids, which count from 1. */
 import type { TalkSettings } from '../../talk/settings.ts';
-import type { SubscriberOptions } from '../clients/app.ts';
-import type { Errand, Urgent } from '../clients/key-commands.ts';
+import type { KeyCommand, UrgentRequest } from '../clients/key-commands.ts';
+import type { SubscriberOptions } from '../clients/subscriber-app.ts';
 import type { Path } from '../net/network.ts';
 
 export type Pair = readonly [number, number];
@@ -55,7 +55,7 @@ export interface DevicePlan extends Turns {
   readonly priority: number;
 }
 
-export type DeviceCommand = 'push' | 'release' | 'alert' | 'cancel' | Urgent;
+export type DeviceCommand = 'push' | 'release' | 'alert' | 'cancel' | UrgentRequest;
 
 export type Action =
   | {
@@ -71,8 +71,8 @@ export type Action =
   | { readonly name: 'merge' }
   | { readonly name: 'device'; readonly devices: readonly string[]; readonly does: DeviceCommand }
   | { readonly name: 'roam'; readonly phones: readonly string[]; readonly router: number }
-  | { readonly name: Urgent; readonly phones: readonly string[] }
-  | (Errand & { readonly phones: readonly string[] })
+  | { readonly name: UrgentRequest; readonly phones: readonly string[] }
+  | (KeyCommand & { readonly phones: readonly string[] })
   /** To nobody, it is the echo test. */
   | { readonly name: 'call'; readonly phones: readonly string[]; readonly to: readonly string[] }
   | { readonly name: 'push' | 'release' | 'hang-up' | 'dial'; readonly phones: readonly string[] };
@@ -86,7 +86,7 @@ export interface Scenario {
   readonly title: string;
   readonly seed: number;
   readonly durationMs: number;
-  /** Whether to heal everything afterwards, and demand that the mesh recovers. */
+  /** Whether to heal everything afterwards, and check that the mesh recovers. */
   readonly recovery: boolean;
   readonly cipher: 'real' | 'checksum';
   readonly routers: number;

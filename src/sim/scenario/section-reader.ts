@@ -30,7 +30,7 @@ export class SectionReader {
   }
 
   required<Value>(name: string, type: ValueType<Value>): Value | undefined {
-    this.demand(name, type);
+    this.requirePresent(name, type);
     return this.option(name, type);
   }
 
@@ -49,7 +49,7 @@ export class SectionReader {
   }
 
   requiredList<Value>(name: string, type: ValueType<Value>): Value[] {
-    this.demand(name, type);
+    this.requirePresent(name, type);
     return this.list(name, type);
   }
 
@@ -71,7 +71,7 @@ export class SectionReader {
     }
   }
 
-  private demand(name: string, { expected }: ValueType<unknown>): void {
+  private requirePresent(name: string, { expected }: ValueType<unknown>): void {
     if (this.has(name)) return;
     this.complain(`this ${this.section.type} has no option ${name}; add one, with ${expected}`);
   }

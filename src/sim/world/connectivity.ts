@@ -2,7 +2,7 @@
 import type { Clock } from '../net/clock.ts';
 import type { Network, Path } from '../net/network.ts';
 import type { Pair } from '../scenario/scenario.ts';
-import type { Station } from './station.ts';
+import type { SimRouter } from './sim-router.ts';
 
 /** A path that loses more than this, but not all, is neither a link nor the lack of one. */
 const USABLE_LOSS = 0.3;
@@ -16,8 +16,8 @@ export const SETTLING_LIMIT_MS = 45_000;
 
 /** One direction of a link. */
 interface Direction {
-  readonly from: Station;
-  readonly to: Station;
+  readonly from: SimRouter;
+  readonly to: SimRouter;
   readonly path: Path;
   /** When nothing blocks it. */
   loss: number;
@@ -27,7 +27,7 @@ interface Direction {
 
 /** Running routers that are joined by links which work both ways. */
 export interface Part {
-  readonly stations: readonly Station[];
+  readonly routers: readonly SimRouter[];
   /** When it settled or will, if nothing else happens. */
   readonly settledMs: number;
 }
@@ -39,18 +39,18 @@ export class Connectivity {
   private readonly clock: Clock;
   /** By the ids of its two ends. */
   private readonly directions = new Map<number, Map<number, Direction>>();
-  private readonly faultMs = new Map<Station, number>();
-  private readonly linkEventMs = new Map<Station, number>();
-  private partByStation: Map<Station, Part> | undefined;
+  private readonly faultMs = new Map<SimRouter, number>();
+  private readonly linkEventMs = new Map<SimRouter, number>();
+  private partByRouter: Map<SimRouter, Part> | undefined;
 
   constructor(
     private readonly network: Network,
-    private readonly stations: readonly Station[],
+    private readonly routers: readonly SimRouter[],
   ) {
     this.clock = network.clock;
   }
 
-  addLink(a: Station, b: Station, path: Readonly<Path>): void {
+  addLink(a: SimRouter, b: SimRouter, path: Readonly<Path>): void {
     this.network.link(a.hardware, b.hardware, path);
     for (const [from, to] of [
       [a, b],
@@ -74,39 +74,39 @@ export class Connectivity {
   }
 
   /** Something has happened to these routers, which unsettles them and their neighbours. */
-  noteFault(stations: readonly Station[]): void {
-    for (const station of stations) {
-      this.faultMs.set(station, this.clock.nowMs);
-      for (const { to, path } of this.outgoing(station)) {
+  noteFault(routers: readonly SimRouter[]): void {
+    for (const router of routers) {
+      this.faultMs.set(router, this.clock.nowMs);
+      for (const { to, path } of this.outgoing(router)) {
         if (path.loss < 1) this.faultMs.set(to, this.clock.nowMs);
       }
     }
     this.invalidate();
   }
 
-  noteLinkEvent(station: Station): void {
-    this.linkEventMs.set(station, this.clock.nowMs);
+  noteLinkEvent(router: SimRouter): void {
+    this.linkEventMs.set(router, this.clock.nowMs);
     this.invalidate();
   }
 
   /** Undefined for a router that is down. */
-  partOf(station: Station): Part | undefined {
-    return (this.partByStation ??= this.findParts()).get(station);
+  partOf(router: SimRouter): Part | undefined {
+    return (this.partByRouter ??= this.findParts()).get(router);
   }
 
   /** Since when two routers have been in one settled part. In the future if they are not. */
-  togetherSinceMs(a: Station, b: Station): number {
+  togetherSinceMs(a: SimRouter, b: SimRouter): number {
     const part = this.partOf(a);
     return part && part === this.partOf(b) ? part.settledMs : Infinity;
   }
 
   private invalidate(): void {
-    this.partByStation = undefined;
+    this.partByRouter = undefined;
     this.version++;
   }
 
-  private outgoing(station: Station): Direction[] {
-    return [...(this.directions.get(station.id)?.values() ?? [])];
+  private outgoing(router: SimRouter): Direction[] {
+    return [...(this.directions.get(router.id)?.values() ?? [])];
   }
 
   /** The worse of a link's two directions. */
@@ -114,29 +114,29 @@ export class Connectivity {
     return to.isUp ? Math.max(path.loss, to.hardware.paths.get(from.hardware)!.loss) : 1;
   }
 
-  private findParts(): Map<Station, Part> {
-    const parts = new Map<Station, Part>();
-    for (const first of this.stations) {
+  private findParts(): Map<SimRouter, Part> {
+    const parts = new Map<SimRouter, Part>();
+    for (const first of this.routers) {
       if (!first.isUp || parts.has(first)) continue;
       const members = new Set([first]);
-      for (const station of members) {
-        for (const direction of this.outgoing(station)) {
+      for (const router of members) {
+        for (const direction of this.outgoing(router)) {
           if (this.lossOf(direction) < 1) members.add(direction.to);
         }
       }
-      const stations = [...members];
-      const part = { stations, settledMs: this.settlingTime(stations) };
-      for (const station of stations) parts.set(station, part);
+      const routers = [...members];
+      const part = { routers, settledMs: this.settlingTime(routers) };
+      for (const router of routers) parts.set(router, part);
     }
     return parts;
   }
 
   /** The routers' own view can bring this forward, by matching the truth, but never put it off. */
-  private settlingTime(stations: readonly Station[]): number {
-    const latest = (times: Map<Station, number>): number =>
-      Math.max(...stations.map((station) => times.get(station) ?? 0));
+  private settlingTime(routers: readonly SimRouter[]): number {
+    const latest = (times: Map<SimRouter, number>): number =>
+      Math.max(...routers.map((router) => times.get(router) ?? 0));
     let viewsAreTrue = true;
-    for (const direction of stations.flatMap((station) => this.outgoing(station))) {
+    for (const direction of routers.flatMap((router) => this.outgoing(router))) {
       const loss = this.lossOf(direction);
       if (loss > USABLE_LOSS && loss < 1) return Infinity;
       viewsAreTrue &&= direction.from.linksUp.has(direction.to.id) === loss < 1;

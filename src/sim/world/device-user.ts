@@ -12,7 +12,7 @@ import { Radio, type McpttLan } from '../net/mcptt-lan.ts';
 import type { Network } from '../net/network.ts';
 import type { Random } from '../net/random.ts';
 import type { DeviceCommand, DevicePlan, Range, Scenario } from '../scenario/scenario.ts';
-import { NO_LOG } from './station.ts';
+import { NO_LOG } from './sim-router.ts';
 
 const FRAME_MS = 20;
 const FRAME_SAMPLES = 8 * FRAME_MS;

@@ -1,12 +1,12 @@
 /** A scenario's MCPTT links, with their gateways and devices. */
 import type { McpttSettings } from '../../access/mcptt/settings.ts';
-import { MEDIA_PORT } from '../../mcptt/core.ts';
+import { MEDIA_PORT } from '../../mcptt/device-context.ts';
 import { QUEUE_LIMIT } from '../../mcptt/limits.ts';
 import type { HeardPacket } from '../clients/scripted-phone.ts';
 import { MCPTT_INTERFACE, McpttLan } from '../net/mcptt-lan.ts';
 import type { McpttPlan, Scenario } from '../scenario/scenario.ts';
 import { DeviceUser, type DeviceDeps } from './device-user.ts';
-import type { Station } from './station.ts';
+import type { SimRouter } from './sim-router.ts';
 import type { User, UserObserver } from './user.ts';
 
 export class McpttLinks implements UserObserver {
@@ -34,7 +34,7 @@ export class McpttLinks implements UserObserver {
   }
 
   /** Puts a router that is booting on its link, if it has one, and gives its `mcptt` sections. */
-  plugIn({ id, hardware }: Station): McpttSettings[] {
+  plugIn({ id, hardware }: SimRouter): McpttSettings[] {
     const link = this.links.find(({ plan }) => plan.gateways.includes(id));
     link?.lan.plugIn(hardware);
     return link ? [this.settingsOf(link.plan, id)] : [];

@@ -1,6 +1,6 @@
 import type { DeviceObserver } from './device-user.ts';
-import type { RouterObserver, Station } from './station.ts';
-import type { UserObserver, Utterance } from './user.ts';
+import type { RouterObserver, SimRouter } from './sim-router.ts';
+import type { UserObserver, SpokenFrame } from './user.ts';
 
 /** What checkers and reports can see of a simulation. They never change it. */
 export interface Observer extends RouterObserver, UserObserver, DeviceObserver {
@@ -9,5 +9,5 @@ export interface Observer extends RouterObserver, UserObserver, DeviceObserver {
   /** A fault, or its repair, has just happened. */
   onAction?(description: string): void;
   /** A frame of speech leaves its first router for the mesh. */
-  onVoiceSent?(station: Station, utterance: Utterance): void;
+  onVoiceSent?(router: SimRouter, spoken: SpokenFrame): void;
 }

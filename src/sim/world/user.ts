@@ -2,13 +2,12 @@
 import type { Timer } from '../../host/host.ts';
 import type { ToneName } from '../../media/tones.ts';
 import type { AdHocKind } from '../../talk/calls/invitation.ts';
-import { SubscriberApp, type App } from '../clients/app.ts';
 import {
   ANNOUNCEMENTS,
   keysFor,
   URGENT_KEYS,
-  type Errand,
-  type Urgent,
+  type KeyCommand,
+  type UrgentRequest,
 } from '../clients/key-commands.ts';
 import {
   markedVoice,
@@ -17,11 +16,12 @@ import {
   type Mark,
   type PhoneOptions,
 } from '../clients/scripted-phone.ts';
+import { SubscriberApp, type App } from '../clients/subscriber-app.ts';
 import type { Clock } from '../net/clock.ts';
 import { SERVICE_ADDRESS, type Handset, type Network } from '../net/network.ts';
 import type { Random } from '../net/random.ts';
 import type { PhonePlan, Range, Scenario } from '../scenario/scenario.ts';
-import { PASSWORD, SIP_PORT, type Station } from './station.ts';
+import { PASSWORD, SIP_PORT, type SimRouter } from './sim-router.ts';
 
 /** The agent gives up on a request after 8 s, and says so. */
 const ANSWER_PATIENCE_MS = 10_000;
@@ -32,9 +32,9 @@ const QUEUE_PATIENCE_MS = 300_000;
 const AFTER_LOSS_MS = 1500;
 /** A key lasts 160 ms. One pressed sooner would wait, and the phone's own record would be wrong. */
 const BETWEEN_KEYS_MS = 200;
-/** An errand may be answered with tones that the floor has too, so the floor waits for this long. */
-const AFTER_ERRAND_MS = 1500;
-const ERRAND_TONES: readonly ToneName[] = ['joined', 'left', 'refused'];
+/** A command may be answered with tones that the floor has too, so the floor key waits this long. */
+const AFTER_COMMAND_MS = 1500;
+const COMMAND_TONES: readonly ToneName[] = ['joined', 'left', 'refused'];
 const RINGING_MS: Range = { least: 100, most: 1500 };
 /** Long enough to hear the joined tone. */
 const AFTER_ANSWER_MS = 500;
@@ -45,28 +45,28 @@ const REMEMBERED_FRAMES = 2048;
 export type Belief = 'offline' | 'idle' | 'asking' | 'queued' | 'talking';
 
 /** One frame from a microphone, whether or not its user has the floor. */
-export interface Utterance {
+export interface SpokenFrame {
   readonly speaker: User;
   readonly counter: number;
   readonly atMs: number;
   /** Where the phone was. */
-  readonly station: Station;
+  readonly router: SimRouter;
   readonly group: number;
 }
 
 export interface UserObserver {
-  onSpoke?(utterance: Utterance): void;
-  /** `utterance` is undefined for tones and silence. */
-  onHeard?(listener: User, packet: HeardPacket, utterance: Utterance | undefined): void;
+  onSpoke?(spoken: SpokenFrame): void;
+  /** `spoken` is undefined for tones and silence. */
+  onHeard?(listener: User, packet: HeardPacket, spoken: SpokenFrame | undefined): void;
   /** This and `onKey` come before the user changes their mind about the floor. */
   onTone?(user: User, tone: ToneName): void;
   onKey?(user: User, intent: 'push' | 'release'): void;
   /** Comes before `onKey`, or alone if the user has asked for the floor already. */
-  onUrgentKey?(user: User, urgent: Urgent): void;
-  onErrand?(user: User, errand: Errand): void;
+  onUrgentKey?(user: User, urgent: UrgentRequest): void;
+  onKeyCommand?(user: User, command: KeyCommand): void;
   /** A tone about the group, which `onTone` does not get. */
   onAnnouncement?(user: User, tone: ToneName): void;
-  onRoam?(user: User, from: Station): void;
+  onRoam?(user: User, from: SimRouter): void;
   /** It has hung up, been hung up on, or given a dead call up. */
   onCallOver?(user: User): void;
 }
@@ -77,8 +77,8 @@ export interface UserDeps {
   readonly scenario: Pick<Scenario, 'agent' | 'durationMs'>;
   readonly observers: readonly UserObserver[];
   /** The kind of each ad hoc call, by group. */
-  readonly parties: ReadonlyMap<number, AdHocKind>;
-  utteranceOf(mark: Mark | undefined): Utterance | undefined;
+  readonly adHocCalls: ReadonlyMap<number, AdHocKind>;
+  spokenFrameOf(mark: Mark | undefined): SpokenFrame | undefined;
 }
 
 export class User {
@@ -99,12 +99,12 @@ export class User {
 
   private phone: App;
   private answer: PhonePlan['answer'];
-  private readonly errands: Errand[] = [];
-  private errandEndsMs = -Infinity;
+  private readonly waitingCommands: KeyCommand[] = [];
+  private commandEndsMs = -Infinity;
   private pauseMs: Range | undefined;
   private talkMs: Range;
   private readonly random: Random;
-  private readonly utterances: Utterance[] = [];
+  private readonly spokenFrames: SpokenFrame[] = [];
   private readonly voice: (frame: Uint8Array) => void;
   /** Runs until the user next does something unprompted. */
   private readonly timer: Timer;
@@ -113,7 +113,7 @@ export class User {
     private readonly deps: UserDeps,
     readonly plan: PhonePlan,
     speaker: number,
-    public station: Station,
+    public router: SimRouter,
   ) {
     this.name = plan.name;
     this.group = plan.group;
@@ -122,7 +122,7 @@ export class User {
     this.pauseMs = plan.pauseMs;
     this.talkMs = plan.talkMs;
     this.random = deps.network.random.fork();
-    this.handset = deps.network.addHandset(station.hardware);
+    this.handset = deps.network.addHandset(router.hardware);
     this.handset.path.loss = plan.loss;
     this.timer = this.handset.boot().timer(() => this.act());
     this.voice = markedVoice(speaker, (counter) => this.noteSpoken(counter));
@@ -131,16 +131,16 @@ export class User {
 
   /** Whether the router that it is at has its call. */
   get isServed(): boolean {
-    return this.station.serves(this.name, this.group);
+    return this.router.serves(this.name, this.group);
   }
 
   /** The kind of call that it is, or last was, in. Undefined for a talk group. */
-  get party(): AdHocKind | undefined {
-    return this.deps.parties.get(this.group);
+  get adHocKind(): AdHocKind | undefined {
+    return this.deps.adHocCalls.get(this.group);
   }
 
   get isDuplex(): boolean {
-    return this.party === 'duplex';
+    return this.adHocKind === 'duplex';
   }
 
   /** Whether it is sending keys, behind which more may be waiting. */
@@ -152,9 +152,9 @@ export class User {
     return this.phone.state === 'calling';
   }
 
-  utterance(counter: number): Utterance | undefined {
-    const utterance = this.utterances[counter % REMEMBERED_FRAMES];
-    return utterance?.counter === counter ? utterance : undefined;
+  spokenFrame(counter: number): SpokenFrame | undefined {
+    const spoken = this.spokenFrames[counter % REMEMBERED_FRAMES];
+    return spoken?.counter === counter ? spoken : undefined;
   }
 
   /** A phone that waits for calls registers instead. */
@@ -197,10 +197,10 @@ export class User {
     this.dial();
   }
 
-  roam(to: Station): void {
-    const from = this.station;
+  roam(to: SimRouter): void {
+    const from = this.router;
     if (to === from) return;
-    this.station = to;
+    this.router = to;
     this.handset.moveTo(to.hardware);
     for (const observer of this.deps.observers) observer.onRoam?.(this, from);
   }
@@ -212,7 +212,7 @@ export class User {
   }
 
   /** If it waits or talks already, this makes that request more urgent. */
-  pushUrgently(urgent: Urgent): void {
+  pushUrgently(urgent: UrgentRequest): void {
     const keys = URGENT_KEYS[urgent];
     if (this.belief === 'offline' || !this.takeKeypad(keys, () => this.pushUrgently(urgent))) {
       return;
@@ -226,13 +226,15 @@ export class User {
   }
 
   /** Once it is done with the floor, or it could not tell what a refusal was for. */
-  run(errand: Errand): void {
+  run(command: KeyCommand): void {
     if (this.belief === 'offline') return;
-    if (this.belief !== 'idle' && errand.name !== 'alert') return void this.errands.push(errand);
-    const keys = keysFor(errand);
-    if (!this.takeKeypad(keys, () => this.run(errand))) return;
-    if (errand.name !== 'alert') this.errandEndsMs = this.nextKeyMs += AFTER_ERRAND_MS;
-    for (const observer of this.deps.observers) observer.onErrand?.(this, errand);
+    if (this.belief !== 'idle' && command.name !== 'alert') {
+      return void this.waitingCommands.push(command);
+    }
+    const keys = keysFor(command);
+    if (!this.takeKeypad(keys, () => this.run(command))) return;
+    if (command.name !== 'alert') this.commandEndsMs = this.nextKeyMs += AFTER_COMMAND_MS;
+    for (const observer of this.deps.observers) observer.onKeyCommand?.(this, command);
     this.keyed?.press(keys);
   }
 
@@ -243,7 +245,7 @@ export class User {
   /** Finishes the turn that it has or waits for, and asks for no more. */
   stopPushing(): void {
     this.pauseMs = undefined;
-    this.errands.length = 0;
+    this.waitingCommands.length = 0;
     if (this.phone instanceof SubscriberApp) this.phone.refusal = 0;
     if (this.belief === 'idle' || this.belief === 'queued') this.timer.stop();
   }
@@ -315,7 +317,7 @@ export class User {
   private hearTone(tone: ToneName): void {
     const { clock, observers } = this.deps;
     if (this.belief === 'offline') return;
-    if (clock.nowMs < this.errandEndsMs && ERRAND_TONES.includes(tone)) return;
+    if (clock.nowMs < this.commandEndsMs && COMMAND_TONES.includes(tone)) return;
     if (ANNOUNCEMENTS.includes(tone)) {
       for (const observer of observers) observer.onAnnouncement?.(this, tone);
       return;
@@ -328,20 +330,20 @@ export class User {
   }
 
   private hear(packet: HeardPacket): void {
-    const utterance = this.deps.utteranceOf(packet.mark);
-    for (const observer of this.deps.observers) observer.onHeard?.(this, packet, utterance);
+    const spoken = this.deps.spokenFrameOf(packet.mark);
+    for (const observer of this.deps.observers) observer.onHeard?.(this, packet, spoken);
   }
 
   private noteSpoken(counter: number): void {
-    const utterance = {
+    const spoken = {
       speaker: this,
       counter,
       atMs: this.deps.clock.nowMs,
-      station: this.station,
+      router: this.router,
       group: this.group,
     };
-    this.utterances[counter % REMEMBERED_FRAMES] = utterance;
-    for (const observer of this.deps.observers) observer.onSpoke?.(utterance);
+    this.spokenFrames[counter % REMEMBERED_FRAMES] = spoken;
+    for (const observer of this.deps.observers) observer.onSpoke?.(spoken);
   }
 
   private noteCallOver(): void {
@@ -357,8 +359,8 @@ export class User {
     if (waitMs === undefined) this.timer.stop();
     else this.timer.start(Math.max(waitMs, atLeastMs));
     if (belief !== 'idle') return;
-    for (const errand of this.errands.splice(0)) {
-      this.deps.clock.after(atLeastMs, () => this.run(errand));
+    for (const command of this.waitingCommands.splice(0)) {
+      this.deps.clock.after(atLeastMs, () => this.run(command));
     }
   }
 

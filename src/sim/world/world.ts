@@ -1,4 +1,4 @@
-/** A scenario brought to life: its routers, links and users, and what its events do to them. */
+/** A running scenario: its routers, links and users, and what its events do to them. */
 import type { TraceEvent } from '../../common/trace.ts';
 import type { AdHocKind } from '../../talk/calls/invitation.ts';
 import { HIGHEST_GROUP } from '../../talk/settings.ts';
@@ -9,8 +9,8 @@ import type { Action, Pair, Scenario } from '../scenario/scenario.ts';
 import { Connectivity } from './connectivity.ts';
 import { McpttLinks } from './mcptt-links.ts';
 import type { Observer } from './observer.ts';
-import { Station, type RouterDeps } from './station.ts';
-import { User, type Utterance } from './user.ts';
+import { SimRouter, type RouterDeps } from './sim-router.ts';
+import { User, type SpokenFrame } from './user.ts';
 
 /** Routers are switched on within the first second, and phones dial in the two after that. */
 const BOOT_SPREAD_MS = 1000;
@@ -20,34 +20,34 @@ export class World {
   readonly network: Network;
   readonly clock: Clock;
   readonly connectivity: Connectivity;
-  readonly stations: readonly Station[];
+  readonly routers: readonly SimRouter[];
   readonly users: readonly User[];
   readonly mcptt: McpttLinks;
-  /** With the groups of calls by invitation, and in each those who were last in it. */
+  /** With the groups of ad hoc calls, and in each those who were last in it. */
   readonly groups = new Map<number, User[]>();
-  /** The calls by invitation that have been made, by group. */
-  readonly parties = new Map<number, AdHocKind>();
+  /** The ad hoc calls that have been made, by group. */
+  readonly adHocCalls = new Map<number, AdHocKind>();
   readonly observers: Observer[] = [];
 
   private readonly usersByName: ReadonlyMap<string, User>;
-  /** Those that an event has switched or dialled for, which the opening must then leave alone. */
-  private readonly directed = new Set<Station | User>();
+  /** Those that an event has switched or dialled for, which the start-up must then leave alone. */
+  private readonly directed = new Set<SimRouter | User>();
 
   constructor(readonly scenario: Scenario) {
     this.network = new Network(scenario.seed);
     this.clock = this.network.clock;
-    this.observers.push({ onTrace: (_station, event) => this.followCalls(event) });
+    this.observers.push({ onTrace: (_router, event) => this.followCalls(event) });
     const deps = this.routerDeps();
-    this.stations = Array.from({ length: scenario.routers }, (_, at) => new Station(deps, at + 1));
-    this.connectivity = new Connectivity(this.network, this.stations);
+    this.routers = Array.from({ length: scenario.routers }, (_, at) => new SimRouter(deps, at + 1));
+    this.connectivity = new Connectivity(this.network, this.routers);
     for (const { ends, path } of scenario.links) {
-      this.connectivity.addLink(this.station(ends[0]), this.station(ends[1]), path);
+      this.connectivity.addLink(this.router(ends[0]), this.router(ends[1]), path);
     }
     this.users = scenario.phones.map(
-      (plan, at) => new User(this, plan, at, this.station(plan.router)),
+      (plan, at) => new User(this, plan, at, this.router(plan.router)),
     );
     this.usersByName = new Map(this.users.map((user) => [user.name, user]));
-    for (const user of this.users) if (user.group !== 0) this.enrol(user);
+    for (const user of this.users) if (user.group !== 0) this.addToGroup(user);
     this.mcptt = new McpttLinks(this, scenario);
     if (scenario.devices.length > 0) this.observers.push(this.mcptt);
     this.clock.afterEachStep = () => {
@@ -56,8 +56,8 @@ export class World {
     this.schedule();
   }
 
-  station(id: number): Station {
-    return this.stations[id - 1]!;
+  router(id: number): SimRouter {
+    return this.routers[id - 1]!;
   }
 
   userNamed(name: string): User | undefined {
@@ -69,14 +69,14 @@ export class World {
     return this.groups.get(user.group) ?? [];
   }
 
-  utteranceOf(mark: Mark | undefined): Utterance | undefined {
-    return mark && this.users[mark.speaker]?.utterance(mark.counter);
+  spokenFrameOf(mark: Mark | undefined): SpokenFrame | undefined {
+    return mark && this.users[mark.speaker]?.spokenFrame(mark.counter);
   }
 
   /** Mends every link, ends all loss, and starts each router that is down. */
   healEverything(): void {
     this.changeLinks(this.allLinks(), { cut: false, split: false, loss: 0 });
-    for (const station of this.stations) if (!station.isUp) station.start();
+    for (const router of this.routers) if (!router.isUp) router.start();
     for (const user of this.users) user.handset.path.loss = 0;
     this.mcptt.endLoss();
     this.announce('heal everything');
@@ -88,13 +88,13 @@ export class World {
       network,
       scenario,
       observers,
-      plugIntoMcptt: (station) => this.mcptt.plugIn(station),
-      onFault: (station) => this.connectivity.noteFault([station]),
-      onLinkEvent: (station) => this.connectivity.noteLinkEvent(station),
-      onOwnFrame: (station, mark) => {
-        const utterance = this.utteranceOf(mark);
-        if (!utterance) return;
-        for (const observer of observers) observer.onVoiceSent?.(station, utterance);
+      plugIntoMcptt: (router) => this.mcptt.plugIn(router),
+      onFault: (router) => this.connectivity.noteFault([router]),
+      onLinkEvent: (router) => this.connectivity.noteLinkEvent(router),
+      onOwnFrame: (router, mark) => {
+        const spoken = this.spokenFrameOf(mark);
+        if (!spoken) return;
+        for (const observer of observers) observer.onVoiceSent?.(router, spoken);
       },
     };
   }
@@ -105,26 +105,26 @@ export class World {
     const { user: name, call: group, machine, from, to } = event;
     const user = this.userNamed(name);
     if (!user?.plan.answer) return;
-    if (machine === 'Party' && to === 'calling') this.parties.set(group, user.dialled);
+    if (machine === 'Party' && to === 'calling') this.adHocCalls.set(group, user.dialled);
     const isAnswered = machine === 'Call' && from === 'answered' && to === 'active';
     const hasAnswered = machine === 'Invitation' && to === 'accepted';
     if (!(isAnswered || hasAnswered) || group === user.group) return;
     const others = this.peersOf(user).filter((other) => other !== user);
     if (user.group !== 0) this.groups.set(user.group, others);
     user.enterCall(group);
-    this.enrol(user);
+    this.addToGroup(user);
   }
 
-  private enrol(user: User): void {
+  private addToGroup(user: User): void {
     this.groups.set(user.group, [...this.peersOf(user), user]);
   }
 
   private schedule(): void {
     const random = this.network.random.fork();
-    const open = (subject: Station | User, atMs: number, begin: () => void): void =>
+    const open = (subject: SimRouter | User, atMs: number, begin: () => void): void =>
       this.clock.after(atMs, () => this.directed.has(subject) || begin());
-    for (const station of this.stations) {
-      open(station, random.between(0, BOOT_SPREAD_MS), () => station.start());
+    for (const router of this.routers) {
+      open(router, random.between(0, BOOT_SPREAD_MS), () => router.start());
     }
     for (const user of this.users) {
       open(user, BOOT_SPREAD_MS + random.between(0, DIAL_SPREAD_MS), () => user.dial());
@@ -144,18 +144,18 @@ export class World {
       case 'crash':
       case 'stop':
       case 'restart': {
-        const chosen = this.stations.filter(
+        const chosen = this.routers.filter(
           ({ id, controlledGroups }) =>
             action.routers.includes(id) || controlledGroups.has(action.controllerOf ?? 0),
         );
-        for (const station of chosen) {
-          this.directed.add(station);
-          station[action.name === 'restart' ? 'start' : action.name]();
+        for (const router of chosen) {
+          this.directed.add(router);
+          router[action.name === 'restart' ? 'start' : action.name]();
         }
         return nameRouters(chosen.map(({ id }) => id));
       }
       case 'clock-jump':
-        for (const id of action.routers) this.station(id).jumpClock(action.byMs);
+        for (const id of action.routers) this.router(id).jumpClock(action.byMs);
         return `${nameRouters(action.routers)} by ${action.byMs / 1000} s`;
       case 'cut':
       case 'heal':
@@ -185,7 +185,7 @@ export class World {
         }
         return `${action.devices.join(', ')}: ${action.does}`;
       case 'roam':
-        for (const name of action.phones) this.userNamed(name)!.roam(this.station(action.router));
+        for (const name of action.phones) this.userNamed(name)!.roam(this.router(action.router));
         return `${action.phones.join(', ')} to router ${action.router}`;
       case 'push':
       case 'release':

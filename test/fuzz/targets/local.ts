@@ -1,6 +1,6 @@
 // What the router itself is given: config, scenarios, system files, netlink, control requests, mDNS.
 import { readFileSync } from 'node:fs';
-import { findAccount } from '../../../src/host/accounts.ts';
+import { findAccount } from '../../../src/host/passwd.ts';
 import { HostError } from '../../../src/host/host.ts';
 import { readNameService } from '../../../src/host/name-service.ts';
 import { dumpStations } from '../../../src/host/router/nl80211.ts';

@@ -6,7 +6,7 @@ import { PhoneAccess } from '../../../src/access/phone/phone-module.ts';
 import { PCMA, PCMU } from '../../../src/media/g711.ts';
 import { writeReceiverReport } from '../../../src/media/rtcp.ts';
 import { SrtpReceiver, SrtpSender } from '../../../src/media/srtp.ts';
-import { plainOpus } from '../../../src/sim/net/plain-opus.ts';
+import { plainOpus } from '../../../src/sim/net/opus-stub.ts';
 import { keysIn, keyTone, quiet, toMuLaw } from '../../support/dtmf-tones.ts';
 import * as rigs from '../../support/phone-rig.ts';
 

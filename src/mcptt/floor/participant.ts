@@ -1,6 +1,5 @@
 /** One participant in off-network floor control (TS 24.380 section 7.2.3). The talker arbitrates. */
 import type { Host, Timer } from '../../host/host.ts';
-import type { Core } from '../core.ts';
 import type {
   Call,
   CallType,
@@ -10,21 +9,22 @@ import type {
   FloorState,
   Talker,
 } from '../device-api.ts';
-import { DENY_CAUSE, NOT_QUEUED, type FloorMessage } from '../wire/floor-message.ts';
-import { OwnClaim } from './claim.ts';
-import { FloorQueue } from './queue.ts';
-import { FloorRivals } from './rivals.ts';
-import { FloorView } from './view.ts';
-import { FloorMessageWriter } from './message-writer.ts';
+import type { DeviceContext } from '../device-context.ts';
 import { QUEUE_LIMIT } from '../limits.ts';
+import { cappedType, compareClaims } from '../priority.ts';
+import { RetransmitTimer } from '../retransmit-timer.ts';
+import { DENY_CAUSE, NOT_QUEUED, type FloorMessage } from '../wire/floor-message.ts';
 import { isIdentity } from '../wire/octets.ts';
-import { cappedType, compareClaims } from '../ranks.ts';
-import { Repeater } from '../steps.ts';
+import { ArbitratorTracker } from './arbitrator-tracker.ts';
+import { OwnClaim } from './claim.ts';
+import { FloorMessageWriter } from './message-writer.ts';
+import { FloorQueue } from './queue.ts';
+import { RivalArbitrators } from './rival-arbitrators.ts';
 
-export class FloorMachine implements Floor {
+export class FloorParticipant implements Floor {
   state: FloorState = 'start-stop';
   queuePosition: number | undefined;
-  readonly view: FloorView;
+  readonly arbitrators: ArbitratorTracker;
   readonly own: OwnClaim;
 
   /** What our last Request said. */
@@ -40,29 +40,29 @@ export class FloorMachine implements Floor {
   private isOffering = false;
 
   private readonly host: Host;
-  private readonly line: FloorQueue;
-  private readonly rivals: FloorRivals;
-  private readonly voice: FloorMessageWriter;
+  private readonly requestQueue: FloorQueue;
+  private readonly rivals: RivalArbitrators;
+  private readonly writer: FloorMessageWriter;
   /** T201, T204 or T205: each belongs to one state. */
-  private readonly repeater: Repeater;
+  private readonly repeater: RetransmitTimer;
   /** T206, T207, T230 or T233: likewise. */
   private readonly deadline: Timer;
   private onDeadline = (): void => {};
   private readonly t203: Timer;
 
   constructor(
-    private readonly core: Core,
+    private readonly device: DeviceContext,
     private readonly call: Call,
     readonly ssrc: number,
     transmit: (message: FloorMessage) => void,
   ) {
-    this.host = core.context.host;
-    this.view = new FloorView(core, call);
-    this.rivals = new FloorRivals(core, call);
-    this.voice = new FloorMessageWriter(core, call, ssrc, transmit);
-    this.line = new FloorQueue(this.voice);
-    this.own = new OwnClaim(call, core.settings.maxType);
-    this.repeater = new Repeater(core.steps);
+    this.host = device.context.host;
+    this.arbitrators = new ArbitratorTracker(device, call);
+    this.rivals = new RivalArbitrators(device, call);
+    this.writer = new FloorMessageWriter(device, call, ssrc, transmit);
+    this.requestQueue = new FloorQueue(this.writer);
+    this.own = new OwnClaim(call, device.settings.maxType);
+    this.repeater = new RetransmitTimer(device.events);
     this.deadline = this.host.timer(() => this.step(this.onDeadline));
     this.t203 = this.host.timer(() => this.step(() => this.onMediaEnded()));
   }
@@ -72,11 +72,13 @@ export class FloorMachine implements Floor {
   }
 
   get holder(): Talker | undefined {
-    return this.state === 'has-permission' ? { ...this.claim!, ssrc: this.ssrc } : this.view.holder;
+    return this.state === 'has-permission'
+      ? { ...this.claim!, ssrc: this.ssrc }
+      : this.arbitrators.holder;
   }
 
   get queue(): readonly Talker[] {
-    return this.line.waiting;
+    return this.requestQueue.waiting;
   }
 
   // The call's side.
@@ -86,29 +88,29 @@ export class FloorMachine implements Floor {
     this.step(() => {
       const claim = this.own.wanted;
       this.running = true;
-      this.voice.queueing = queueing;
+      this.writer.queueing = queueing;
       if (claim && isOriginator) {
-        this.hold();
-        return this.voice.granted(this.holder!, []);
+        this.enterHasPermission();
+        return this.writer.granted(this.holder!, []);
       }
-      this.fallSilent();
-      if (!isOriginator && this.call.kind !== 'group') this.listen();
-      if (claim) this.press(claim, false);
+      this.enterSilence();
+      if (!isOriginator && this.call.kind !== 'group') this.enterNoPermission();
+      if (claim) this.requestFloor(claim, false);
     });
   }
 
   onCallTypeChanged(before: CallType): void {
-    const { maxType } = this.core.settings;
+    const { maxType } = this.device.settings;
     const [from, to] = [cappedType(before, maxType), cappedType(this.call.type, maxType)];
     this.own.fallWithCall();
-    this.step(() => this.line.retype(from, to));
+    this.step(() => this.requestQueue.retype(from, to));
   }
 
   stop(): void {
-    if (this.running && this.claim) this.letGo();
+    if (this.running && this.claim) this.releaseFloor();
     this.running = false;
     this.own.wanted = undefined;
-    this.view.follow(undefined);
+    this.arbitrators.follow(undefined);
     this.enter('start-stop');
   }
 
@@ -116,24 +118,28 @@ export class FloorMachine implements Floor {
   noteSending(): boolean {
     if (!this.isNewTurn) return false;
     this.isNewTurn = false;
-    this.setDeadline(this.core.timing.T206, () => {
+    this.setDeadline(this.device.timing.T206, () => {
       this.notice = 'warned';
-      this.setDeadline(this.core.timing.T207, () => this.letGo('talk-limit'));
+      this.setDeadline(this.device.timing.T207, () => this.releaseFloor('talk-limit'));
     });
     return true;
   }
 
   /** True if the packet is the holder's, and should be played. Hot. */
   receiveMedia(ssrc: number): boolean {
-    const { view } = this;
-    if (this.state === 'no-permission' && ssrc === view.current?.ssrc && !view.candidate) {
-      view.heardAtMs = this.host.nowMs();
-      this.t203.start(this.core.timing.T203);
+    const { arbitrators } = this;
+    if (
+      this.state === 'no-permission' &&
+      ssrc === arbitrators.current?.ssrc &&
+      !arbitrators.candidate
+    ) {
+      arbitrators.heardAtMs = this.host.nowMs();
+      this.t203.start(this.device.timing.T203);
       return true;
     }
-    if (!this.running || ssrc === this.ssrc || view.isStraggler(ssrc)) return false;
+    if (!this.running || ssrc === this.ssrc || arbitrators.isStraggler(ssrc)) return false;
     this.step(() => this.onMedia(ssrc));
-    return ssrc === view.current?.ssrc && !view.candidate;
+    return ssrc === arbitrators.current?.ssrc && !arbitrators.candidate;
   }
 
   receive(message: FloorMessage): void {
@@ -145,14 +151,14 @@ export class FloorMachine implements Floor {
         case 'granted':
           return this.onGranted(message);
         case 'taken':
-          return this.onNewHolder(message.ssrc, this.view.learn(message.ssrc, message));
+          return this.onNewHolder(message.ssrc, this.arbitrators.learn(message.ssrc, message));
         case 'deny':
           return this.onDeny(message);
         case 'release':
           return this.onRelease(message.ssrc);
         case 'queue-position-request':
           if (this.state !== 'has-permission') return;
-          return this.line.tellPosition(this.claim!, message.ssrc, message.user!);
+          return this.requestQueue.tellPosition(this.claim!, message.ssrc, message.user!);
         case 'queue-position-info':
           return this.onPosition(message);
       }
@@ -162,41 +168,41 @@ export class FloorMachine implements Floor {
   // The user's side.
 
   request(claim: Claim): void {
-    this.step(() => this.press(claim, false));
+    this.step(() => this.requestFloor(claim, false));
   }
 
   take(claim: Claim): void {
-    this.step(() => this.press(claim, true));
+    this.step(() => this.requestFloor(claim, true));
   }
 
   accept(): void {
-    this.step(() => this.offer && this.holdGranted(this.offer));
+    this.step(() => this.offer && this.acceptGrant(this.offer));
   }
 
   release(): void {
-    this.step(() => this.letGo());
+    this.step(() => this.releaseFloor());
   }
 
   yieldToRival(): void {
     const rival = this.rivals.latest;
     if (!rival) return;
     this.step(() => {
-      for (const waiter of this.queue) this.voice.deny(waiter, DENY_CAUSE.floorTaken);
+      for (const waiter of this.queue) this.writer.deny(waiter, DENY_CAUSE.floorTaken);
       // Frees those who locked on to us, so that they hear the rival too.
-      this.voice.release(this.claim!);
-      this.view.follow(rival);
-      this.listen();
+      this.writer.release(this.claim!);
+      this.arbitrators.follow(rival);
+      this.enterNoPermission();
     });
   }
 
   askQueuePosition(): void {
     if (this.state !== 'queued' || this.offer) return;
-    const { T204, C204 } = this.core.timing;
-    const giveUp = (): void => this.step(() => this.fallSilent('lapsed'));
-    this.repeater.start(T204, C204, () => this.voice.askPosition(this.claim!), giveUp);
+    const { T204, C204 } = this.device.timing;
+    const giveUp = (): void => this.step(() => this.enterSilence('lapsed'));
+    this.repeater.start(T204, C204, () => this.writer.askPosition(this.claim!), giveUp);
   }
 
-  private press(claim: Claim, atOnce: boolean): void {
+  private requestFloor(claim: Claim, atOnce: boolean): void {
     const { call, state } = this;
     if (call.phase === 'ended') return;
     if (!isIdentity(claim.user) || (call.kind === 'broadcast' && !call.outgoing)) {
@@ -206,14 +212,14 @@ export class FloorMachine implements Floor {
     const last = this.claim && this.asked;
     this.own.make(claim);
     if (!this.running) return;
-    if (this.offer) return this.holdGranted(this.offer);
-    const isIdle = !this.view.holder && state !== 'queued' && state !== 'pending-granted';
-    if (state === 'has-permission' || (atOnce && isIdle)) return this.seize();
+    if (this.offer) return this.acceptGrant(this.offer);
+    const isIdle = !this.arbitrators.holder && state !== 'queued' && state !== 'pending-granted';
+    if (state === 'has-permission' || (atOnce && isIdle)) return this.takeFloor();
     const isRepeat = last?.user === claim.user && compareClaims(last, this.claim!) === 0;
-    if (!isRepeat) this.ask();
+    if (!isRepeat) this.enterPendingRequest();
   }
 
-  private letGo(notice?: FloorNotice): void {
+  private releaseFloor(notice?: FloorNotice): void {
     const { claim, state } = this;
     if (!claim || !this.running) {
       this.own.wanted = undefined;
@@ -221,34 +227,38 @@ export class FloorMachine implements Floor {
       if (this.offer) this.adoptQueue(this.offer);
       this.passOn(claim, notice);
     } else {
-      this.voice.release(claim);
-      if (state === 'queued') this.listen();
-      else this.fallSilent();
+      this.writer.release(claim);
+      if (state === 'queued') this.enterNoPermission();
+      else this.enterSilence();
     }
   }
 
   // What the others say.
 
   private onRequest(message: FloorMessage): void {
-    const request = this.view.learn(message.ssrc, { priority: 0, ...message });
+    const request = this.arbitrators.learn(message.ssrc, { priority: 0, ...message });
     const isOursToJudge = (): boolean =>
-      this.running && !this.view.holder && this.state !== 'pending-granted';
-    const judged = isOursToJudge() ? this.core.user.judge?.(this.call, request) : undefined;
-    const verdict = (isOursToJudge() && judged) || 'standard';
+      this.running && !this.arbitrators.holder && this.state !== 'pending-granted';
+    const judged = isOursToJudge() ? this.device.user.judge?.(this.call, request) : undefined;
+    const decision = (isOursToJudge() && judged) || 'standard';
     const { state, claim, call } = this;
 
     if (call.kind === 'broadcast') {
-      if (call.outgoing) this.voice.deny(request, DENY_CAUSE.floorTaken);
-    } else if (verdict === 'grant') {
+      if (call.outgoing) this.writer.deny(request, DENY_CAUSE.floorTaken);
+    } else if (decision === 'grant') {
       this.grant(request, claim && 'pre-empted');
-    } else if (state === 'has-permission' && verdict !== 'deny') {
-      if (verdict === 'standard' && compareClaims(request, claim!) > 0) {
+    } else if (state === 'has-permission' && decision !== 'deny') {
+      if (decision === 'standard' && compareClaims(request, claim!) > 0) {
         this.grant(request, 'pre-empted');
-      } else this.line.answer(claim!, request, message.indicator ?? 0, this.core.queueLimit);
-    } else if (verdict !== 'standard') {
-      this.voice.deny(request, DENY_CAUSE.floorTaken);
+      } else {
+        this.requestQueue.answer(claim!, request, message.indicator ?? 0, this.device.queueLimit);
+      }
+    } else if (decision !== 'standard') {
+      this.writer.deny(request, DENY_CAUSE.floorTaken);
     } else if (state === 'pending-granted') {
-      if (!this.view.isArbitrator(request.ssrc)) this.voice.deny(request, DENY_CAUSE.floorTaken);
+      if (!this.arbitrators.isArbitrator(request.ssrc)) {
+        this.writer.deny(request, DENY_CAUSE.floorTaken);
+      }
     } else if (state === 'pending-request') {
       const lead = compareClaims(request, claim!) || (request.ssrc >>> 0) - (this.ssrc >>> 0);
       if (lead > 0) this.repeater.startOver();
@@ -260,89 +270,99 @@ export class FloorMachine implements Floor {
   private onGranted(message: FloorMessage): void {
     const { ssrc: sender, partySsrc, user } = message;
     const namesUs = partySsrc ? partySsrc === this.ssrc : user === this.claim?.user;
-    if (!namesUs) return this.onNewHolder(sender, this.view.learn(partySsrc || sender, message));
-    if (!this.view.heeds(sender)) return;
-    if (this.state === 'pending-request') return this.holdGranted(message);
+    if (!namesUs) {
+      return this.onNewHolder(sender, this.arbitrators.learn(partySsrc || sender, message));
+    }
+    if (!this.arbitrators.heeds(sender)) return;
+    if (this.state === 'pending-request') return this.acceptGrant(message);
     if (this.state !== 'queued' || this.offer) return;
     this.enter('queued');
     this.t203.stop();
     this.offer = message;
     this.notice = 'offered';
-    this.setDeadline(this.core.timing.T233, () => this.fallSilent('lapsed'));
+    this.setDeadline(this.device.timing.T233, () => this.enterSilence('lapsed'));
   }
 
   /** `sender` has taken the floor, or granted it to `holder`. */
   private onNewHolder(sender: number, holder: Talker): void {
-    const { view, state } = this;
+    const { arbitrators, state } = this;
     if (state === 'has-permission') {
       return holder.ssrc === sender ? this.rivals.note(holder) : this.rivals.noteGrantee(holder);
     }
-    if (!view.heeds(sender)) return;
-    if (holder.ssrc === sender) view.follow(holder);
-    // A repeat of the Granted that the holder has already acted on is no news.
-    else if (holder.ssrc !== view.current?.ssrc) view.follow(view.recall(sender), holder);
+    if (!arbitrators.heeds(sender)) return;
+    if (holder.ssrc === sender) arbitrators.follow(holder);
+    // A repeat of the Granted that the holder has already acted on changes nothing.
+    else if (holder.ssrc !== arbitrators.current?.ssrc) {
+      arbitrators.follow(arbitrators.recall(sender), holder);
+    }
     if (state === 'pending-request') this.repeater.startOver();
     this.keepListening();
   }
 
   private onMedia(ssrc: number): void {
-    const { view, state } = this;
-    if (state === 'has-permission') return this.rivals.note(view.recall(ssrc));
-    if (!view.heeds(ssrc)) return;
-    const { current, candidate } = view;
-    if (ssrc === candidate?.ssrc && current) view.noteLeaver(current.ssrc);
-    else if (candidate && ssrc === current?.ssrc && view.isFresh()) return;
-    view.follow(ssrc === view.holder?.ssrc ? view.holder : view.recall(ssrc));
+    const { arbitrators, state } = this;
+    if (state === 'has-permission') return this.rivals.note(arbitrators.recall(ssrc));
+    if (!arbitrators.heeds(ssrc)) return;
+    const { current, candidate } = arbitrators;
+    if (ssrc === candidate?.ssrc && current) arbitrators.noteLeaver(current.ssrc);
+    else if (candidate && ssrc === current?.ssrc && arbitrators.isFresh()) return;
+    arbitrators.follow(
+      ssrc === arbitrators.holder?.ssrc ? arbitrators.holder : arbitrators.recall(ssrc),
+    );
     if (state === 'pending-request') this.repeater.resetCount();
     this.keepListening();
   }
 
   private onDeny({ ssrc, user }: FloorMessage): void {
     const isWaiting = this.state === 'pending-request' || this.state === 'queued';
-    if (isWaiting && user === this.claim!.user && this.view.heeds(ssrc)) this.listen('denied');
+    if (isWaiting && user === this.claim!.user && this.arbitrators.heeds(ssrc)) {
+      this.enterNoPermission('denied');
+    }
   }
 
   private onPosition({ ssrc, queue }: FloorMessage): void {
     const { user, position } = queue![0]!;
     const isWaiting = this.state === 'pending-request' || (this.state === 'queued' && !this.offer);
-    if (!isWaiting || user !== this.claim!.user || !this.view.heeds(ssrc)) return;
-    if (position === NOT_QUEUED) return this.ask();
-    if (!this.view.isArbitrator(ssrc)) this.view.follow(this.view.recall(ssrc));
+    if (!isWaiting || user !== this.claim!.user || !this.arbitrators.heeds(ssrc)) return;
+    if (position === NOT_QUEUED) return this.enterPendingRequest();
+    if (!this.arbitrators.isArbitrator(ssrc)) {
+      this.arbitrators.follow(this.arbitrators.recall(ssrc));
+    }
     this.enter('queued');
-    this.t203.start(this.core.timing.T203);
+    this.t203.start(this.device.timing.T203);
     this.queuePosition = position < NOT_QUEUED ? position : undefined;
     this.notice = 'queued';
   }
 
   private onRelease(ssrc: number): void {
-    const { view, state } = this;
-    this.line.remove(ssrc);
-    if (this.rivals.noteRelease(ssrc)) view.noteLeaver(ssrc);
-    if (!view.isArbitrator(ssrc) || this.offer) return;
+    const { arbitrators, state } = this;
+    this.requestQueue.remove(ssrc);
+    if (this.rivals.noteRelease(ssrc)) arbitrators.noteLeaver(ssrc);
+    if (!arbitrators.isArbitrator(ssrc) || this.offer) return;
     // An offer runs its course even if it crosses a withdrawal, as in the ns-3 model.
     if (state === 'pending-granted' && this.isOffering) return;
-    view.noteLeaver(ssrc);
+    arbitrators.noteLeaver(ssrc);
     if (state !== 'pending-granted') this.onMediaEnded();
     else if (this.queue[0]) this.grant(this.queue[0]);
-    else this.fallSilent();
+    else this.enterSilence();
   }
 
   private onMediaEnded(): void {
-    this.view.follow(undefined);
-    if (this.state === 'queued') this.ask();
-    else if (this.state === 'no-permission') this.fallSilent();
+    this.arbitrators.follow(undefined);
+    if (this.state === 'queued') this.enterPendingRequest();
+    else if (this.state === 'no-permission') this.enterSilence();
   }
 
-  // Ways into each state.
+  // Transitions.
 
   private enter(state: FloorState): void {
-    this.core.traceState('Floor', this.state, state);
+    this.device.traceState('Floor', this.state, state);
     this.state = state;
     this.repeater.stop();
     this.deadline.stop();
     this.offer = this.queuePosition = undefined;
     if (state !== 'pending-request' && state !== 'queued') this.t203.stop();
-    if (state !== 'has-permission' && state !== 'pending-granted') this.line.clear();
+    if (state !== 'has-permission' && state !== 'pending-granted') this.requestQueue.clear();
     if (state !== 'has-permission') this.rivals.clear();
   }
 
@@ -351,53 +371,55 @@ export class FloorMachine implements Floor {
     this.notice = notice;
   }
 
-  private fallSilent(notice?: FloorNotice): void {
+  private enterSilence(notice?: FloorNotice): void {
     this.endClaim(notice);
-    this.view.follow(undefined);
+    this.arbitrators.follow(undefined);
     this.enter('silence');
-    this.setDeadline(this.core.timing.T230, () => this.enter('start-stop'));
+    this.setDeadline(this.device.timing.T230, () => this.enter('start-stop'));
   }
 
-  private listen(notice?: FloorNotice): void {
+  private enterNoPermission(notice?: FloorNotice): void {
     this.endClaim(notice);
     this.enter('no-permission');
-    this.t203.start(this.core.timing.T203);
+    this.t203.start(this.device.timing.T203);
   }
 
   /** Another holds the floor. A request of ours stands, unless its offer has passed us by. */
   private keepListening(): void {
-    if (!this.claim) this.listen();
-    else if (!this.offer) this.t203.start(this.core.timing.T203);
-    else if (this.view.holder?.ssrc !== this.offer.ssrc) this.listen('lapsed');
+    if (!this.claim) this.enterNoPermission();
+    else if (!this.offer) this.t203.start(this.device.timing.T203);
+    else if (this.arbitrators.holder?.ssrc !== this.offer.ssrc) this.enterNoPermission('lapsed');
   }
 
-  private ask(): void {
-    const { T201, C201 } = this.core.timing;
+  private enterPendingRequest(): void {
+    const { T201, C201 } = this.device.timing;
     this.enter('pending-request');
-    const send = (): void => this.voice.request((this.asked = this.claim!));
-    this.repeater.start(T201, C201, send, () => this.step(() => this.seize()));
+    const send = (): void => this.writer.request((this.asked = this.claim!));
+    this.repeater.start(T201, C201, send, () => this.step(() => this.takeFloor()));
   }
 
-  private seize(): void {
-    this.hold();
-    this.voice.taken(this.claim!);
+  private takeFloor(): void {
+    this.enterHasPermission();
+    this.writer.taken(this.claim!);
   }
 
-  private holdGranted(granted: FloorMessage): void {
-    this.view.noteLeaver(granted.ssrc);
-    this.hold();
+  private acceptGrant(granted: FloorMessage): void {
+    this.arbitrators.noteLeaver(granted.ssrc);
+    this.enterHasPermission();
     this.adoptQueue(granted);
   }
 
   private adoptQueue({ queue = [] }: FloorMessage): void {
     for (const entry of queue) {
-      if (entry.ssrc !== this.ssrc) this.line.add(this.view.learn(entry.ssrc, entry), QUEUE_LIMIT);
+      if (entry.ssrc !== this.ssrc) {
+        this.requestQueue.add(this.arbitrators.learn(entry.ssrc, entry), QUEUE_LIMIT);
+      }
     }
   }
 
-  private hold(): void {
+  private enterHasPermission(): void {
     this.enter('has-permission');
-    this.view.follow(undefined);
+    this.arbitrators.follow(undefined);
     this.own.riseWithCall();
     this.isNewTurn = true;
     this.notice = 'granted';
@@ -407,23 +429,27 @@ export class FloorMachine implements Floor {
   private passOn(ours: Claim, notice?: FloorNotice): void {
     const next = this.queue[0];
     if (next) return this.grant(next, notice);
-    this.voice.release(ours);
-    this.fallSilent(notice);
+    this.writer.release(ours);
+    this.enterSilence(notice);
   }
 
   private grant(grantee: Talker, notice?: FloorNotice): void {
-    const { T205, C205, T233 } = this.core.timing;
-    const ours = this.claim ?? { user: this.core.settings.user, priority: 0, type: this.call.type };
+    const { T205, C205, T233 } = this.device.timing;
+    const ours = this.claim ?? {
+      user: this.device.settings.user,
+      priority: 0,
+      type: this.call.type,
+    };
     this.endClaim(notice);
     this.isOffering = this.queue.includes(grantee);
-    this.line.remove(grantee.ssrc);
+    this.requestQueue.remove(grantee.ssrc);
     this.enter('pending-granted');
-    this.view.follow(undefined, grantee);
+    this.arbitrators.follow(undefined, grantee);
     const onUnanswered = (): void => {
-      if (this.queue.length === 0) this.fallSilent();
+      if (this.queue.length === 0) this.enterSilence();
       else this.setDeadline(T233, () => this.passOn(ours));
     };
-    const send = (): void => this.voice.granted(grantee, this.line.entries());
+    const send = (): void => this.writer.granted(grantee, this.requestQueue.entries());
     this.repeater.start(T205, C205, send, () => this.step(onUnanswered));
   }
 
@@ -434,8 +460,8 @@ export class FloorMachine implements Floor {
 
   /** Runs one input, then tells the user once if anything has changed. */
   private step(input: () => void): void {
-    const { steps, user } = this.core;
-    steps.run(() => {
+    const { events, user } = this.device;
+    events.run(() => {
       const { state, holder, queue } = this;
       input();
       const { notice, holder: now } = this;
@@ -443,7 +469,7 @@ export class FloorMachine implements Floor {
       const isSame =
         now?.ssrc === holder?.ssrc && now?.user === holder?.user && now?.type === holder?.type;
       if (notice || state !== this.state || queue !== this.queue || !isSame) {
-        steps.tell(() => user.onFloor?.(this.call, notice));
+        events.notify(() => user.onFloor?.(this.call, notice));
       }
     });
   }

@@ -1,6 +1,6 @@
-/** What the calm demands of conferences, private calls and echo tests: they work, and then end. */
+/** Once the mesh is healed, conferences, private calls and echo tests must work, and then end. */
 import type { User } from '../world/user.ts';
-import type { Evidence } from './check-context.ts';
+import type { CheckContext } from './check-context.ts';
 
 /** A phone gives a CANCEL or a BYE 32 s. */
 const HANG_UP_LIMIT_MS = 35_000;
@@ -14,14 +14,14 @@ const ANSWER_LIMIT_MS = 3000;
 /** Runs the simulation until `isDone`, and returns false if `limitMs` passes first. */
 export type Wait = (isDone: () => boolean, limitMs: number) => boolean;
 
-export class CallRecovery {
+export class AdHocCallRecovery {
   private readonly users: readonly User[];
 
   constructor(
-    private readonly evidence: Evidence,
+    private readonly context: CheckContext,
     private readonly wait: Wait,
   ) {
-    this.users = evidence.world.users.filter(({ plan }) => plan.answer !== undefined);
+    this.users = context.world.users.filter(({ plan }) => plan.answer !== undefined);
   }
 
   /** Gives up the calls that nobody has answered, and takes no more. */
@@ -37,34 +37,39 @@ export class CallRecovery {
 
   /** For calls without floor control, where nobody need push to be heard. */
   checkDuplex(): void {
-    const { world } = this.evidence;
+    const { world } = this.context;
     const isInPair = (user: User): boolean =>
       user.isDuplex && this.members().filter(({ group }) => group === user.group).length === 2;
-    const deaf = new Set(this.members().filter(isInPair));
-    if (deaf.size === 0) return;
-    world.observers.push({ onHeard: (listener, _packet, heard) => heard && deaf.delete(listener) });
-    const holds = this.wait(() => ![...deaf].some(isInPair), ANSWER_LIMIT_MS);
-    this.judge(holds, () => `${names([...deaf])} heard nothing in a call without floor control`);
+    const unreached = new Set(this.members().filter(isInPair));
+    if (unreached.size === 0) return;
+    world.observers.push({
+      onHeard: (listener, _packet, heard) => heard && unreached.delete(listener),
+    });
+    const holds = this.wait(() => ![...unreached].some(isInPair), ANSWER_LIMIT_MS);
+    this.check(
+      holds,
+      () => `${names([...unreached])} heard nothing in a call without floor control`,
+    );
   }
 
   /** All but one in each call hang up. The last must get a BYE, and nothing may be left. */
   endCalls(): void {
-    const { world, witnesses } = this.evidence;
-    if (world.parties.size === 0) return;
+    const { world, records } = this.context;
+    if (world.adHocCalls.size === 0) return;
     const lastOnes = new Map(this.members().map((user) => [user.group, user]));
     for (const user of this.members()) {
-      if (lastOnes.get(user.group) !== user || user.party === 'echo') user.hangUp();
+      if (lastOnes.get(user.group) !== user || user.adHocKind === 'echo') user.hangUp();
     }
-    const remains = (): string[] => world.stations.flatMap((station) => station.partyRemains());
+    const remains = (): string[] => world.routers.flatMap((router) => router.adHocLeftovers());
     const isClear = this.wait(() => remains().length === 0, CLEARING_LIMIT_MS);
-    this.judge(isClear, () => `a finished call lingers: ${remains().join(', ')}`);
-    const untold = (): User[] => this.members().filter((user) => !witnesses.mayMissBye(user));
+    this.check(isClear, () => `a finished call lingers: ${remains().join(', ')}`);
+    const untold = (): User[] => this.members().filter((user) => !records.mayMissBye(user));
     const allTold = this.wait(() => untold().length === 0, ANSWER_LIMIT_MS);
-    this.judge(allTold, () => `${names(untold())} was left alone in a call, and got no BYE`);
+    this.check(allTold, () => `${names(untold())} was left alone in a call, and got no BYE`);
   }
 
-  private judge(holds: boolean, describeBreach: () => string): void {
-    this.evidence.verdicts.judge('recovery', holds, describeBreach);
+  private check(holds: boolean, describeBreach: () => string): void {
+    this.context.results.check('recovery', holds, describeBreach);
   }
 }
 

@@ -1,13 +1,14 @@
+/** The order of call types, and of floor priorities within one. */
 import type { CallType, Claim } from './device-api.ts';
 
 const RANKS: Record<CallType, number> = { normal: 0, 'imminent-peril': 1, emergency: 2 };
 
-/** Positive if `a` is the graver. */
+/** Positive if `a` is the higher. */
 export function compareTypes(a: CallType, b: CallType): number {
   return RANKS[a] - RANKS[b];
 }
 
-export function graverType(a: CallType, b: CallType): CallType {
+export function higherType(a: CallType, b: CallType): CallType {
   return compareTypes(a, b) >= 0 ? a : b;
 }
 

@@ -1,6 +1,6 @@
 /**
  * Stands in for libopus, which `make test` cannot count on. A packet has a true table-of-contents
- * byte (RFC 6716 section 3.1) and then µ-law, so marked speech survives it. It saves no airtime.
+ * byte (RFC 6716 section 3.1) and then µ-law, so marked speech survives it. It saves no bytes.
  */
 import type { Opus } from '../../host/audio.ts';
 import { PCMU } from '../../media/g711.ts';
@@ -8,7 +8,7 @@ import { PCMU } from '../../media/g711.ts';
 /** One narrowband SILK frame of 20 ms. */
 const TABLE_OF_CONTENTS = 1 << 3;
 
-export const plainOpus: Opus = {
+export const opusStub: Opus = {
   encoder: () => ({
     encode(frame, target) {
       target[0] = TABLE_OF_CONTENTS;

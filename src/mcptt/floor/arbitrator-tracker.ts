@@ -1,9 +1,9 @@
 import { dropOldest } from '../../common/recent.ts';
-import type { Core } from '../core.ts';
 import type { Call, CallType, Talker } from '../device-api.ts';
-import { INDICATOR, type FloorMessage } from '../wire/floor-message.ts';
+import type { DeviceContext } from '../device-context.ts';
 import { PEER_LIMIT } from '../limits.ts';
-import { cappedType } from '../ranks.ts';
+import { cappedType } from '../priority.ts';
+import { INDICATOR, type FloorMessage } from '../wire/floor-message.ts';
 
 /** Audio and floor control use two ports, so a talker's last packets may follow its last word. */
 const STRAGGLER_MS = 200;
@@ -16,7 +16,7 @@ function typeIn(indicator: number): CallType {
 }
 
 /** What we know of the other participants: who arbitrates, who is about to, and their claims. */
-export class FloorView {
+export class ArbitratorTracker {
   current: Talker | undefined;
   /** The latest grantee, until its first RTP. */
   candidate: Talker | undefined;
@@ -29,7 +29,7 @@ export class FloorView {
   private hasHeardAnybody = false;
 
   constructor(
-    private readonly core: Core,
+    private readonly device: DeviceContext,
     private readonly call: Call,
   ) {}
 
@@ -69,7 +69,7 @@ export class FloorView {
 
   /** The claim that a message makes for `ssrc`. What it leaves out is as last heard. */
   learn(ssrc: number, said: Pick<FloorMessage, 'user' | 'priority' | 'indicator'>): Talker {
-    const { maxPriority = 255, maxType } = this.core.settings;
+    const { maxPriority = 255, maxType } = this.device.settings;
     const known = this.claims.get(ssrc);
     const user = said.user ?? known?.user ?? this.guessName();
     const last = known?.user === user ? known : undefined;
@@ -97,6 +97,6 @@ export class FloorView {
   }
 
   private nowMs(): number {
-    return this.core.context.host.nowMs();
+    return this.device.context.host.nowMs();
   }
 }

@@ -1,14 +1,14 @@
 /**
- * How far each phone's own experience can be trusted. A key or tone can be lost in a roam or a
- * crash, and the user is then wrong about the floor through no fault of the protocol.
+ * What each user has keyed and heard, and how far that can be trusted. A key or tone can be lost in
+ * a roam or a crash, and the user is then wrong about the floor through no fault of the protocol.
  */
 import type { TraceEvent } from '../../common/trace.ts';
 import type { ToneName } from '../../media/tones.ts';
 import { urgencyOf } from '../../talk/floor/priority.ts';
-import { statusRaisedBy, type Errand, type Urgent } from '../clients/key-commands.ts';
+import { statusRaisedBy, type KeyCommand, type UrgentRequest } from '../clients/key-commands.ts';
 import type { Observer } from '../world/observer.ts';
-import type { Station } from '../world/station.ts';
-import type { User, Utterance } from '../world/user.ts';
+import type { SimRouter } from '../world/sim-router.ts';
+import type { User, SpokenFrame } from '../world/user.ts';
 import type { World } from '../world/world.ts';
 
 /** A tone may wait this long behind others. */
@@ -19,7 +19,7 @@ const ABSENCE_LIMIT_MS = 40_000;
 /** A call that has just begun, moved or asked for the floor may not have been copied yet. */
 const COPYING_MS = 1000;
 
-export interface Witness {
+export interface UserRecord {
   /** What its user believes of the floor must be so. */
   reliable: boolean;
   /** When it last roamed, or its call began, ended or changed hands at any router. */
@@ -42,8 +42,8 @@ export interface Witness {
   readonly scanned: Set<number>;
 }
 
-export class Witnesses implements Observer {
-  private readonly witnesses = new Map<User, Witness>();
+export class UserRecords implements Observer {
+  private readonly records = new Map<User, UserRecord>();
   private exits = 0;
   /** Those whose router went down with, perhaps, the only copy of their call. */
   private readonly uncopied = new Set<User>();
@@ -52,7 +52,7 @@ export class Witnesses implements Observer {
 
   constructor(private readonly world: World) {
     for (const user of world.users) {
-      this.witnesses.set(user, {
+      this.records.set(user, {
         reliable: false,
         movedMs: 0,
         strandedMs: Infinity,
@@ -68,8 +68,8 @@ export class Witnesses implements Observer {
     }
   }
 
-  of(user: User): Witness {
-    return this.witnesses.get(user)!;
+  of(user: User): UserRecord {
+    return this.records.get(user)!;
   }
 
   /** A call must outlive any one router, if that had neighbours to leave it with. */
@@ -94,32 +94,32 @@ export class Witnesses implements Observer {
   }
 
   /** Whether the listener has asked to hear this frame again. */
-  isPlayback(listener: User, { speaker, atMs }: Utterance): boolean {
+  isPlayback(listener: User, { speaker, atMs }: SpokenFrame): boolean {
     return (
-      atMs < this.of(listener).replayedMs || (speaker === listener && listener.party === 'echo')
+      atMs < this.of(listener).replayedMs || (speaker === listener && listener.adHocKind === 'echo')
     );
   }
 
-  onUrgentKey(user: User, urgent: Urgent): void {
-    const witness = this.of(user);
+  onUrgentKey(user: User, urgent: UrgentRequest): void {
+    const record = this.of(user);
     const urgency = urgencyOf(statusRaisedBy(urgent), user.plan.priority);
-    witness.peakUrgency = Math.max(witness.peakUrgency, urgency);
-    witness.urgedMs = this.world.clock.nowMs;
+    record.peakUrgency = Math.max(record.peakUrgency, urgency);
+    record.urgedMs = this.world.clock.nowMs;
   }
 
-  onErrand(user: User, errand: Errand): void {
-    if (errand.name === 'replay') this.of(user).replayedMs = this.world.clock.nowMs;
-    if (errand.name === 'scan') this.of(user).scanned.add(errand.group);
+  onKeyCommand(user: User, command: KeyCommand): void {
+    if (command.name === 'replay') this.of(user).replayedMs = this.world.clock.nowMs;
+    if (command.name === 'scan') this.of(user).scanned.add(command.group);
   }
 
-  onLeaving(station: Station): void {
+  onLeaving(router: SimRouter): void {
     const { clock, connectivity, users } = this.world;
-    const { stations, settledMs } = connectivity.partOf(station)!;
+    const { routers, settledMs } = connectivity.partOf(router)!;
     this.exits++;
-    for (const user of users.filter(({ name }) => station.has(name, 'active'))) {
+    for (const user of users.filter(({ name }) => router.has(name, 'active'))) {
       const { movedMs, pushedMs } = this.of(user);
       const copiedMs = Math.max(settledMs, Math.max(movedMs, pushedMs) + COPYING_MS);
-      if (stations.length === 1 || clock.nowMs < copiedMs) this.uncopied.add(user);
+      if (routers.length === 1 || clock.nowMs < copiedMs) this.uncopied.add(user);
     }
   }
 
@@ -129,23 +129,23 @@ export class Witnesses implements Observer {
 
   onTone(user: User, tone: ToneName): void {
     if (tone === 'warning') return;
-    const witness = this.of(user);
-    if (tone === 'lost') witness.lostMs = this.world.clock.nowMs;
+    const record = this.of(user);
+    if (tone === 'lost') record.lostMs = this.world.clock.nowMs;
     // The lost tone does not say whether the phone is now idle or first in the queue.
     const ambiguous = tone === 'lost' || (tone === 'joined' && user.belief !== 'idle');
     const { nowMs } = this.world.clock;
     // A router that takes a call over may refuse an old request just as the key brings a new one.
-    const mayBeOld = tone === 'refused' && witness.movedMs >= witness.pushedMs;
+    const mayBeOld = tone === 'refused' && record.movedMs >= record.pushedMs;
     // Urgent keys that follow a push make a new request if the push has just been refused.
-    const mayBeRenewed = tone === 'refused' && witness.urgedMs > witness.pushedMs;
-    const crossedKey = mayBeOld || mayBeRenewed || nowMs - witness.releasedMs < TONE_DELAY_MS;
-    witness.reliable = !ambiguous && !crossedKey && user.handset.path.loss === 0;
+    const mayBeRenewed = tone === 'refused' && record.urgedMs > record.pushedMs;
+    const crossedKey = mayBeOld || mayBeRenewed || nowMs - record.releasedMs < TONE_DELAY_MS;
+    record.reliable = !ambiguous && !crossedKey && user.handset.path.loss === 0;
   }
 
-  onRoam(user: User, from: Station): void {
+  onRoam(user: User, from: SimRouter): void {
     this.noteMoved(user);
     const { clock, connectivity } = this.world;
-    if (clock.nowMs < connectivity.togetherSinceMs(from, user.station)) this.strand(user);
+    if (clock.nowMs < connectivity.togetherSinceMs(from, user.router)) this.strand(user);
   }
 
   onCallOver(user: User): void {
@@ -153,7 +153,7 @@ export class Witnesses implements Observer {
     this.noteMoved(user);
   }
 
-  onTrace(station: Station, event: TraceEvent): void {
+  onTrace(router: SimRouter, event: TraceEvent): void {
     const user = this.world.userNamed(event.user);
     if (event.kind !== 'state' || !user) return;
     if (event.machine === 'Floor' && event.to === 'talking') {
@@ -161,12 +161,12 @@ export class Witnesses implements Observer {
     }
     if (event.machine !== 'Call' && event.machine !== 'Subscription') return;
     this.noteMoved(user);
-    const isAbsent = event.to === 'ended' && station !== user.station;
+    const isAbsent = event.to === 'ended' && router !== user.router;
     if (isAbsent) this.endedInAbsence.add(`${user.name}/${event.call}`);
   }
 
-  onExit(station: Station): void {
-    for (const user of this.world.users) if (user.station === station) this.noteMoved(user);
+  onExit(router: SimRouter): void {
+    for (const user of this.world.users) if (user.router === router) this.noteMoved(user);
     this.onAction();
   }
 
@@ -174,24 +174,24 @@ export class Witnesses implements Observer {
     const { clock, connectivity, users } = this.world;
     for (const user of users) {
       if (user.belief === 'offline' || user.isServed) continue;
-      const settledMs = connectivity.partOf(user.station)?.settledMs ?? Infinity;
-      const servedFromAfar = this.world.stations.some(
-        (station) =>
-          station.has(user.name, 'active') &&
-          connectivity.togetherSinceMs(station, user.station) <= clock.nowMs,
+      const settledMs = connectivity.partOf(user.router)?.settledMs ?? Infinity;
+      const servedFromAfar = this.world.routers.some(
+        (router) =>
+          router.has(user.name, 'active') &&
+          connectivity.togetherSinceMs(router, user.router) <= clock.nowMs,
       );
       if (clock.nowMs < settledMs || !servedFromAfar) this.strand(user);
     }
   }
 
   private strand(user: User): void {
-    const witness = this.of(user);
-    witness.strandedMs = Math.min(witness.strandedMs, this.world.clock.nowMs);
+    const record = this.of(user);
+    record.strandedMs = Math.min(record.strandedMs, this.world.clock.nowMs);
   }
 
   private noteMoved(user: User): void {
-    const witness = this.of(user);
-    witness.reliable = false;
-    witness.movedMs = this.world.clock.nowMs;
+    const record = this.of(user);
+    record.reliable = false;
+    record.movedMs = this.world.clock.nowMs;
   }
 }

@@ -1,32 +1,32 @@
-import type { Core } from '../core.ts';
 import type { Call, Talker } from '../device-api.ts';
+import type { DeviceContext } from '../device-context.ts';
 import { PEER_LIMIT } from '../limits.ts';
 
-/** Those who talk while we hold the floor. The user is told of each once a turn. */
-export class FloorRivals {
+/** Other devices that act as floor arbitrator while we do. The user is told of each once a turn. */
+export class RivalArbitrators {
   latest: Talker | undefined;
 
   private readonly told = new Set<number>();
   private lastRelease: { ssrc: number; atMs: number } | undefined;
 
   constructor(
-    private readonly core: Core,
+    private readonly device: DeviceContext,
     private readonly call: Call,
   ) {}
 
   note(rival: Talker): void {
-    const { core, told } = this;
+    const { device, told } = this;
     this.latest = rival;
     if (told.has(rival.ssrc)) return;
     if (told.size >= PEER_LIMIT) told.clear();
     told.add(rival.ssrc);
-    core.context.counters.add('mcptt_rival_talker');
-    core.steps.tell(() => core.user.onRival?.(this.call, rival));
+    device.context.counters.add('mcptt_rival_talker');
+    device.events.notify(() => device.user.onRival?.(this.call, rival));
   }
 
   /** A Granted goes on being repeated after its grantee has let go. */
   noteGrantee(grantee: Talker): void {
-    const { T205, C205 } = this.core.timing;
+    const { T205, C205 } = this.device.timing;
     const last = this.lastRelease;
     const hasLetGo = last?.ssrc === grantee.ssrc && this.nowMs() - last.atMs < T205 * C205;
     if (!hasLetGo) this.note(grantee);
@@ -45,6 +45,6 @@ export class FloorRivals {
   }
 
   private nowMs(): number {
-    return this.core.context.host.nowMs();
+    return this.device.context.host.nowMs();
   }
 }

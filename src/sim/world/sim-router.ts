@@ -28,19 +28,19 @@ const SITE_KEY = new Uint8Array(32).fill(1);
 const TAG_BYTES = 16;
 /** A clock starts up to a minute short of one of these, so that many runs cross a wrap. */
 const CLOCK_LANDMARKS_MS = [60_000, 2 ** 28, 2 ** 31, 2 ** 32, 2 ** 36];
-/** The states in which a call by invitation holds something at a router. */
+/** The states in which an ad hoc call holds something at a router. */
 const LIVE_STATES = ['trying', 'calling', 'ringing', 'active'];
 export const NO_LOG = { info: () => {}, warn: () => {} };
 
 export interface RouterObserver {
-  onTrace?(station: Station, event: TraceEvent): void;
-  onBoot?(station: Station): void;
+  onTrace?(router: SimRouter, event: TraceEvent): void;
+  onBoot?(router: SimRouter): void;
   /** It is about to crash or to begin stopping. */
-  onLeaving?(station: Station): void;
+  onLeaving?(router: SimRouter): void;
   /** Its agent has gone, with everything that it had traced. */
-  onExit?(station: Station): void;
+  onExit?(router: SimRouter): void;
   /** A mesh datagram is about to leave, with its body still in the clear. */
-  onDatagram?(station: Station, packet: Uint8Array, length: number, isVoice: boolean): void;
+  onDatagram?(router: SimRouter, packet: Uint8Array, length: number, isVoice: boolean): void;
 }
 
 export interface RouterDeps {
@@ -48,15 +48,15 @@ export interface RouterDeps {
   readonly scenario: Pick<Scenario, 'agent' | 'cipher' | 'phones'>;
   readonly observers: readonly RouterObserver[];
   /** Called at each boot. Gives the router's `mcptt` sections. */
-  plugIntoMcptt(station: Station): McpttSettings[];
+  plugIntoMcptt(router: SimRouter): McpttSettings[];
   /** It has booted, begun to stop or died, or its clock has jumped. */
-  onFault(station: Station): void;
-  onLinkEvent(station: Station): void;
+  onFault(router: SimRouter): void;
+  onLinkEvent(router: SimRouter): void;
   /** A frame from one of its own participants is leaving for the mesh. */
-  onOwnFrame(station: Station, mark: Mark | undefined): void;
+  onOwnFrame(router: SimRouter, mark: Mark | undefined): void;
 }
 
-export class Station {
+export class SimRouter {
   readonly name: string;
   readonly hardware: Router;
   /** Summed over all its boots. */
@@ -75,8 +75,8 @@ export class Station {
   private stopping = false;
   /** How many machines are in each state, by `user/state`. A redialled phone may have two calls. */
   private readonly states = new Map<string, number>();
-  /** Likewise for calls by invitation, by `user/group/machine/state`. */
-  private readonly partyStates = new Map<string, number>();
+  /** Likewise for ad hoc calls, by `user/group/machine/state`. */
+  private readonly adHocStates = new Map<string, number>();
   private readonly random: Random;
   private readonly reader = new VoiceReader({ gatherWords });
   private readonly frame = emptyFrame();
@@ -102,18 +102,18 @@ export class Station {
   /** Whether this user's call here is the one in this group. */
   serves(user: string, group: number): boolean {
     const isInGroup =
-      group <= HIGHEST_GROUP || this.partyStates.has(`${user}/${group}/Party/active`);
+      group <= HIGHEST_GROUP || this.adHocStates.has(`${user}/${group}/Party/active`);
     return isInGroup && this.has(user, 'active');
   }
 
-  /** All that it still has of calls by invitation, in words. */
-  partyRemains(): string[] {
+  /** All that it still has of ad hoc calls, in words. */
+  adHocLeftovers(): string[] {
     const controlled = [...this.controlledGroups].filter((group) => group > HIGHEST_GROUP);
     const called = this.deps.scenario.phones.filter(
       (it) => it.answer && this.has(it.name, 'active'),
     );
     const remains = [
-      ...this.partyStates.keys(),
+      ...this.adHocStates.keys(),
       ...controlled.map((group) => `control of ${group}`),
       ...called.map(({ name }) => `the call of ${name}`),
     ];
@@ -157,7 +157,7 @@ export class Station {
     this.linksUp.clear();
     this.controlledGroups.clear();
     this.states.clear();
-    this.partyStates.clear();
+    this.adHocStates.clear();
     this.statuses.clear();
     this.alerts.clear();
     this.deps.onFault(this);
@@ -206,7 +206,7 @@ export class Station {
 
   private record(event: StateEvent): void {
     const { user, call, machine, from, to } = event;
-    if (call > HIGHEST_GROUP) this.recordParty(event);
+    if (call > HIGHEST_GROUP) this.recordAdHocState(event);
     const neighbour = /^Link\((\d+)\)$/.exec(machine)?.[1];
     if (neighbour !== undefined) {
       if (to === 'up') this.linksUp.add(Number(neighbour));
@@ -226,12 +226,12 @@ export class Station {
     }
   }
 
-  private recordParty(event: StateEvent): void {
+  private recordAdHocState(event: StateEvent): void {
     const { user, call, machine, from, to } = event;
     if (machine !== 'Party' && machine !== 'Invitation') return;
     const key = `${user}/${call}/${machine}`;
-    if (LIVE_STATES.includes(from)) count(this.partyStates, `${key}/${from}`, -1);
-    if (LIVE_STATES.includes(to)) count(this.partyStates, `${key}/${to}`, 1);
+    if (LIVE_STATES.includes(from)) count(this.adHocStates, `${key}/${from}`, -1);
+    if (LIVE_STATES.includes(to)) count(this.adHocStates, `${key}/${to}`, 1);
   }
 
   /** Shows the observers each datagram just before it is sealed. */

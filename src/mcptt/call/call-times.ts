@@ -5,7 +5,7 @@
  */
 import { randomBelow } from '../../common/random.ts';
 import type { Host } from '../../host/host.ts';
-import { DEFAULT_TIMING } from '../timing.ts';
+import { DEFAULT_TIMING } from '../timers-and-counters.ts';
 
 /** 2025. A clock that shows less has not been set. */
 const EARLIEST_SECONDS = 1_735_689_600;
@@ -17,7 +17,7 @@ const LONGEST_CALL_SECONDS = DEFAULT_TIMING.TFG6 / 1000;
 /** So that a change made after a restart is not taken for the echo of one made before it. */
 const SPREAD_SECONDS = 3600;
 
-export class Calendar {
+export class CallTimes {
   constructor(
     private readonly host: Host,
     private readonly wallClockSeconds: () => number = () => 0,
@@ -27,12 +27,12 @@ export class Calendar {
     return this.nowSeconds() !== undefined;
   }
 
-  dateOfStart(): number {
+  startTime(): number {
     return this.nowSeconds() ?? UNDATED_SECONDS;
   }
 
   /** Without a clock, a time that no device still in the call can have reached. */
-  dateOfChange(startSeconds: number): number {
+  typeChangeTime(startSeconds: number): number {
     const endSeconds = Math.min(startSeconds, UNDATED_SECONDS) + LONGEST_CALL_SECONDS;
     return this.nowSeconds() ?? endSeconds + randomBelow(this.host, SPREAD_SECONDS);
   }

@@ -7,14 +7,14 @@ const T1_MS = 500;
 const T2_MS = 4000;
 const TRANSACTION_TIMEOUT_MS = 64 * T1_MS;
 
-export interface WireOptions {
+export interface TransportOptions {
   readonly user: string;
   readonly password?: string;
   readonly address: string;
   readonly server: { readonly address: string; readonly port: number };
 }
 
-export interface WireEvents {
+export interface TransportEvents {
   onRequest(method: string, request: string, from: Endpoint): void;
   onResponse(response: string): void;
 }
@@ -64,14 +64,14 @@ export function responseTo(
   return compose([`SIP/2.0 ${status}`, ...echoed, `To: ${tagged}`, ...extra], body);
 }
 
-export class SipWire {
+export class SipTransport {
   readonly socket: UdpSocket;
   readonly server: Endpoint;
 
   constructor(
     private readonly host: Host,
-    private readonly options: WireOptions,
-    events: WireEvents,
+    private readonly options: TransportOptions,
+    events: TransportEvents,
   ) {
     this.server = host.endpoint(options.server.address, options.server.port);
     this.socket = host.openUdp({ address: options.address, port: 0 }, (packet, length, from) => {
@@ -139,7 +139,7 @@ export class SipWire {
 }
 
 /** Sends one message again and again, until it is stopped or gives up. */
-export class Repeater {
+export class Retransmitter {
   private readonly timer: Timer;
   private message = '';
   private intervalMs = T1_MS;
@@ -147,7 +147,7 @@ export class Repeater {
 
   constructor(
     private readonly host: Host,
-    private readonly wire: SipWire,
+    private readonly transport: SipTransport,
     private readonly onTimeout: () => void,
   ) {
     this.timer = host.timer(() => this.repeat());
@@ -161,7 +161,7 @@ export class Repeater {
     this.message = message;
     this.intervalMs = T1_MS;
     this.giveUpMs = this.host.nowMs() + TRANSACTION_TIMEOUT_MS;
-    this.wire.send(message);
+    this.transport.send(message);
     this.timer.start(T1_MS);
   }
 
@@ -178,7 +178,7 @@ export class Repeater {
   private repeat(): void {
     const leftMs = this.giveUpMs - this.host.nowMs();
     if (leftMs <= 0) return this.onTimeout();
-    this.wire.send(this.message);
+    this.transport.send(this.message);
     const longestMs = this.message.startsWith('INVITE') ? Infinity : T2_MS;
     this.intervalMs = Math.min(2 * this.intervalMs, longestMs);
     this.timer.start(Math.min(this.intervalMs, leftMs));

@@ -1,26 +1,26 @@
 import type { Context } from '../common/context.ts';
 import { randomBelow } from '../common/random.ts';
 import { dropOldest } from '../common/recent.ts';
-import { Calendar } from './call/calendar.ts';
-import { encodeCallMessage, type CallMessage } from './wire/call-message.ts';
-import { readDescription, writeDescription, type Description } from './wire/sdp.ts';
+import { CallTimes } from './call/call-times.ts';
 import type { CallKind, DeviceSettings, DeviceUser, UnsupportedCall } from './device-api.ts';
-import type { FloorMessage } from './wire/floor-message.ts';
+import { EventQueue } from './event-queue.ts';
 import { PEER_LIMIT, QUEUE_LIMIT } from './limits.ts';
 import { Link, type LinkUser } from './link.ts';
-import { Steps } from './steps.ts';
-import { DEFAULT_TIMING, type Timing } from './timing.ts';
+import { DEFAULT_TIMING, type Timing } from './timers-and-counters.ts';
+import { encodeCallMessage, type CallMessage } from './wire/call-message.ts';
+import type { FloorMessage } from './wire/floor-message.ts';
+import { readDescription, writeDescription, type Description } from './wire/sdp.ts';
 
 export const MEDIA_PORT = 8810;
 const UNSUPPORTED_SHOWN_MS = 30_000;
 
-/** What all the machines of one device share. */
-export class Core {
+/** What all the state machines of one device share. */
+export class DeviceContext {
   readonly timing: Timing;
   readonly queueLimit: number;
   readonly mediaPort: number;
-  readonly steps: Steps;
-  readonly calendar: Calendar;
+  readonly events: EventQueue;
+  readonly callTimes: CallTimes;
   readonly link: Link;
   /** Where each user was last heard. */
   readonly addresses = new Map<string, string>();
@@ -35,8 +35,8 @@ export class Core {
     this.timing = { ...DEFAULT_TIMING, ...settings.timing };
     this.queueLimit = Math.min(settings.queueLimit ?? 0, QUEUE_LIMIT);
     this.mediaPort = settings.mediaPort ?? MEDIA_PORT;
-    this.steps = new Steps(context.host);
-    this.calendar = new Calendar(context.host, settings.wallClockSeconds);
+    this.events = new EventQueue(context.host);
+    this.callTimes = new CallTimes(context.host, settings.wallClockSeconds);
     this.link = new Link(context, settings, linkUser);
   }
 
@@ -51,7 +51,7 @@ export class Core {
     this.lastUnsupported = { call, atMs: this.context.host.nowMs() };
   }
 
-  notePlace(user: string, address: string): void {
+  noteAddress(user: string, address: string): void {
     this.addresses.delete(user);
     if (this.addresses.size >= PEER_LIMIT) dropOldest(this.addresses);
     this.addresses.set(user, address);

@@ -1,7 +1,7 @@
 /** The scripted phone's calls: one at a time, made or taken. */
 import type { Endpoint, Host } from '../../host/host.ts';
-import { bodyOf, header, Repeater, responseTo, statusOf } from './scripted-phone-wire.ts';
-import type { Leg, SipWire } from './scripted-phone-wire.ts';
+import { bodyOf, header, Retransmitter, responseTo, statusOf } from './scripted-phone-transport.ts';
+import type { Leg, SipTransport } from './scripted-phone-transport.ts';
 
 /** How long it rings, or lets another ring. Longer than the agent does. */
 const RING_LIMIT_MS = 70_000;
@@ -55,21 +55,21 @@ export class SipCall {
   private taken: Taken | undefined;
   /** By CSeq, to be sent again whenever a final response is. */
   private readonly acks = new Map<string, string>();
-  private readonly repeater: Repeater;
+  private readonly retransmitter: Retransmitter;
 
   constructor(
     host: Host,
-    private readonly wire: SipWire,
+    private readonly transport: SipTransport,
     private readonly events: CallEvents,
   ) {
-    this.repeater = new Repeater(host, wire, () => this.onTimeout());
+    this.retransmitter = new Retransmitter(host, transport, () => this.onTimeout());
   }
 
   dial(target: string, sdp: string): void {
-    const { wire } = this;
-    if (this.state !== 'idle') throw new Error(`${wire.user} is already in a call`);
-    this.leg = wire.newLeg(`sip:${target}@${wire.server.key}`);
-    this.dialled = { sdp, branch: wire.token() };
+    const { transport } = this;
+    if (this.state !== 'idle') throw new Error(`${transport.user} is already in a call`);
+    this.leg = transport.newLeg(`sip:${target}@${transport.server.key}`);
+    this.dialled = { sdp, branch: transport.token() };
     this.acks.clear();
     this.state = 'calling';
     this.sendInvite(this.leg, this.dialled, []);
@@ -78,7 +78,7 @@ export class SipCall {
   answer(sdp: string): void {
     if (this.state !== 'ringing') return;
     this.state = 'connected';
-    this.repeater.start(this.noteResponse('200 OK', this.sdpHeaders(), sdp));
+    this.retransmitter.start(this.noteResponse('200 OK', this.sdpHeaders(), sdp));
     this.events.onConnected(bodyOf(this.taken!.invite));
   }
 
@@ -88,21 +88,23 @@ export class SipCall {
 
   /** RFC 3261 section 9.1: a CANCEL waits for a provisional response, and may come too late. */
   hangUp(): void {
-    const { leg, dialled, wire } = this;
+    const { leg, dialled, transport } = this;
     if (this.state === 'ringing') return this.reject(603);
     if (leg && dialled && this.state === 'calling' && !dialled.givenUp) {
       dialled.givenUp = true;
-      if (dialled.proceeding) this.repeater.start(wire.request(leg, 'CANCEL', dialled.branch));
+      if (dialled.proceeding) {
+        this.retransmitter.start(transport.request(leg, 'CANCEL', dialled.branch));
+      }
     }
     if (!leg || this.state !== 'connected') return;
     this.state = 'hanging-up';
     leg.sequence++;
-    this.repeater.start(wire.request(leg, 'BYE', wire.token()));
+    this.retransmitter.start(transport.request(leg, 'BYE', transport.token()));
   }
 
   close(): void {
     this.state = 'idle';
-    this.repeater.stop();
+    this.retransmitter.stop();
   }
 
   onResponse(response: string): void {
@@ -114,7 +116,7 @@ export class SipCall {
     if (cseq.endsWith('BYE')) {
       if (status >= 200 && this.state === 'hanging-up') this.end('hung-up');
     } else if (ack !== undefined) {
-      if (status >= 200) this.wire.send(ack);
+      if (status >= 200) this.transport.send(ack);
     } else if (dialled && this.state === 'calling' && cseq.endsWith('INVITE')) {
       if (status >= 200) this.onFinalResponse(leg, dialled, response);
       else this.onProvisional(leg, dialled, status);
@@ -127,67 +129,70 @@ export class SipCall {
     const inCall = this.state !== 'idle' && callId === this.leg?.callId;
     if (method === 'ACK') {
       const awaitsAck = this.state === 'connected' || this.state === 'idle';
-      if (taken && awaitsAck) this.repeater.stop();
+      if (taken && awaitsAck) this.retransmitter.stop();
       return;
     }
-    if (method === 'INVITE' && taken) return this.wire.send(taken.response, from);
+    if (method === 'INVITE' && taken) return this.transport.send(taken.response, from);
     if (method === 'INVITE' && !inCall) return this.onInvite(request, from);
 
     const status = ['OPTIONS', 'BYE', 'CANCEL'].includes(method) ? '200 OK' : '501 Not Implemented';
-    this.wire.send(responseTo(request, inCall ? status : NO_SUCH_CALL), from);
+    this.transport.send(responseTo(request, inCall ? status : NO_SUCH_CALL), from);
     this.events.onRequest(method);
     if (inCall && method === 'BYE') this.end('remote-bye');
     if (inCall && method === 'CANCEL' && this.state === 'ringing') this.stopRinging();
   }
 
   private sdpHeaders(): string[] {
-    return [`Contact: <${this.wire.ownUri}>`, 'Content-Type: application/sdp'];
+    return [`Contact: <${this.transport.ownUri}>`, 'Content-Type: application/sdp'];
   }
 
   private sendInvite(leg: Leg, { branch, sdp }: Dialled, extra: readonly string[]): void {
     const headers = [...this.sdpHeaders(), ...extra];
-    this.repeater.start(this.wire.request(leg, 'INVITE', branch, headers, sdp));
+    this.retransmitter.start(this.transport.request(leg, 'INVITE', branch, headers, sdp));
   }
 
   private onProvisional(leg: Leg, dialled: Dialled, status: number): void {
     if (!dialled.proceeding) {
       dialled.proceeding = true;
-      if (dialled.givenUp) this.repeater.start(this.wire.request(leg, 'CANCEL', dialled.branch));
-      else this.repeater.waitFor(RING_LIMIT_MS);
+      if (dialled.givenUp) {
+        this.retransmitter.start(this.transport.request(leg, 'CANCEL', dialled.branch));
+      } else this.retransmitter.waitFor(RING_LIMIT_MS);
     }
     if (status === 180) this.events.onRingback();
   }
 
   private onFinalResponse(leg: Leg, dialled: Dialled, response: string): void {
-    const { wire } = this;
+    const { transport } = this;
     const status = statusOf(response);
     const accepted = status < 300;
     const answered = { ...leg, to: header(response, 'to') };
     if (accepted) answered.uri = uriIn(header(response, 'contact')) ?? leg.uri;
     // The ACK for a refusal belongs to the INVITE's transaction; the one for a 2xx does not.
-    const ack = wire.request(answered, 'ACK', accepted ? wire.token() : dialled.branch);
+    const ack = transport.request(answered, 'ACK', accepted ? transport.token() : dialled.branch);
     this.acks.set(header(response, 'cseq'), ack);
-    wire.send(ack);
+    transport.send(ack);
 
     const mayRetry = !dialled.challenged && !dialled.givenUp;
-    const proof = mayRetry ? wire.authorization(response, 'INVITE', leg.uri) : undefined;
+    const proof = mayRetry ? transport.authorization(response, 'INVITE', leg.uri) : undefined;
     if (proof) {
-      Object.assign(dialled, { challenged: true, branch: wire.token() });
+      Object.assign(dialled, { challenged: true, branch: transport.token() });
       leg.sequence++;
       return this.sendInvite(leg, dialled, [proof]);
     }
     if (!accepted) return this.end(dialled.givenUp ? 'hung-up' : status);
     this.leg = answered;
     this.state = 'connected';
-    this.repeater.stop();
+    this.retransmitter.stop();
     if (dialled.givenUp) this.hangUp();
     else this.events.onConnected(bodyOf(response));
   }
 
   private onInvite(invite: string, from: Endpoint): void {
-    const { wire } = this;
-    const tag = wire.token();
-    if (this.state !== 'idle') return wire.send(responseTo(invite, '486 Busy Here', tag), from);
+    const { transport } = this;
+    const tag = transport.token();
+    if (this.state !== 'idle') {
+      return transport.send(responseTo(invite, '486 Busy Here', tag), from);
+    }
     const caller = header(invite, 'from');
     this.leg = {
       callId: header(invite, 'call-id'),
@@ -198,8 +203,8 @@ export class SipCall {
     };
     this.taken = { invite, tag, response: '' };
     this.state = 'ringing';
-    wire.send(this.noteResponse('180 Ringing'));
-    this.repeater.waitFor(RING_LIMIT_MS);
+    transport.send(this.noteResponse('180 Ringing'));
+    this.retransmitter.waitFor(RING_LIMIT_MS);
     this.events.onRung({
       caller: decodeURIComponent(/sip:([^@]*)@/.exec(caller)?.[1] ?? ''),
       autoAnswer: header(invite, 'answer-mode') === 'Auto',
@@ -219,7 +224,7 @@ export class SipCall {
   /** The refusal is repeated until its ACK, or the next call. */
   private refuse(status: string, reason: EndReason): void {
     this.state = 'idle';
-    this.repeater.start(this.noteResponse(status));
+    this.retransmitter.start(this.noteResponse(status));
     this.events.onEnded(reason);
   }
 
@@ -233,7 +238,7 @@ export class SipCall {
 
   private end(reason: EndReason): void {
     this.state = 'idle';
-    this.repeater.stop();
+    this.retransmitter.stop();
     this.events.onEnded(reason);
   }
 }

@@ -21,15 +21,15 @@ export interface Violation {
 }
 
 /** Keeps the first violation of each rule, since later ones are mostly its echoes. */
-export class Verdicts {
+export class CheckResults {
   readonly violations: Violation[] = [];
-  /** How often each rule was put to the test, so that a pass with nothing judged shows. */
-  readonly judged: Partial<Record<Rule, number>> = {};
+  /** How often each rule was put to the test, so that a pass with nothing checked shows. */
+  readonly checked: Partial<Record<Rule, number>> = {};
 
   constructor(private readonly clock: Clock) {}
 
-  judge(rule: Rule, holds: boolean, describeBreach: () => string): void {
-    this.judged[rule] = (this.judged[rule] ?? 0) + 1;
+  check(rule: Rule, holds: boolean, describeBreach: () => string): void {
+    this.checked[rule] = (this.checked[rule] ?? 0) + 1;
     if (!holds) this.fail(rule, describeBreach());
   }
 
