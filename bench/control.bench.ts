@@ -23,11 +23,11 @@ const RTP_PAYLOAD_TYPE = '@th,73,7';
 const MESH_KINDS = {
   voice: `${inLane(3)} udp length >= ${SHORTEST_SPEECH_BYTES}`,
   hellos: inLane(1),
-  parcels: inLane(2),
+  segments: inLane(2),
   probes: inLane(3),
   other: '',
 };
-const CONTROL_KINDS = ['hellos', 'parcels', 'probes', 'other'];
+const CONTROL_KINDS = ['hellos', 'segments', 'probes', 'other'];
 
 function countingRules({ linkLocalAddress }) {
   const count = (kind, match) => `${match} counter name ${kind} accept`;
@@ -108,7 +108,7 @@ async function control() {
   return [
     figure('Control traffic on the mesh, busiest router', 'mesh', target),
     figure('Of that, hellos', 'hellos', SOME),
-    figure('Of that, floor, flooding and call state', 'parcels', SOME),
+    figure('Of that, floor, flooding and call state', 'segments', SOME),
     figure('Of that, probes and empty frames', 'probes'),
     figure('Of that, neighbour discovery and MLD', 'other'),
     figure("Phones' SIP, RTCP and keys, busiest router", 'phones'),

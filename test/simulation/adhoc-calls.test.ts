@@ -17,24 +17,24 @@ function dial(kind, users = ['bob', 'cy'], links = line(3)) {
 
 function conferenceOfThree(links) {
   const { sim, ann, bob, cy } = dial('conference', undefined, links);
-  const guests = [sim.answer(bob), sim.answer(cy)];
-  return { sim: sim.run(100), ann, bob: guests[0], cy: guests[1] };
+  const callees = [sim.answer(bob), sim.answer(cy)];
+  return { sim: sim.run(100), ann, bob: callees[0], cy: callees[1] };
 }
 
 test('a conference rings everyone, and starts at the first acceptance with a free floor', () => {
   const { sim, ann, bob, cy } = dial('conference');
   assert.equal(sim.at(3).talk.online(), ['ann', 'bob', 'cy']);
-  assert.equal([ann.news, bob.invitations[0].caller], [['ringing'], 'ann']);
+  assert.equal([ann.notifications, bob.invitations[0].caller], [['ringing'], 'ann']);
   cy.invitations[0].decline('declined');
-  const guest = sim.run(100).answer(bob);
+  const callee = sim.run(100).answer(bob);
   sim.run(100);
-  assert.equal(ann.news, ['ringing', 'started']);
+  assert.equal(ann.notifications, ['ringing', 'started']);
   const { group } = ann.participant;
   assert.equal(sim.at(1).floor(group), { group, controller: 2, talker: 0, queue: [] });
   assert.is(sim.at(3).floor(group), undefined);
-  guest.ask();
+  callee.ask();
   sim.run(200);
-  assert.equal(ann.talkers(), [guest.id]);
+  assert.equal(ann.talkers(), [callee.id]);
   assert.is(cy.invitations.length, 1);
 });
 
@@ -47,15 +47,15 @@ for (const [answers, reason] of [
     const { sim, ann, bob, cy } = dial('conference');
     bob.invitations[0].decline(answers[0]);
     sim.run(100);
-    assert.equal(ann.news, ['ringing']);
+    assert.equal(ann.notifications, ['ringing']);
     cy.invitations[0].decline(answers[1]);
     sim.run(100);
-    assert.equal(ann.news, ['ringing', `failed:${reason}`]);
+    assert.equal(ann.notifications, ['ringing', `failed:${reason}`]);
   });
 }
 
 test('a call to nobody who is online fails at once', () => {
-  assert.equal(dial('private', ['ann', 'nobody']).ann.news, ['failed:unavailable']);
+  assert.equal(dial('private', ['ann', 'nobody']).ann.notifications, ['failed:unavailable']);
 });
 
 const ENDS_OF_RINGING = {
@@ -72,7 +72,7 @@ for (const [name, happen] of Object.entries(ENDS_OF_RINGING)) {
     const call = dial('conference');
     happen(call);
     call.sim.run(2000);
-    assert.equal([call.bob.news, call.cy.news], [['cancelled'], ['cancelled']]);
+    assert.equal([call.bob.notifications, call.cy.notifications], [['cancelled'], ['cancelled']]);
     assert.is(call.bob.invitations[0].accept({}, {}), undefined);
   });
 }
@@ -83,10 +83,10 @@ test('it goes on without its starter, and ends when one is left', () => {
   sim.run(20_000);
   bob.ask();
   sim.run(200);
-  assert.equal([cy.talkers(), cy.news], [[bob.id], []]);
+  assert.equal([cy.talkers(), cy.notifications], [[bob.id], []]);
   bob.participant.close();
   sim.run(1100);
-  assert.equal(cy.news, ['ended:alone']);
+  assert.equal(cy.notifications, ['ended:alone']);
 });
 
 test('only its starter ends it for all, and only when nothing is raised', () => {
@@ -98,7 +98,7 @@ test('only its starter ends it for all, and only when nothing is raised', () => 
   assert.is(cy.participant.group, ann.participant.group);
   ann.participant.cancel();
   sim.run(100);
-  for (const caller of [ann, bob, cy]) assert.is(caller.news.at(-1), 'ended:closed');
+  for (const caller of [ann, bob, cy]) assert.is(caller.notifications.at(-1), 'ended:closed');
 });
 
 test('a short split does not end it, a long one does, and an end crosses a merge', () => {
@@ -106,16 +106,16 @@ test('a short split does not end it, a long one does, and an end crosses a merge
   sim.setLoss(2, 3, 1);
   sim.run(SPLIT_GRACE_MS - 10_000).setLoss(2, 3, 0);
   sim.run(20_000).setLoss(2, 3, 1);
-  assert.equal(cy.news, []);
+  assert.equal(cy.notifications, []);
   sim.run(SPLIT_GRACE_MS + 2000);
-  assert.equal([cy.news, bob.news], [['ended:alone'], []]);
+  assert.equal([cy.notifications, bob.notifications], [['ended:alone'], []]);
 
   sim.setLoss(1, 2, 1);
   sim.run(3000);
   ann.participant.cancel();
   sim.run(3000).setLoss(1, 2, 0);
   sim.run(1500);
-  assert.equal(bob.news, ['ended:closed']);
+  assert.equal(bob.notifications, ['ended:closed']);
 });
 
 test('it survives roaming and restarts, and its starter stays its starter', () => {
@@ -127,10 +127,10 @@ test('it survives roaming and restarts, and its starter stays its starter', () =
   sim.run(20_000);
   ann.ask();
   sim.run(200);
-  assert.equal([bob.talkers(), bob.news], [[ann.id], []]);
+  assert.equal([bob.talkers(), bob.notifications], [[ann.id], []]);
   ann.participant.cancel();
   sim.run(100);
-  assert.equal(bob.news, ['ended:closed']);
+  assert.equal(bob.notifications, ['ended:closed']);
 });
 
 test('a registration follows its phone, and is rung where it is now', () => {
@@ -157,21 +157,21 @@ test('a private call rings every phone of the name, and keeps the first that ans
   const [first, second] = [sim.answer(phones[0]), sim.answer(phones[2])];
   sim.run(20_000);
   assert.equal(
-    [first.news, phones[1].news, second.news],
+    [first.notifications, phones[1].notifications, second.notifications],
     [[], ['cancelled'], ['ended:answered-elsewhere']],
   );
   first.ask({ status: 'emergency' });
   sim.run(100);
-  assert.equal(ann.news, ['ringing', 'started', 'status:emergency']);
+  assert.equal(ann.notifications, ['ringing', 'started', 'status:emergency']);
 });
 
 test('without floor control both talk at once, but not before the answer', () => {
   const { sim, ann, bob } = dial('duplex', ['bob']);
   assert.is(ann.participant.mayTalk, false);
-  const guest = sim.answer(bob);
+  const callee = sim.answer(bob);
   sim.run(1000);
-  assert.equal([ann.talkers(), guest.talkers()], [[guest.id], [ann.id]]);
-  assert.ok(ann.heard.length >= 49 && guest.heard.length >= 49);
+  assert.equal([ann.talkers(), callee.talkers()], [[callee.id], [ann.id]]);
+  assert.ok(ann.heard.length >= 49 && callee.heard.length >= 49);
 });
 
 test('the echo test gives each turn back whole, and never ends by itself', () => {
@@ -190,7 +190,7 @@ test('the echo test gives each turn back whole, and never ends by itself', () =>
     );
     assert.is(longestGapMs(ann.heard, ann.heard[0].atMs, ann.heard.at(-1).atMs), 20);
   }
-  assert.equal(ann.news, ['started']);
+  assert.equal(ann.notifications, ['started']);
 });
 
 test('a short cut does not end the ringing', () => {
@@ -199,7 +199,7 @@ test('a short cut does not end the ringing', () => {
   sim.run(2000).setLoss(1, 2, 0);
   sim.run(20_000).answer(bob);
   sim.run(100);
-  assert.equal([ann.news, bob.news], [['ringing', 'started'], []]);
+  assert.equal([ann.notifications, bob.notifications], [['ringing', 'started'], []]);
 });
 
 test("a restart of the starter's router rings nobody again", () => {
@@ -216,12 +216,12 @@ test("a restart of the starter's router rings nobody again", () => {
 
 test('a scanned group does not talk over a call without floor control', () => {
   const { sim, ann, bob } = dial('duplex', ['bob']);
-  const [guest, other] = [sim.answer(bob), sim.caller('other', 3)];
+  const [callee, other] = [sim.answer(bob), sim.caller('other', 3)];
   sim.run(100);
   ann.participant.scan(12, true);
   other.ask();
   sim.run(1000);
-  assert.equal(ann.talkers(), [guest.id]);
+  assert.equal(ann.talkers(), [callee.id]);
 });
 
 test.run();

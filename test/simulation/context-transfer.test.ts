@@ -209,10 +209,10 @@ test('an old copy of a talker opens no microphone, and the user is told', () => 
 test('a restarted neighbour gets its own call, and a copy of each of 600 large ones', () => {
   const sim = new SimMesh([[1, 2]]).run(1000);
   const own = sim.caller('own', 2);
-  const terminal = { onFloor() {}, onVoice() {}, onMovedAway() {} };
+  const events = { onFloor() {}, onVoice() {}, onMovedAway() {} };
   const ids = Array.from({ length: 600 }, (_, index) => {
     const profile = { user: `u${index}`, address: '', aliases: [] };
-    const participant = sim.run(2).at(1).talk.admit(profile, terminal);
+    const participant = sim.run(2).at(1).talk.admit(profile, events);
     participant.share(profile, new Uint8Array(1200));
     return participant.id;
   });

@@ -29,7 +29,7 @@ test('every router gives the same account of every group', () => {
   for (const id of [1, 2, 3]) assert.equal(statusQuery(sim, id), [busy, idle]);
 });
 
-test('a group whose controller does not answer is marked, and the next survey works', () => {
+test('a group whose controller does not answer is marked, and the next query works', () => {
   const sim = busyLine();
   sim.path(3, 4).loss = 1;
   assert.equal(
@@ -40,7 +40,7 @@ test('a group whose controller does not answer is marked, and the next survey wo
   assert.equal(statusQuery(sim.run(5000), 4)[0].queue, ['bob', 'cat']);
 });
 
-test('surveys that overlap share one round of inquiries', () => {
+test('queries that overlap share one round of inquiries', () => {
   const sim = busyLine();
   const { mesh, talk, context } = sim.at(4);
   let sent = 0;

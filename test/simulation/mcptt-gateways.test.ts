@@ -82,7 +82,7 @@ test('on two links that look alike, both bridge, and devices reach each other', 
 
 test('while the mesh is split the link joins its halves, and the merge leaves no echo', () => {
   const site = setUp();
-  const { cut, clock, states, network, routers, ann, west, east, groupAt, alertsAt } = site;
+  const { cut, mend, clock, states, ann, west, east, groupAt, alertsAt } = site;
   for (const [raiser, other] of [
     [west, east],
     [east, west],
@@ -97,7 +97,7 @@ test('while the mesh is split the link joins its halves, and the merge leaves no
     assert.equal([groupAt(0).status, groupAt(2).status], ['emergency', 'emergency']);
     assert.equal([alertsAt(0).length, alertsAt(2).length], [2, 2]);
 
-    network.link(routers[1], routers[2]);
+    mend(1, 2);
     clock.run(10_000);
     assert.equal(states(), ['active', 'standby']);
     assertHeardOnce(clock, raiser, [ann, other]);
@@ -193,7 +193,7 @@ test('one link may feed two mesh groups: each has its alerts, and nothing echoes
   assert.equal([groups(), agents[1].talk.statusOf(14)], [[], 'normal']);
 });
 
-test('two that both bridge repeat a far device’s alert calmly', () => {
+test('two that both bridge repeat a far device’s alert only a few times', () => {
   const { addDevice, addGateway, addLink, link, clock } = makeMcpttSite();
   const far = addLink();
   link.loses = (bytes) => Buffer.from(bytes).includes('meshptt.invalid');
@@ -260,7 +260,7 @@ test('a device that presses again at once loses no word on another link', () => 
 const SEEDS = [36, 84, 145];
 
 function actAtRandom(site, random, people) {
-  const { network, routers, plugs, west, east, cut } = site;
+  const { plugs, west, east, cut, mend } = site;
   const person = random.pick(people);
   const { device } = person;
   const actions = [
@@ -275,7 +275,7 @@ function actAtRandom(site, random, people) {
     () =>
       device.broadcast?.outgoing ? device.broadcast.leave() : device.startBroadcast(person.claim()),
     () => (random.chance(0.5) ? device.raiseAlert() : device.cancelAlert()),
-    () => (random.chance(0.5) ? cut(1, 2) : network.link(routers[1], routers[2])),
+    () => (random.chance(0.5) ? cut(1, 2) : mend(1, 2)),
     () => (random.pick(plugs).up = random.chance(0.7)),
   ];
   random.pick(actions)();
@@ -284,7 +284,7 @@ function actAtRandom(site, random, people) {
 test('after random keys, splits and loss, nobody has heard an echo and everything clears', () => {
   for (const seed of SEEDS) {
     const site = setUp();
-    const { clock, link, network, routers, plugs, ann, west, east } = site;
+    const { clock, link, mend, plugs, ann, west, east } = site;
     const people = [ann, site.addDevice('bob')];
     const random = new Random(seed);
     ann.press();
@@ -301,7 +301,7 @@ test('after random keys, splits and loss, nobody has heard an echo and everythin
     }
 
     link.lan.path.loss = link.lan.path.jitterMs = 0;
-    network.link(routers[1], routers[2]);
+    mend(1, 2);
     for (const plug of plugs) plug.up = true;
     clock.run(15_000);
     for (const { device } of people) {

@@ -28,7 +28,7 @@ test('a settled mesh sends nothing but hellos', () => {
   assert.equal([...new Set(captured.map(({ bytes }) => bytes[3]))], [1]);
 });
 
-test('a lone change leaves at once, and a storm of them shares parcels', () => {
+test('a lone change leaves at once, and a storm of them shares segments', () => {
   const sim = new SimMesh(line(2)).run(5000);
   const isKnown = (group) => sim.at(2).mesh.members(group).length === 1;
   sim.at(1).mesh.join(1);
@@ -96,7 +96,7 @@ test('records held from before a split reach a router that joined during it', ()
   sim.until(() => sim.at(1).mesh.members(7).length === 1, 2000);
 });
 
-test('letters arrive once each over bad links, the longest included, and within the MTU', () => {
+test('messages arrive once each over bad links, the longest included, and within the MTU', () => {
   const sim = new SimMesh(line(5), { path: BAD_PATH }).run(20_000);
   const captured = sim.capture();
   const received = [];
@@ -117,18 +117,19 @@ test('letters arrive once each over bad links, the longest included, and within 
   assert.ok(captured.every(({ bytes }) => bytes.length + 48 <= 1280));
 });
 
-test('a letter to a group reaches its members only', () => {
+test('a message to a group reaches its members only', () => {
   const sim = new SimMesh(ring(6)).run(1000);
   const reached = [];
-  for (const { mesh } of sim.nodes)
+  for (const { mesh } of sim.nodes) {
     mesh.messenger.serve(FUTURE_SERVICE, () => reached.push(mesh.id));
+  }
   for (const id of [1, 3, 4]) sim.at(id).mesh.join(7);
   sim.run(100).at(1).mesh.messenger.multicast(7, FUTURE_SERVICE, new Uint8Array(1));
   sim.run(100);
   assert.equal(reached, [1, 3, 4]);
 });
 
-test('records and letters of a newer release cross an older router', () => {
+test('records and messages of a newer release cross an older router', () => {
   const sim = new SimMesh(line(3)).run(1000);
   const seen = [];
   sim
@@ -141,16 +142,19 @@ test('records and letters of a newer release cross an older router', () => {
   assert.is(sim.at(2).count('mesh_unknown_type'), 1);
 });
 
-for (const [where, twin] of [
+for (const [where, duplicate] of [
   ['side by side', 2],
   ['with a neighbour in common', 3],
   ['far apart', 5],
 ]) {
   test(`two routers with one id, ${where}, are reported and stop fighting`, () => {
     for (let seed = 1; seed <= 5; seed++) {
-      const sim = new SimMesh(line(5), { seed, mesh: (id) => (id === twin ? { nodeId: 1 } : {}) });
+      const sim = new SimMesh(line(5), {
+        seed,
+        mesh: (id) => (id === duplicate ? { nodeId: 1 } : {}),
+      });
       const talker = sim.caller('talker', 1);
-      const listener = sim.caller('listener', twin);
+      const listener = sim.caller('listener', duplicate);
       sim.run(10_000);
       const captured = sim.capture();
       sim.run(10_000);
@@ -165,7 +169,7 @@ for (const [where, twin] of [
       talker.ask();
       sim.until(() => listener.heard.length > 0, 500);
       const homes = [talker, listener].map(({ id }) => sim.at(4).talk.directory.get(id).node);
-      assert.equal(homes, [sim.at(1).mesh.id, sim.at(twin).mesh.id]);
+      assert.equal(homes, [sim.at(1).mesh.id, sim.at(duplicate).mesh.id]);
     }
   });
 }

@@ -1,66 +1,21 @@
 // Phones that move between whole agents, in virtual time.
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { Agent } from '../../src/agent.ts';
-import { Network, RADIO, SERVICE_ADDRESS } from '../../src/sim/net/network.ts';
-import { markedVoice, ScriptedPhone } from '../../src/sim/clients/scripted-phone.ts';
-import { makeContext } from '../support/context.ts';
 import { longestGapMs } from '../support/gaps.ts';
-import { SETTINGS } from '../support/phone-rig.ts';
+import { makeSite } from '../support/site-rig.ts';
 
 /** In a ring of six, routers 1 and 2 are neighbours, and 1 and 4 as far apart as can be. */
 const ROUTERS = 6;
 const [OLD, NEAR, FAR, HOME] = [1, 2, 4, 3];
 
-function settingsOf(nodeId) {
-  const keys = [new Uint8Array(32).fill(1)];
-  const mesh = { nodeId, name: `r${nodeId}`, keys, encrypt: true, port: 6698, peers: [] };
-  const defaultRules = { maxTalkMs: 600_000, queueLimit: 16 };
-  return {
-    mesh: { ...mesh, address: undefined, interfaces: [RADIO] },
-    talk: { defaultRules, groupRules: new Map(), silenceReleaseMs: 0 },
-    phone: SETTINGS,
-  };
-}
-
-function makeRing(seed = 1) {
-  const network = new Network(seed);
-  const { clock } = network;
-  const routers = Array.from({ length: ROUTERS }, () => network.addRouter());
-  routers.forEach((router, at) => network.link(router, routers[(at + 1) % ROUTERS]));
-  const agents = [];
-  const boot = (at) =>
-    (agents[at] = new Agent(makeContext(routers[at].boot()), settingsOf(at + 1)));
-  routers.forEach((_, at) => boot(at));
-  clock.run(8000);
-
-  const addPhone = (user, at, options = {}) => {
-    const handset = network.addHandset(routers[at]);
-    const seen = { frames: [], tones: [], ends: [], onKey: () => {} };
-    const phone = new ScriptedPhone(handset.boot(), {
-      user,
-      address: handset.address,
-      server: { address: SERVICE_ADDRESS, port: SETTINGS.sipPort },
-      microphone: markedVoice(at),
-      onRtp: ({ mark }) => mark && seen.frames.push({ ...mark, atMs: clock.nowMs }),
-      onTone: (tone) => seen.tones.push(tone),
-      onEnded: (reason) => seen.ends.push(reason),
-      onKey: () => seen.onKey(),
-      ...options,
-    });
-    phone.dial('12');
-    clock.run(2000);
-    const press = (keys) => {
-      phone.press(keys);
-      clock.run(1500);
-    };
-    return Object.assign(seen, { phone, press, moveTo: (to) => handset.moveTo(routers[to]) });
-  };
+function makeRing() {
+  const site = makeSite({}, ROUTERS, { isRing: true, settleMs: 1500 });
+  const addPhone = (user, at, options) => site.addPhone(user, at, options).dial('12');
   const whereIs = (user) =>
-    agents[HOME].status()
+    site.agents[HOME].status()
       .phones.filter((phone) => phone.user === user)
       .map(({ node }) => node - 1);
-  return { clock, routers, agents, boot, addPhone, whereIs };
+  return { ...site, addPhone, whereIs };
 }
 
 const SILENT = { microphone: 'off', rtcp: false };
@@ -110,8 +65,8 @@ for (const [place, to] of Object.entries({ 'a neighbour': NEAR, 'a distant route
     for (const afterMs of [0, 10, 50, 90]) {
       const { clock, addPhone, whereIs } = makeRing();
       const listener = addPhone('listener', HOME);
-      const mover = addPhone('mover', OLD);
-      mover.onKey = () => clock.after(afterMs, () => mover.moveTo(to));
+      const onKey = () => clock.after(afterMs, () => mover.moveTo(to));
+      const mover = addPhone('mover', OLD, { onKey });
       mover.press('5');
       assert.equal([whereIs('mover'), mover.tones.at(-1)], [[to], 'granted'], `${afterMs} ms`);
       assert.ok(

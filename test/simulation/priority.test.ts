@@ -49,7 +49,7 @@ test('status beats any priority, and emergency beats imminent peril', () => {
   emergency.ask(EMERGENCY);
   sim.run(100);
   assert.equal([chief.floor, peril.floor, emergency.floor], ['idle', 'idle', 'talking']);
-  assert.equal(chief.news, ['status:imminent-peril', 'status:emergency']);
+  assert.equal(chief.notifications, ['status:imminent-peril', 'status:emergency']);
   assert.is(chief.speakers.at(-1).status, 'emergency');
   assert.is(chief.speakers.at(-1).user, 'u3');
 });
@@ -66,7 +66,10 @@ test('the queue is by priority, then arrival, and tells each its place', () => {
     [false, true, true],
   );
   sim.run(1000);
-  assert.equal([senior.news, early.news, late.news], [['place:1'], [], ['place:3']]);
+  assert.equal(
+    [senior.notifications, early.notifications, late.notifications],
+    [['place:1'], [], ['place:3']],
+  );
 });
 
 test('an emergency gets past a full queue, and raises a request that already waits or talks', () => {
@@ -145,7 +148,7 @@ test('a status is cancelled by its user or one with priority, and lapses by itse
   sim.run(1000).at(1).crash();
   assert.is(statuses(sim.run(STATUS_LIFETIME_MS - 1100))[2], 'imminent-peril');
   sim.run(200);
-  assert.equal(bystander.news.slice(-2), ['status:imminent-peril', 'status:normal']);
+  assert.equal(bystander.notifications.slice(-2), ['status:imminent-peril', 'status:normal']);
 });
 
 test('in a merge the higher status wins, with its talker, though the other turn is later', () => {
@@ -179,7 +182,7 @@ test('urgency moves with a roaming talker and survives the controller', () => {
   sim.run(200).at(1).crash();
   sim.run(2000).askInTurn([chief]);
   assert.equal([talker.floor, chief.floor], ['talking', 'queued']);
-  assert.equal(talker.news, ['status:emergency']);
+  assert.equal(talker.notifications, ['status:emergency']);
 });
 
 test('an alert reaches every router, and sounds in its group, also for a late joiner', () => {
@@ -191,14 +194,17 @@ test('an alert reaches every router, and sounds in its group, also for a late jo
   user.participant.raiseAlert();
   sim.run(100);
   for (const node of sim.nodes) assert.equal(alerts(node), ['u1@1']);
-  assert.equal([user.news, mate.news, stranger.news], [['alert:u1'], ['alert:u1'], []]);
+  assert.equal(
+    [user.notifications, mate.notifications, stranger.notifications],
+    [['alert:u1'], ['alert:u1'], []],
+  );
   stranger.participant.join(12);
   sim.run(100);
-  assert.equal(stranger.news, ['alert:u1']);
+  assert.equal(stranger.notifications, ['alert:u1']);
   assert.is(mate.participant.cancel(), false);
   user.participant.cancel();
   sim.run(100);
-  assert.equal([mate.news, alerts(sim.at(3))], [['alert:u1', 'alert-cleared:u1'], []]);
+  assert.equal([mate.notifications, alerts(sim.at(3))], [['alert:u1', 'alert-cleared:u1'], []]);
 });
 
 test('an alert outlives every router that first knew of it', () => {

@@ -2,10 +2,10 @@
 import { createHash } from 'node:crypto';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
+import { upTo } from '../support/gaps.ts';
 import { GROUP, TerminalRig } from '../support/terminal-rig.ts';
 
 const expires = (seconds) => ({ headers: { Expires: String(seconds) } });
-const upTo = (count) => Array.from({ length: count }, (_, index) => index);
 
 function pair(options) {
   const rig = new TerminalRig(2, options);
@@ -80,7 +80,7 @@ for (const refusal of [486, 480]) {
     assert.equal(bob.packets, []);
     ann.send('active');
     assert.ok(bob.heard(ann).length > 40);
-    assert.is(rig.counters.get('subscriber_turn_refused'), 1);
+    assert.is(rig.count('subscriber_turn_refused'), 1);
   });
 }
 
@@ -141,7 +141,7 @@ test('speech is kept for 2 s at most', () => {
   bob.handset.path.loss = 0;
   rig.run(600);
   assert.ok(bob.heard(ann)[0] >= 50);
-  assert.ok(rig.counters.get('subscriber_speech_dropped') >= 50);
+  assert.ok(rig.count('subscriber_speech_dropped') >= 50);
 });
 
 test('a talker whose time is up is told so, and stays subscribed', () => {
@@ -151,7 +151,7 @@ test('a talker whose time is up is told so, and stays subscribed', () => {
   assert.equal([ann.notes.at(-1).state, ann.notes.at(-1).floor], ['idle', 'lost;reason=max-talk']);
   assert.equal(bob.told(), ['active ann', 'idle']);
   assert.is(ann.send('active'), 200);
-  assert.is(rig.counters.get('subscriber_cut_off'), 1);
+  assert.is(rig.count('subscriber_cut_off'), 1);
 });
 
 test('a password is asked for as in a call, and its priority pre-empts the talker', () => {
@@ -238,7 +238,7 @@ test('a change of group gives up the floor, and a change of SDP is answered', ()
 
 test('a new rtp_port comes in a NOTIFY, after a reload and after a roam', () => {
   const { rig, ann, bob } = pair();
-  rig.agents[0].reconfigure(rig.settings(0, 20000));
+  rig.agents[0].reconfigure(rig.settingsOf(1, { rtpPort: 20000 }));
   rig.run(40_000);
   assert.match(ann.notes.at(-1).sdp, 'm=audio 20000');
   bob.roam(0);
@@ -291,29 +291,29 @@ test('one address has 256 subscriptions at most', () => {
   assert.equal(ann.statuses.slice(-2), [200, 503]);
 });
 
-test('a listen-only terminal cannot ask, and a talk-only one is no audience', () => {
+test('a listen-only terminal cannot ask, and a talk-only one counts as no listener', () => {
   const rig = new TerminalRig(2);
-  const ear = rig.terminal('ear', 0, null);
-  const mouths = ['sendonly', 'no media line', 'no body'].map((kind) => {
-    const mouth = rig.terminal('mouth', 1, null);
-    const sdp = { sendonly: mouth.device.offer('sendonly'), 'no media line': 'v=0\r\n' }[kind];
-    mouth.device.subscribe(GROUP, { sdp });
+  const listener = rig.terminal('listener', 0, null);
+  const talkers = ['sendonly', 'no media line', 'no body'].map((kind) => {
+    const talker = rig.terminal('talker', 1, null);
+    const sdp = { sendonly: talker.device.offer('sendonly'), 'no media line': 'v=0\r\n' }[kind];
+    talker.device.subscribe(GROUP, { sdp });
     rig.run(3000);
-    mouth.speak();
-    return mouth;
+    talker.speak();
+    return talker;
   });
-  assert.is(mouths[0].send('active'), 480);
+  assert.is(talkers[0].send('active'), 480);
 
-  ear.device.subscribe(GROUP, { sdp: ear.device.offer('recvonly') });
+  listener.device.subscribe(GROUP, { sdp: listener.device.offer('recvonly') });
   rig.run(3000);
-  assert.match(ear.notes[0].sdp, 'a=sendonly');
-  assert.is(ear.send('active'), 403);
-  for (const mouth of mouths) {
-    assert.is(mouth.send('active'), 200);
-    assert.ok(ear.heard(mouth).length > 40);
-    mouth.send('idle');
+  assert.match(listener.notes[0].sdp, 'a=sendonly');
+  assert.is(listener.send('active'), 403);
+  for (const talker of talkers) {
+    assert.is(talker.send('active'), 200);
+    assert.ok(listener.heard(talker).length > 40);
+    talker.send('idle');
   }
-  for (const mouth of mouths) assert.equal(mouth.packets, []);
+  for (const talker of talkers) assert.equal(talker.packets, []);
 });
 
 test('a talker and a silent listener roam in mid-turn, and a refusal goes along', () => {
@@ -373,15 +373,15 @@ test('a subscription outlives a crash, a restart and a split, and still expires 
     assert.ok(bob.heard(ann).length > 30, when);
     ann.send('idle');
   };
-  rig.start(2);
+  rig.boot(2);
   check('restart');
   rig.routers[2].crash();
   bob.roam(1);
   check('crash');
-  rig.setLoss(0, 1, 1);
+  rig.cut(0, 1);
   rig.run(10_000);
   assert.is(ann.send('active'), 480);
-  rig.setLoss(0, 1, 0);
+  rig.mend(0, 1);
   check('split');
   rig.run(37_000);
   assert.not(bob.ended);

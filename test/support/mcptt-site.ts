@@ -181,3 +181,11 @@ export function makeMcpttSite(phoneSettings = {}, size = 3) {
     alertsAt: (at) => agents[at].status().alerts.map(({ user }) => user),
   };
 }
+
+/** A gateway at router 0 with two devices on its link, and a phone in the group two hops away. */
+export function makeBridgedGroup(section = {}, deviceSettings = {}, phoneSettings = {}) {
+  const site = makeMcpttSite(phoneSettings);
+  const plug = site.addGateway(0, section);
+  const [ann, bob] = ['ann', 'bob'].map((name) => site.addDevice(name, deviceSettings));
+  return { ...site, plug, ann, bob, phone: site.joinPhone('unit2', 2) };
+}

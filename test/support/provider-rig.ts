@@ -1,9 +1,8 @@
 // Simulated agents whose uplinks lead to a name server and a SIP provider, played line by line.
-import { Agent } from '../../src/agent.ts';
-import { Machine, Network, RADIO } from '../../src/sim/net/network.ts';
-import { makeContext } from './context.ts';
+import { Machine, Network } from '../../src/sim/net/network.ts';
 import { digestFields, expectedResponse } from './digest.ts';
-import { header, RawPhone, SETTINGS, statusOf } from './phone-rig.ts';
+import { header, RawPhone, statusOf } from './phone-rig.ts';
+import { agentSettings, startAgents } from './site-rig.ts';
 
 export const ADDRESSES = {
   dns: '198.51.100.53',
@@ -219,35 +218,26 @@ class Caller extends RawPhone {
 }
 
 export function settingsOf(nodeId, trunk, users = []) {
-  const keys = [new Uint8Array(32).fill(1)];
-  const mesh = { nodeId, name: `r${nodeId}`, keys, encrypt: true, port: 6698, peers: [] };
-  const defaultRules = { maxTalkMs: 600_000, queueLimit: 16 };
-  return {
-    mesh: { ...mesh, address: undefined, interfaces: [RADIO], rosterHash: 0 },
-    talk: { defaultRules, groupRules: new Map(), silenceReleaseMs: 0 },
-    phone: { ...SETTINGS, accounts: { users, requireAuth: false, algorithms: ['MD5'], keys } },
-    trunk,
-  };
+  return { ...agentSettings(nodeId, { users }), trunk };
 }
 
 /** A line of routers, all with the trunk and an uplink. No time has passed yet. */
 export function makeSite(count = 1, trunk = TRUNK) {
   const network = new Network(1);
-  const { clock } = network;
   const internet = new Internet(network);
-  const provider = new Provider(clock, internet.boot());
-  const routers = Array.from({ length: count }, () => network.addRouter());
-  const contexts = routers.map((router, at) => {
-    if (at > 0) network.link(routers[at - 1], router);
+  const provider = new Provider(network.clock, internet.boot());
+  const prepare = ({ host }, router) => {
     internet.connect(router);
-    const host = router.boot();
     host.names = { servers: [host.endpoint(ADDRESSES.dns, 53)], hosts: new Map() };
-    return makeContext(host);
-  });
-  const agents = contexts.map((context, at) => new Agent(context, settingsOf(at + 1, trunk)));
+  };
+  const site = startAgents(count, (nodeId) => settingsOf(nodeId, trunk), { network, prepare });
+  const { clock, routers, agents } = site;
   let lastPort = 10_000;
   return {
-    ...{ network, clock, internet, provider, routers, contexts, agents, agent: agents[0] },
+    ...site,
+    internet,
+    provider,
+    agent: agents[0],
     states: () => agents.map((agent) => agent.status().trunk?.state),
     addCaller: (id = '5550199', address = ADDRESSES.sip) =>
       new Caller(provider, id, address, (lastPort += 4)),

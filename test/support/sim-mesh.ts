@@ -1,19 +1,15 @@
-// Routers that run the mesh and talk rooms alone, in virtual time, with stand-ins for phones.
+// Routers that run the mesh and talk layers alone, in virtual time, with callers in place of phones.
 import { Mesh } from '../../src/mesh/mesh.ts';
 import { Codec } from '../../src/mesh/voice/frame.ts';
-import { Network, RADIO } from '../../src/sim/net/network.ts';
+import { Network } from '../../src/sim/net/network.ts';
 import { Talk } from '../../src/talk/talk.ts';
 import { makeContext } from './context.ts';
 import { longestGapMs } from './gaps.ts';
+import { meshSettings, talkSettings } from './layer-settings.ts';
 
-export const KEY = new Uint8Array(32).fill(1);
-export const MESH_PORT = 6698;
+export { KEY, MESH_PORT } from './layer-settings.ts';
 
-const TALK_SETTINGS = {
-  defaultRules: { maxTalkMs: 60_000, queueLimit: 64 },
-  groupRules: new Map(),
-  silenceReleaseMs: 0,
-};
+const TALK_SETTINGS = talkSettings(60_000, 64);
 
 export function line(count) {
   return Array.from({ length: count - 1 }, (_, index) => [index + 1, index + 2]);
@@ -81,8 +77,8 @@ export class SimMesh {
 
   /** A participant at router `id`, in `group`. */
   caller(user, id, group = 12, priority = 0) {
-    const caller = this.enrol(user, this.at(id), priority, (profile, terminal) => {
-      return this.at(id).talk.admit(profile, terminal);
+    const caller = this.addCaller(user, this.at(id), priority, (profile, events) => {
+      return this.at(id).talk.admit(profile, events);
     });
     caller.participant.join(group);
     return caller;
@@ -90,48 +86,35 @@ export class SimMesh {
 
   /** A registered phone at router `id`. Calls to it collect in its `invitations`. */
   registration(user, id) {
-    return this.enrol(user, this.at(id), 0, (profile, terminal) => {
-      return this.at(id).talk.admit(profile, terminal, 'registration');
+    return this.addCaller(user, this.at(id), 0, (profile, events) => {
+      return this.at(id).talk.admit(profile, events, 'registration');
     });
   }
 
   /** Picks up a registered phone's latest call. */
   answer(registration) {
-    return this.enrol(registration.user, registration.node, 0, (profile, terminal) => {
-      return registration.invitations.at(-1).accept(profile, terminal);
+    return this.addCaller(registration.user, registration.node, 0, (profile, events) => {
+      return registration.invitations.at(-1).accept(profile, events);
     });
   }
 
-  enrol(user, node, priority, admit) {
+  addCaller(user, node, priority, admit) {
     const caller = new Caller(user, this.clock);
     const alias = this.at(1).callers.has(user) ? `${user}/${this.at(1).callers.size}` : user;
     const profile = { user, address: user, aliases: [alias], priority };
     Object.assign(caller, { alias, node, location: node });
-    caller.participant = admit(profile, caller.terminalAt(node));
+    caller.participant = admit(profile, caller.eventsAt(node));
     caller.participant.share(profile, new TextEncoder().encode(alias));
     for (const each of this.nodes) each.callers.set(alias, caller);
     return caller;
   }
 }
 
-function meshSettings(nodeId) {
-  return {
-    nodeId,
-    name: `router${nodeId}`,
-    keys: [KEY],
-    encrypt: true,
-    port: MESH_PORT,
-    address: undefined,
-    interfaces: [RADIO],
-    peers: [],
-  };
-}
-
 class Node {
   callers = new Map();
 
-  constructor(router, settings, talkSettings) {
-    Object.assign(this, { router, settings, talkSettings });
+  constructor(router, settings, talk) {
+    Object.assign(this, { router, settings, talkSettings: talk });
   }
 
   start() {
@@ -143,7 +126,7 @@ class Node {
       resume: (participant, callState) => {
         const caller = this.callers.get(new TextDecoder().decode(callState));
         if (caller.location === this) Object.assign(caller, { node: this, participant });
-        return caller.terminalAt(this);
+        return caller.eventsAt(this);
       },
     };
     this.talk.setRoamingHandler(roamingHandler);
@@ -175,8 +158,8 @@ class Node {
 /** Sends a numbered frame every 20 ms, floor or no floor, as a phone's microphone does. */
 class Caller {
   events = [];
-  /** What it was told of its group, and of its call by invitation. */
-  news = [];
+  /** What it was told of its group, and of its ad hoc call. */
+  notifications = [];
   invitations = [];
   speakers = [];
   accepts = 'yes';
@@ -232,7 +215,7 @@ class Caller {
     return longestGapMs(this.heard, this.heard[0]?.atMs ?? -Infinity, this.clock.nowMs);
   }
 
-  terminalAt(node) {
+  eventsAt(node) {
     return {
       onFloor: ({ kind, reason }) => {
         if (node === this.node) this.events.push(reason ? `${kind}:${reason}` : kind);
@@ -241,14 +224,14 @@ class Caller {
         if (node !== this.node) return;
         this.heard.push({ talker, number: timestamp / 160, atMs: this.clock.nowMs });
       },
-      onGroup: (event) => this.news.push(Object.values(event).join(':')),
+      onGroup: (event) => this.notifications.push(Object.values(event).join(':')),
       onAdHocEvent: (event) => {
-        this.news.push(Object.values(event).join(':'));
+        this.notifications.push(Object.values(event).join(':'));
         if (event.kind === 'failed' || event.kind === 'ended') this.participant.close();
       },
       onInvited: (invitation) => {
         this.invitations.push(invitation);
-        invitation.onCancelled = () => this.news.push('cancelled');
+        invitation.onCancelled = () => this.notifications.push('cancelled');
         invitation.noteRinging();
       },
       onSpeaker: (speaker) => this.speakers.push(speaker),

@@ -8,7 +8,7 @@ import { announcement, AUDIO_PORT, CONTROL_PORT, FLOOR_PORT } from './rig.ts';
 import { GROUP_ADDRESS, groupSdp, Rig, uri } from './rig.ts';
 
 const withGateway = (G, shared) => new Rig({ G, A: {}, B: {} }, shared).inCall();
-const judging = (verdict) => ({ behaviour: { judge: () => verdict } });
+const deciding = (decision) => ({ behaviour: { judge: () => decision } });
 
 test('a gateway takes an idle floor at once, and passes it among its users', () => {
   const rig = withGateway({});
@@ -41,24 +41,24 @@ test('a gateway cannot simply take a floor that is held', () => {
 });
 
 test('a gateway answers for an idle floor at once', () => {
-  for (const [verdict, reply, notice] of [
+  for (const [decision, reply, notice] of [
     ['grant', 'granted', 'granted'],
     ['deny', 'deny', 'denied'],
   ]) {
-    const rig = withGateway(judging(verdict));
+    const rig = withGateway(deciding(decision));
     rig.A.press();
     rig.run(2);
     assert.equal([rig.floorSent(), rig.A.notices], [`A request, G ${reply}`, [notice]]);
   }
 });
 
-test("a gateway's verdict overrides priority while it holds the floor", () => {
-  for (const [verdict, priority, notice] of [
+test("a gateway's decision overrides priority while it holds the floor", () => {
+  for (const [decision, priority, notice] of [
     ['grant', 0, 'granted'],
     ['deny', 9, 'denied'],
     ['queue', 9, 'queued'],
   ]) {
-    const rig = withGateway({ priority: 5, ...judging(verdict) }, { queueLimit: 1 });
+    const rig = withGateway({ priority: 5, ...deciding(decision) }, { queueLimit: 1 });
     rig.G.floor.take(rig.G.claim());
     rig.A.press({ priority });
     rig.run(10);
@@ -67,7 +67,7 @@ test("a gateway's verdict overrides priority while it holds the floor", () => {
 });
 
 test('a gateway is not asked while another device holds the floor', () => {
-  const rig = withGateway(judging('grant')).heldBy('A');
+  const rig = withGateway(deciding('grant')).heldBy('A');
   rig.B.press();
   rig.run(200);
   assert.is(rig.floorSent(), 'B request, A deny');

@@ -317,7 +317,7 @@ test('a grant that is never accepted passes to the next in line after T233', () 
   assert.equal(rig.C.notices, ['queued', 'offered']);
 });
 
-test('a queued user asks afresh when the holder vanishes, and gives up on a deaf one', () => {
+test('a queued user asks afresh when the holder vanishes, and gives up on one that does not answer', () => {
   let rig = withAQueued();
   rig.B.radio.crash();
   rig.run(4200);

@@ -137,7 +137,7 @@ test('a call is announced about once a refresh interval, however many take part'
   assert.ok(gapsMs.length > 45 && gapsMs.every((gapMs) => gapMs >= 6666 && gapMs <= 13_334));
 });
 
-test('a merge goes to the graver call, then the older, then the lower id', () => {
+test('a merge goes to the call of higher type, then the older, then the lower id', () => {
   const [earlier, later] = [EPOCH_SECONDS - 1, EPOCH_SECONDS + 1];
   for (const [rival, wins] of [
     [{ id: 8, startSeconds: later, type: 'imminent-peril' }, true],
@@ -244,7 +244,7 @@ test("a broadcast on the group call's own ports is heard once", () => {
   assert.equal(rig.B.heard, [uri('A')]);
 });
 
-test('a lost END deafens the group call only until three repeats have been missed', () => {
+test('a lost END shuts the group call out only until three repeats have been missed', () => {
   const rig = new Rig({ A: {} }).inCall();
   const broadcast = { id: 1, originator: uri('S'), group: GROUP, broadcastType: 'broadcast' };
   for (let repeat = 0; repeat < 3; repeat++) {

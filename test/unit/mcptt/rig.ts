@@ -40,7 +40,7 @@ const FIRST_STATES = {
   ...{ PrivateCall: 'P0', PrivateCallType: 'Q0', Floor: 'start-stop' },
 };
 
-/** A device and its user. `user` among the settings overrides how that user behaves. */
+/** A device and its user. `behaviour` among the settings overrides how that user behaves. */
 class Ue {
   notices = [];
   endings = [];

@@ -54,13 +54,13 @@ test('a silent registration is found by pings, and expires on time wherever it i
 });
 
 test('a registration outlives its router, and a split leaves no double', () => {
-  const { addPhone, registeredAt, clock, routers, network, cut } = makeSite();
+  const { addPhone, registeredAt, clock, routers, cut, mend } = makeSite();
   const phone = addPhone('unit2', 3).register();
   cut(1, 2);
   clock.run(10_000);
   phone.moveTo(0);
   phone.register();
-  network.link(routers[1], routers[2]);
+  mend(1, 2);
   clock.run(20_000);
   assert.equal(registeredAt('unit2'), [0]);
 
@@ -136,9 +136,9 @@ test('when the caller gives up, the ringing stops; an answer that crosses the CA
 
 test('a name rings all its phones, and the first to answer has the call', () => {
   const { caller, two, addPhone } = makeTeam();
-  const twin = addPhone('102', 1).register();
+  const second = addPhone('102', 1).register();
   caller.dial('unit2');
-  twin.answer();
+  second.answer();
   assert.equal([two.ends, caller.phone.state], [['missed'], 'connected']);
 });
 
@@ -171,7 +171,7 @@ test('a conference goes on without its starter, until one is left', () => {
 });
 
 test('both ends of a call roam, and it outlasts a short split', () => {
-  const { caller, two, clock, network, routers, agents, cut } = makeTeam();
+  const { caller, two, clock, agents, cut, mend } = makeTeam();
   caller.dial('unit2');
   two.answer().press('5');
   two.moveTo(0);
@@ -180,7 +180,7 @@ test('both ends of a call roam, and it outlasts a short split', () => {
   assert.equal(caller.hears(), [two.speaker]);
   cut(1, 2);
   clock.run(30_000);
-  network.link(routers[1], routers[2]);
+  mend(1, 2);
   clock.run(10_000);
   assert.equal(caller.hears(), [two.speaker]);
   two.hangUp();

@@ -157,10 +157,10 @@ test('an authentic but mangled body never throws', () => {
   const edit = fc.tuple(fc.nat(120), fc.nat(255));
   const mangled = fc.tuple(fc.constantFrom(...bodies), fc.array(edit, { maxLength: 4 }), fc.nat());
   fc.assert(
-    fc.property(mangled, ([body, edits, parcelId]) => {
+    fc.property(mangled, ([body, edits, segmentId]) => {
       const bytes = body.slice();
-      // A new id gets a parcel past the check for duplicates.
-      if (bytes[0] === 0x3a) bytes.set([parcelId >> 8, parcelId], bytes[1] < 128 ? 3 : 4);
+      // A new id gets a segment past the check for duplicates.
+      if (bytes[0] === 0x3a) bytes.set([segmentId >> 8, segmentId], bytes[1] < 128 ? 3 : 4);
       for (const [at, value] of edits) bytes[at % bytes.length] = value;
       sim.until(() => sim.at(1).neighbourIds().includes(2), 30_000);
       sendAsInsider(sim, bytes);

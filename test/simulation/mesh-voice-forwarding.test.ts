@@ -1,4 +1,4 @@
-// Aggregation, repair and overload, on the mesh room alone.
+// Aggregation, repair and overload, on the mesh layer alone.
 import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';

@@ -25,14 +25,14 @@ function meet() {
 function testWithEachClock(name, check) {
   for (const [state, shown] of Object.entries(CLOCKS)) {
     test(`clock skew: ${name} (${state})`, () => {
-      const [world, { now }] = [meet(), Date];
-      Date.now = () => 1000 * shown(world.peer.nowSeconds);
+      const [setting, { now }] = [meet(), Date];
+      Date.now = () => 1000 * shown(setting.peer.nowSeconds);
       try {
-        check(world);
+        check(setting);
       } finally {
         Date.now = now;
       }
-      const dates = world.rig.messages.flatMap((it) => [it.startSeconds, it.changedSeconds]);
+      const dates = setting.rig.messages.flatMap((it) => [it.startSeconds, it.changedSeconds]);
       assert.not(dates.some((seconds) => seconds >= 2 ** 31));
     });
   }

@@ -55,7 +55,7 @@ test('all hear the emergency tone and then every word, and the delay goes in the
   assert.ok(delayMs() < 60, `still ${delayMs()} ms behind`);
 });
 
-test('an alert sounds through speech, greets a latecomer, and stays until it is cleared', () => {
+test('an alert sounds through speech, reaches a latecomer, and stays until it is cleared', () => {
   const { chief, two, three, agents, addPhone, clock } = makeGroup();
   chief.press('5');
   three.press('66');

@@ -1,34 +1,21 @@
-// One MCPTT gateway, at router 0, between devices and phones two hops away.
+// Group calls between devices and phones two hops away, through one MCPTT gateway at router 0.
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { OFFERS } from '../../src/access/mcptt/formats.ts';
-import { decodeCallMessage, encodeCallMessage } from '../../src/mcptt/wire/call-message.ts';
-import { readDescription } from '../../src/mcptt/wire/sdp.ts';
-import { RTP_HEADER_BYTES, RtpSender } from '../../src/media/rtp.ts';
 import { Codec } from '../../src/mesh/voice/frame.ts';
 import { statusText } from '../../src/ops/status-text.ts';
-import { Radio } from '../../src/sim/net/mcptt-lan.ts';
-import { readMark, writeMark } from '../../src/sim/clients/scripted-phone-marks.ts';
-import { makeMcpttSite, SECTION } from '../support/mcptt-site.ts';
+import { countersOf, upTo } from '../support/gaps.ts';
+import { makeBridgedGroup, makeMcpttSite, SECTION } from '../support/mcptt-site.ts';
 
-function setUp(section = {}, deviceSettings = {}, phoneSettings = {}) {
-  const site = makeMcpttSite(phoneSettings);
-  const plug = site.addGateway(0, section);
-  const [ann, bob] = ['ann', 'bob'].map((name) => site.addDevice(name, deviceSettings));
-  return { ...site, plug, ann, bob, phone: site.joinPhone('unit2', 2) };
-}
-
-const counters = (frames) => frames.map(({ counter }) => counter);
-const upTo = (count) => [...new Array(count).keys()];
 const findings = (agent) => agent.status().findings.map(({ code }) => code);
 
 for (const codec of ['pcmu', 'pcma', 'opus']) {
   test(`devices and a phone take turns in ${codec}, and no first word is lost`, () => {
-    const { ann, bob, phone, groupAt, gatewayAt } = setUp({}, { codec: OFFERS[codec] });
+    const { ann, bob, phone, groupAt, gatewayAt } = makeBridgedGroup({}, { codec: OFFERS[codec] });
     ann.press();
     assert.is(groupAt(2).talker, ann.uri);
     ann.release();
-    assert.equal(counters(phone.frames), upTo(ann.spoken));
+    assert.equal(countersOf(phone.frames), upTo(ann.spoken));
     assert.is(groupAt(2).talker, null);
 
     const near = bob.frames.length;
@@ -48,21 +35,21 @@ for (const codec of ['pcmu', 'pcma', 'opus']) {
 
 test('a phone starts the call, in PCMU unless told otherwise, and is heard from its first word', () => {
   for (const codec of ['pcmu', 'opus']) {
-    const { ann, phone, joinPhone } = setUp({ codec });
-    const witness = joinPhone('unit3', 0);
+    const { ann, phone, joinPhone } = makeBridgedGroup({ codec });
+    const listener = joinPhone('unit3', 0);
     phone.press('5').press('5');
     assert.is(ann.device.groupCall.codec.name, OFFERS[codec].name);
-    assert.ok(witness.frames.length > 50);
-    assert.equal(counters(ann.frames), counters(witness.frames));
+    assert.ok(listener.frames.length > 50);
+    assert.equal(countersOf(ann.frames), countersOf(listener.frames));
   }
 });
 
 test('first words that need converting arrive too, though a phone has had them converted', () => {
-  const { ann, phone, joinPhone } = setUp({}, {}, { meshCodec: 'opus' });
-  const witness = joinPhone('unit3', 0);
+  const { ann, phone, joinPhone } = makeBridgedGroup({}, {}, { meshCodec: 'opus' });
+  const listener = joinPhone('unit3', 0);
   phone.press('5').press('5');
-  assert.ok(witness.frames.length > 50);
-  assert.equal(counters(ann.frames), counters(witness.frames));
+  assert.ok(listener.frames.length > 50);
+  assert.equal(countersOf(ann.frames), countersOf(listener.frames));
 });
 
 test('the gateway joins a call while its mesh group is empty, even one that began before it', () => {
@@ -75,16 +62,16 @@ test('the gateway joins a call while its mesh group is empty, even one that bega
 });
 
 test('with mesh_codec, a device’s G.711 crosses the mesh as Opus', () => {
-  const { ann, phone, agents } = setUp({}, {}, { meshCodec: 'opus' });
+  const { ann, phone, agents } = makeBridgedGroup({}, {}, { meshCodec: 'opus' });
   const codecs = new Set();
-  const terminal = { onVoice: ({ codec }) => codecs.add(codec) };
-  agents[1].talk.admit({ user: 'ear', address: '', aliases: [] }, terminal).join(SECTION.group);
+  const events = { onVoice: ({ codec }) => codecs.add(codec) };
+  agents[1].talk.admit({ user: 'listener', address: '', aliases: [] }, events).join(SECTION.group);
   ann.press();
   assert.equal([phone.hears(), [...codecs]], [[ann.speaker], [Codec.opus]]);
 });
 
 test('the mesh’s limit on a turn holds for devices, and the link’s does not cut a phone off', () => {
-  const { ann, phone, agents, groupAt, clock } = setUp();
+  const { ann, phone, agents, groupAt, clock } = makeBridgedGroup();
   phone.press('5');
   clock.run(35_000);
   assert.equal(ann.hears(), [phone.speaker]);
@@ -100,7 +87,7 @@ test('the mesh’s limit on a turn holds for devices, and the link’s does not 
 });
 
 test('a device is answered in time though the mesh is slow, and the two sides share one queue', () => {
-  const { ann, phone, joinPhone, routers, clock } = setUp();
+  const { ann, phone, joinPhone, routers, clock } = makeBridgedGroup();
   const other = joinPhone('unit3', 2);
   phone.press('5');
   other.press('5');
@@ -120,14 +107,14 @@ test('a device is answered in time though the mesh is slow, and the two sides sh
 });
 
 test('where the group has no queue, a device is denied', () => {
-  const { ann, phone } = setUp({ queueLimit: 0 });
+  const { ann, phone } = makeBridgedGroup({ queueLimit: 0 });
   phone.press('5');
   ann.press();
   assert.equal(ann.notices, ['denied']);
 });
 
 test('when both sides take the floor at once, one wins promptly and nobody hears both', () => {
-  const { ann, bob, phone, joinPhone, clock, groupAt } = setUp({}, { queueLimit: 0 });
+  const { ann, bob, phone, joinPhone, clock, groupAt } = makeBridgedGroup({}, { queueLimit: 0 });
   const listener = joinPhone('unit3', 1);
   ann.press();
   ann.release();
@@ -152,7 +139,7 @@ test('when both sides take the floor at once, one wins promptly and nobody hears
 });
 
 test('a device that took the floor unheard gives way to the phone that has it', () => {
-  const { ann, bob, phone, plug, clock } = setUp();
+  const { ann, bob, phone, plug, clock } = makeBridgedGroup();
   ann.press();
   ann.release();
   plug.up = false;
@@ -165,7 +152,7 @@ test('a device that took the floor unheard gives way to the phone that has it', 
 });
 
 test('priority crosses both ways, and a device’s is capped', () => {
-  const { ann, bob, phone, joinPhone } = setUp({ maxPriority: 5 });
+  const { ann, bob, phone, joinPhone } = makeBridgedGroup({ maxPriority: 5 });
   const chief = joinPhone('chief', 1);
   phone.press('5');
   ann.press({ priority: 200 });
@@ -179,7 +166,7 @@ test('priority crosses both ways, and a device’s is capped', () => {
 });
 
 test('an emergency from either side pre-empts the other, and ends where it began', () => {
-  const { ann, bob, phone, groupAt } = setUp();
+  const { ann, bob, phone, groupAt } = makeBridgedGroup();
   ann.press({ priority: 255 });
   phone.press('99');
   assert.equal([ann.notices.at(-1), ann.hears()], ['pre-empted', [phone.speaker]]);
@@ -204,7 +191,7 @@ test('an emergency from either side pre-empts the other, and ends where it began
 });
 
 test('a user with priority cancels a device’s emergency, and a forgotten one lapses', () => {
-  const { ann, phone, joinPhone, groupAt, clock } = setUp();
+  const { ann, phone, joinPhone, groupAt, clock } = makeBridgedGroup();
   const chief = joinPhone('chief', 1);
   ann.device.callGroup('emergency');
   clock.run(1000);
@@ -220,7 +207,7 @@ test('a user with priority cancels a device’s emergency, and a forgotten one l
 });
 
 test('a broadcast crosses both ways, shuts the other side out, and yields to an emergency', () => {
-  const { ann, bob, phone, clock } = setUp();
+  const { ann, bob, phone, clock } = makeBridgedGroup();
   const broadcast = ann.device.startBroadcast(ann.claim());
   assert.equal(phone.hears(), [ann.speaker]);
   assert.is(phone.press('5').tones.at(-1), 'refused');
@@ -240,7 +227,7 @@ test('a broadcast crosses both ways, shuts the other side out, and yields to an 
 });
 
 test('alerts cross both ways, and one that an operator clears stays cleared', () => {
-  const { ann, bob, phone, agents, alertsAt, clock } = setUp();
+  const { ann, bob, phone, agents, alertsAt, clock } = makeBridgedGroup();
   ann.device.raiseAlert();
   phone.press('66');
   clock.run(20_000);
@@ -258,7 +245,7 @@ test('alerts cross both ways, and one that an operator clears stays cleared', ()
 });
 
 test('a phone that cancels its alert leaves that of a device of the same name', () => {
-  const { addDevice, phone, alertsAt, clock } = setUp();
+  const { addDevice, phone, alertsAt, clock } = makeBridgedGroup();
   phone.press('66');
   addDevice('unit2').device.raiseAlert();
   clock.run(1000);
@@ -267,7 +254,7 @@ test('a phone that cancels its alert leaves that of a device of the same name', 
 });
 
 test('with emergencies ignored, a device raises nothing and takes the floor from nobody', () => {
-  const { ann, phone, groupAt, alertsAt } = setUp({ emergencies: false });
+  const { ann, phone, groupAt, alertsAt } = makeBridgedGroup({ emergencies: false });
   phone.press('5');
   ann.device.raiseAlert();
   ann.setType('emergency');
@@ -275,171 +262,11 @@ test('with emergencies ignored, a device raises nothing and takes the floor from
   assert.equal([groupAt(2).status, groupAt(2).talker, alertsAt(2)], ['normal', 'unit2', []]);
 });
 
-test('a device calls a user privately, by number; they take turns, and either hangs up', () => {
-  const { ann, addPhone, phone, clock, gatewayAt } = setUp();
-  const callee = addPhone('unit3', 2).register();
-  const call = ann.device.callPrivately({ callee: 'sip:103@example.org', manual: true });
-  clock.run(1000);
-  assert.equal([ann.rings > 0, call.phase, callee.rings.length], [true, 'starting', 1]);
-  callee.answer();
-  ann.press({}, call);
-  assert.equal([callee.hears(), phone.hears()], [[ann.speaker], []]);
-  ann.release(call);
-  callee.press('5');
-  assert.equal(ann.hears(), [callee.speaker]);
-  ann.setType('emergency', call);
-  ann.press({}, call);
-  assert.ok(callee.tones.includes('emergency'));
-  assert.equal(callee.hears(), [ann.speaker]);
-  callee.hangUp();
-  assert.equal([ann.ends, gatewayAt(0).private_calls], [['released'], 0]);
-
-  const automatic = ann.device.callPrivately({ callee: 'sip:unit3@example.org' });
-  ann.press({}, automatic);
-  assert.equal(callee.answer().hears(), [ann.speaker]);
-  automatic.leave();
-  clock.run(3000);
-  assert.is(callee.ends.length, 2);
-});
-
-test('a phone that answers at once hears a private caller’s first words', () => {
-  const { ann, addPhone, clock } = setUp();
-  const callee = addPhone('unit3', 2).register();
-  const call = ann.device.callPrivately({ callee: 'sip:unit3@example.org' });
-  call.floor.request(ann.claim());
-  clock.run(250);
-  callee.answer();
-  ann.release(call);
-  assert.equal(counters(callee.frames), upTo(ann.spoken));
-});
-
-/** Rings unit3 by hand-made messages, offering `media` and no floor control. */
-function callWithoutFloor({ link, plug, network, clock }, media, payloadType) {
-  const radio = new Radio(network);
-  const host = radio.boot();
-  const { address } = link.plugIn(radio);
-  const payloads = [];
-  let answer;
-  const control = host.openUdp({ address, port: 8809 }, (packet, length) => {
-    answer = readDescription(decodeCallMessage(packet.slice(0, length)).sdp);
-  });
-  const audio = host.openUdp({ address, port: 9000 }, (packet, length) => {
-    payloads.push(packet.slice(RTP_HEADER_BYTES, length));
-  });
-  const send = (socket, bytes, port) => {
-    socket.send(bytes, bytes.length, host.endpoint(plug.address, port));
-    clock.run(20);
-  };
-  const parties = { id: 7, caller: 'sip:eve@example.org', callee: 'sip:unit3@example.org' };
-  const sdp = `v=0\r\nc=IN IP4 ${address}\r\nm=audio 9000 RTP/AVP ${payloadType}\r\n${media}`;
-  const setup = { ...parties, mode: 'automatic', privateType: 'normal', sdp };
-  send(control, encodeCallMessage({ kind: 'private-setup', ...setup }), 8809);
-  send(control, encodeCallMessage({ kind: 'private-accept-ack', ...parties }), 8809);
-  clock.run(1000);
-
-  const sender = new RtpSender(7, 0);
-  sender.payloadType = payloadType;
-  const say = (payload, timestamp) => {
-    const packet = Uint8Array.from([...new Uint8Array(RTP_HEADER_BYTES), ...payload]);
-    sender.stamp(packet, packet.length, timestamp, false);
-    send(audio, packet, answer.audioPort);
-  };
-  return { payloads, say };
-}
-
-test('in a private call that offers no floor control, both talk at once', () => {
-  const site = setUp();
-  const callee = site.addPhone('unit3', 2).register();
-  const { payloads, say } = callWithoutFloor(site, '', 0);
-  callee.answer();
-  for (let counter = 0; counter < 10; counter++) {
-    const payload = new Uint8Array(160);
-    writeMark(payload, 77, counter);
-    say(payload, 160 * counter);
-  }
-  assert.equal(counters(callee.frames), upTo(10));
-  assert.is(readMark(payloads.at(-1)).speaker, callee.speaker);
-});
-
-test('a device cannot ask a phone to answer by itself with its microphone open', () => {
-  const site = setUp({}, {}, { privateAnswer: 'auto' });
-  const asked = [];
-  const onInvited = ({ kind, autoAnswer }) => asked.push([kind, autoAnswer]);
-  const profile = { user: 'unit3', address: '', aliases: [] };
-  site.agents[2].talk.admit(profile, { onInvited }, 'registration');
-  site.clock.run(1000);
-  site.ann.device.callPrivately({ callee: 'sip:unit3@example.org' });
-  site.clock.run(1000);
-  callWithoutFloor(site, '', 0);
-  assert.equal(asked, [
-    ['private', true],
-    ['duplex', false],
-  ]);
-});
-
-test('a private caller’s request for a lower mode of AMR-WB is obeyed', () => {
-  const site = setUp();
-  // Only the payloads' headers matter here.
-  site.routers[0].host.amrWb = {
-    encoder: () => ({ encode: () => {} }),
-    decoder: () => ({ decode: () => {} }),
-  };
-  const callee = site.addPhone('unit3', 2).register();
-  const media = 'a=rtpmap:97 AMR-WB/16000\r\na=fmtp:97 octet-align=1\r\n';
-  const { payloads, say } = callWithoutFloor(site, media, 97);
-  callee.answer();
-  const noData = 0x7c;
-  const modes = [0, 1, 15].map((request, index) => {
-    say([request << 4, noData], 320 * index);
-    site.clock.run(200);
-    return payloads.at(-1)[1] >> 3;
-  });
-  assert.equal(modes, [0, 1, 2]);
-});
-
-test('a private call for someone at another domain does not ring their namesake', () => {
-  const { ann, addPhone, plug, clock } = setUp();
-  const namesake = addPhone('unit3', 2).register();
-  ann.device.callPrivately({ callee: 'sip:unit3@elsewhere.example', address: plug.address });
-  clock.run(2000);
-  assert.equal([ann.ends, namesake.rings], [['rejected'], []]);
-  ann.device.callPrivately({ callee: 'sip:unit3@Example.ORG' });
-  clock.run(2000);
-  assert.is(namesake.rings.length, 1);
-});
-
-test('a private call in a codec that the build lacks does not make the group seem empty', () => {
-  const { addDevice, phone, agents, plug, gatewayAt, clock } = setUp();
-  const { device } = addDevice('eve', { codec: OFFERS['amr-wb'] });
-  device.callPrivately({ callee: 'sip:unit2@example.org', address: plug.address });
-  clock.run(1000);
-  assert.is(gatewayAt(0).unsupported.codec, 'AMR-WB');
-  const answers = [];
-  const onFloor = () => talker.pollListeners((heard) => answers.push(heard));
-  const talker = agents[1].talk.admit({ user: 'unit3', address: '', aliases: [] }, { onFloor });
-  phone.hangUp();
-  talker.join(SECTION.group);
-  talker.ask();
-  clock.run(3000);
-  assert.equal(answers, [true]);
-});
-
-test('a private call is rejected for a user who declines or is not there, and left to a device', () => {
-  const { ann, bob, addPhone, plug, clock } = setUp();
-  const callee = addPhone('unit3', 2).register();
-  ann.device.callPrivately({ callee: 'sip:unit3@example.org', manual: true });
-  clock.run(1000);
-  callee.reject();
-  ann.device.callPrivately({ callee: 'sip:nobody@example.org', address: plug.address });
-  clock.run(2000);
-  assert.equal(ann.ends, ['rejected', 'rejected']);
-  const call = ann.device.callPrivately({ callee: bob.uri });
-  clock.run(1000);
-  assert.is(call.phase, 'active');
-});
-
 test('a call in a codec that the build lacks is reported and not joined', () => {
-  const { ann, phone, agents, gatewayAt } = setUp({ codec: 'amr-wb' }, { codec: OFFERS['amr-wb'] });
+  const { ann, phone, agents, gatewayAt } = makeBridgedGroup(
+    { codec: 'amr-wb' },
+    { codec: OFFERS['amr-wb'] },
+  );
   ann.press();
   assert.equal(phone.hears(), []);
   const { call, unsupported } = gatewayAt(0);
@@ -449,7 +276,7 @@ test('a call in a codec that the build lacks is reported and not joined', () => 
 });
 
 test('having no clock, the gateway loses a merge to a device and keeps its calls', () => {
-  const { bob, phone, addDevice, clock } = setUp();
+  const { bob, phone, addDevice, clock } = makeBridgedGroup();
   phone.press('5').press('5');
   const gatewaysCall = bob.device.groupCall.id;
   clock.run(60_000);
@@ -503,7 +330,7 @@ test('the interface may come late and go; a reload keeps the call, and removal l
 });
 
 test('an agent that stops in mid-turn frees the link’s floor, and leaves nothing running', () => {
-  const { ann, phone, agents, routers, clock } = setUp();
+  const { ann, phone, agents, routers, clock } = makeBridgedGroup();
   phone.press('5');
   agents[0].stop(() => {});
   clock.run(1000);
@@ -511,7 +338,7 @@ test('an agent that stops in mid-turn frees the link’s floor, and leaves nothi
 });
 
 test('damaged messages are counted, a flood of alerts is slowed, and the talk goes on', () => {
-  const { ann, bob, phone, link, agents, clock } = setUp();
+  const { ann, bob, phone, link, agents, clock } = makeBridgedGroup();
   phone.press('5');
   for (const port of [8809, SECTION.mediaPort, ann.device.groupCall.floorPort]) {
     link.inject(Uint8Array.of(2, 0, 0), port);
