@@ -2,7 +2,7 @@ import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { CALLER_GRACE_MS } from '../../src/talk/calls/incoming-invitations.ts';
 import { RING_TIMEOUT_MS, SPLIT_GRACE_MS } from '../../src/talk/calls/adhoc-call.ts';
-import { longestGapMs } from '../support/gaps.ts';
+import { longestGapMs } from '../support/frames.ts';
 import { line, ring, SimMesh } from '../support/sim-mesh.ts';
 
 /** `ann` at router 2 calls `bob` at router 1 and `cy` at router 3, or the users given. */

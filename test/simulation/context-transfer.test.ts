@@ -35,7 +35,8 @@ for (const target of [4, 6]) {
       );
       assert.equal(sim.at(1).floor().queue, [first.id, second.id]);
       assert.equal(listener.talkers(), [talker.id]);
-      assert.ok(listener.longestGapMs() <= (crash ? 500 : 60), `${listener.longestGapMs()} ms`);
+      const gapMs = listener.longestGapMs(talker);
+      assert.ok(gapMs <= (crash ? 500 : 60), `${gapMs} ms`);
       assert.equal(whereabouts(sim.at(2)), {
         listener: 1,
         second: 5,

@@ -31,7 +31,7 @@ test('the controller dies: the talker goes on, and the queue keeps its order', (
     sim.at(1).crash();
     sim.run(seed * 700);
     assert.equal(talker.events, ['granted']);
-    assert.ok(listener.longestGapMs() < 300);
+    assert.ok(listener.longestGapMs(talker) < 300);
     expectTurns(sim, talker, [e, c, d], 1000);
   }
 });
@@ -89,6 +89,8 @@ test('after a split across two links, the side without the controller is served'
     sim.setLoss(6, 1, 1);
     c.ask();
     sim.until(() => b.heard.length > 0, 1500);
+    sim.run(500);
+    assert.equal(b.talkers(), [c.id]);
   }
 });
 
@@ -151,7 +153,7 @@ test('the controller moves to the centre, which has no phone, with talker and qu
   assert.is(sim.at(2).floor().controller, 1);
   sim.run(10_000);
   assert.equal(sim.at(5).floor(), { group: 12, controller: 5, talker: b.id, queue: [d.id, a.id] });
-  assert.is(c.longestGapMs(), 20);
+  assert.is(c.longestGapMs(b), 20);
   sim.run(120_000);
   assert.is(sim.at(2).floor().controller, 5);
   expectTurns(sim, b, [d, a], 50);

@@ -1,5 +1,6 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
+import { SILENCE } from '../support/frames.ts';
 import { line, SimMesh } from '../support/sim-mesh.ts';
 
 const rules = (changes) => ({ defaultRules: { maxTalkMs: 60_000, queueLimit: 64, ...changes } });
@@ -27,9 +28,9 @@ test('asking outside a group is refused', () => {
   assert.equal(caller.events, ['refused:no-group']);
 });
 
-for (const [name, path] of [
-  ['clean', undefined],
-  ['bad', { loss: 0.3, duplication: 0.2, jitterMs: 30 }],
+for (const [name, path, leastShare] of [
+  ['clean', undefined, 1],
+  ['bad', { loss: 0.3, duplication: 0.2, jitterMs: 30 }, 0.75],
 ]) {
   test(`the floor goes round in order of asking over ${name} links`, () => {
     for (let seed = 1; seed <= 5; seed++) {
@@ -47,7 +48,11 @@ for (const [name, path] of [
         sim.run(1000);
         caller.release();
       }
-      assert.equal(b.talkers(), [c.id, d.id, a.id]);
+      assert.equal(b.talkers(), [c.id, d.id, a.id, SILENCE]);
+      for (const talker of [c, d, a]) {
+        const share = b.shareHeardOf(talker);
+        assert.ok(share >= leastShare, `seed ${seed}: ${share} of ${talker.user}`);
+      }
       assert.equal(d.events, ['queued', 'granted']);
     }
   });
@@ -180,7 +185,7 @@ test('a late joiner at a new router hears the talker at once', () => {
   const late = sim.run(1000).caller('late', 1);
   sim.until(() => late.heard.length > 0, 40);
   sim.run(1000);
-  assert.equal(talker.events, ['granted']);
+  assert.equal([talker.events, late.talkers()], [['granted'], [talker.id]]);
   assert.is(sim.at(1).floor().talker, talker.id);
 });
 

@@ -60,6 +60,7 @@ test('an alert sounds through speech, reaches a latecomer, and stays until it is
   chief.press('5');
   three.press('66');
   assert.equal([two.newTones(), three.newTones()], [['alert'], ['alert']]);
+  assert.equal(two.hears(), [chief.speaker]);
   assert.equal(agents[3].status().alerts, [{ user: 'unit3', node: 3 }]);
   assert.ok(addPhone('late', 3).dial('12').tones.includes('alert'));
   two.press('00');

@@ -2,6 +2,7 @@ import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { SCAN_LIMIT } from '../../src/talk/api.ts';
 import { POOL_PAGES } from '../../src/talk/listening/recorder.ts';
+import { SILENCE } from '../support/frames.ts';
 import { line, SimMesh } from '../support/sim-mesh.ts';
 
 /** `scanner` is at home in group 12 and listens to 13 and 14, where the others are. */
@@ -36,7 +37,7 @@ test('a scanner hears one talker: an emergency first, then its home group, then 
     sim.run(300);
   }
   assert.equal(scanner.talkers(), [second.id, home.id, third.id, home.id, second.id]);
-  assert.ok(scanner.longestGapMs() <= 40);
+  assert.ok(scanner.longestGapMs(second) <= 40);
 });
 
 test('a scanner talks at home only, and hears no other group meanwhile', () => {
@@ -51,7 +52,7 @@ test('scanning moves with the phone, stops when asked, and has a limit', () => {
   const { sim, scanner, second } = scanning();
   scanner.roamTo(sim.at(2));
   talk(sim.run(100), second, 200);
-  assert.equal(scanner.talkers(), [second.id]);
+  assert.equal([scanner.talkers(), scanner.shareHeardOf(second)], [[second.id, SILENCE], 1]);
   scanner.participant.scan(13, false);
   scanner.heard = [];
   talk(sim, second, 200);
@@ -67,6 +68,7 @@ test('replay gives the last transmission again, and live speech interrupts it', 
   scanner.heard = [];
   talk(sim, second, 1000);
   const numbers = () => scanner.heard.splice(0).map((frame) => frame.number);
+  assert.is(scanner.shareHeardOf(second), 1);
   const live = numbers();
   assert.is(scanner.participant.replay(), true);
   sim.run(1100);
@@ -75,7 +77,7 @@ test('replay gives the last transmission again, and live speech interrupts it', 
   scanner.participant.replay();
   talk(sim.run(200), home, 200);
   sim.run(1000);
-  assert.equal(scanner.talkers(), [0, home.id]);
+  assert.equal(scanner.talkers(), [0, home.id, SILENCE]);
 });
 
 test('replay is refused while someone talks, as its first frame would land in their speech', () => {
@@ -83,7 +85,10 @@ test('replay is refused while someone talks, as its first frame would land in th
   talk(sim, second, 1000);
   home.participant.ask();
   sim.run(300);
-  assert.is(scanner.participant.replay(), false);
+  assert.equal([scanner.participant.replay(), scanner.talkers().at(-1)], [false, home.id]);
+  home.release();
+  sim.run(1000);
+  assert.is(scanner.participant.replay(), true);
 });
 
 test('recordings stay within their pool, keeping the newest and the end of a long one', () => {

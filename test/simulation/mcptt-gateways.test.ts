@@ -2,6 +2,7 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { Random } from '../../src/sim/net/random.ts';
+import { countersOf, upTo } from '../support/frames.ts';
 import { makeMcpttSite } from '../support/mcptt-site.ts';
 
 /** Both have the same section, as where one config is copied to every router. */
@@ -234,6 +235,9 @@ test('where two links both join the halves of a split mesh, nothing goes round t
     ann.device.raiseAlert();
     ann.press();
     ann.setType('emergency');
+    // For 2 s the far link may get the speech in bursts. The cancel below must not come at 5 s,
+    // just as the alert is repeated: in a ring, the repeat can then outlast it.
+    clock.run(2500);
     assert.equal([bob.hears(), bob.alerts], [[ann.speaker], [ann.uri]]);
     ann.device.cancelAlert();
     ann.release();
@@ -253,7 +257,7 @@ test('a device that presses again at once loses no word on another link', () => 
   clock.run(100);
   ann.press();
   ann.release();
-  assert.is(bob.frames.length, ann.spoken);
+  assert.equal(countersOf(bob.frames), upTo(ann.spoken));
 });
 
 /** In mid-turn, a gateway comes back to the link (36), and misses a beacon (84); a split heals (145). */
@@ -294,6 +298,7 @@ test('after random keys, splits and loss, nobody has heard an echo and everythin
       clock.run(random.pick([10, 100, 500, 3000]));
     }
     for (const { frames, speaker } of [...people, west, east]) {
+      assert.ok(frames.length > 0, `nothing heard, seed ${seed}`);
       assert.not(
         frames.some((frame) => frame.speaker === speaker),
         `an echo, seed ${seed}`,

@@ -4,7 +4,7 @@ import * as assert from 'uvu/assert';
 import { OFFERS } from '../../src/access/mcptt/formats.ts';
 import { Codec } from '../../src/mesh/voice/frame.ts';
 import { statusText } from '../../src/ops/status-text.ts';
-import { countersOf, upTo } from '../support/gaps.ts';
+import { countersOf, upTo } from '../support/frames.ts';
 import { makeBridgedGroup, makeMcpttSite, SECTION } from '../support/mcptt-site.ts';
 
 const findings = (agent) => agent.status().findings.map(({ code }) => code);
@@ -263,12 +263,12 @@ test('with emergencies ignored, a device raises nothing and takes the floor from
 });
 
 test('a call in a codec that the build lacks is reported and not joined', () => {
-  const { ann, phone, agents, gatewayAt } = makeBridgedGroup(
+  const { ann, bob, phone, agents, gatewayAt } = makeBridgedGroup(
     { codec: 'amr-wb' },
     { codec: OFFERS['amr-wb'] },
   );
   ann.press();
-  assert.equal(phone.hears(), []);
+  assert.equal([phone.hears(), bob.hears()], [[], [ann.speaker]]);
   const { call, unsupported } = gatewayAt(0);
   assert.equal([call, unsupported], [null, { codec: 'AMR-WB', originator: ann.uri }]);
   assert.equal(findings(agents[0]), ['mcptt_no_codec', 'mcptt_call_not_joined']);

@@ -7,7 +7,7 @@ import { readDescription } from '../../src/mcptt/wire/sdp.ts';
 import { RTP_HEADER_BYTES, RtpSender } from '../../src/media/rtp.ts';
 import { readMark, writeMark } from '../../src/sim/clients/scripted-phone-marks.ts';
 import { Radio } from '../../src/sim/net/mcptt-lan.ts';
-import { countersOf, upTo } from '../support/gaps.ts';
+import { countersOf, upTo } from '../support/frames.ts';
 import { makeBridgedGroup, SECTION } from '../support/mcptt-site.ts';
 
 test('a device calls a user privately, by number; they take turns, and either hangs up', () => {

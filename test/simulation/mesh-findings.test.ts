@@ -14,6 +14,7 @@ const codes = (sim, id) =>
 test('a sound mesh has no findings, while it forms or under loss', () => {
   const sim = new SimMesh(ring(4), { path: { loss: 0.2 } });
   for (let second = 0; second < 60; second++) assert.equal(codes(sim.run(1000), 1), []);
+  assert.equal(sim.at(1).mesh.nodes(), [1, 2, 3, 4]);
 });
 
 test('a neighbour with another key is named by its address', () => {
@@ -47,6 +48,7 @@ for (const [when, upForMs] of [
 
 test('a neighbour that dies is no one-way link', () => {
   const sim = new SimMesh(line(2)).run(5000);
+  assert.equal(sim.at(1).neighbourIds(), [2]);
   sim.at(2).crash();
   for (let second = 0; second < 15; second++) assert.equal(codes(sim.run(1000), 1), []);
 });

@@ -1,7 +1,8 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { MESSAGE_LIMIT_BYTES } from '../../src/mesh/messaging/messenger.ts';
-import { line, ring, SimMesh } from '../support/sim-mesh.ts';
+import { Lane } from '../../src/mesh/wire.ts';
+import { lanesOf, line, ring, SimMesh } from '../support/sim-mesh.ts';
 
 const BAD_PATH = { loss: 0.3, duplication: 0.2, jitterMs: 40 };
 const FUTURE_KIND = 200;
@@ -25,7 +26,7 @@ test('a settled mesh sends nothing but hellos', () => {
   const sim = new SimMesh(ring(4)).run(5000);
   const captured = sim.capture();
   sim.run(120_000);
-  assert.equal([...new Set(captured.map(({ bytes }) => bytes[3]))], [1]);
+  assert.equal(lanesOf(captured), [Lane.hello]);
 });
 
 test('a lone change leaves at once, and a storm of them shares segments', () => {
@@ -158,10 +159,7 @@ for (const [where, duplicate] of [
       sim.run(10_000);
       const captured = sim.capture();
       sim.run(10_000);
-      assert.ok(
-        captured.every(({ bytes }) => bytes[3] === 1),
-        'only hellos',
-      );
+      assert.equal(lanesOf(captured), [Lane.hello]);
       for (const { mesh } of sim.nodes) {
         assert.is(mesh.nodes().length, 5);
         assert.match(mesh.findings()[0].problem, 'two routers have node id 1');

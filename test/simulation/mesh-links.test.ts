@@ -76,10 +76,11 @@ test('each tree link carries one copy of a frame, and a branch with no member no
 test('a cut link costs under 300 ms of speech when there is a detour', () => {
   for (let seed = 1; seed <= 10; seed++) {
     const sim = new SimMesh(ring(5), { seed }).run(1000);
-    const { listener } = talkAcross(sim, 1, 3);
+    const { talker, listener } = talkAcross(sim, 1, 3);
     sim.run(500 + 7 * seed).setLoss(2, 3, 1);
     sim.run(2000);
-    assert.ok(listener.longestGapMs() < 300, `seed ${seed}: ${listener.longestGapMs()} ms`);
+    const gapMs = listener.longestGapMs(talker);
+    assert.ok(gapMs < 300, `seed ${seed}: ${gapMs} ms`);
     assert.ok(sim.clock.nowMs - listener.heard.at(-1).atMs <= 20);
   }
 });
@@ -92,10 +93,13 @@ test('a link that was cut during a pause is found when the talker goes on', () =
   listener.heard = [];
   talker.streaming = true;
   sim.until(() => listener.heard.length > 0, 300);
+  sim.run(500);
+  assert.equal(listener.talkers(), [talker.id]);
 });
 
 test('a dead neighbour is noticed with no traffic at all', () => {
   const sim = new SimMesh(line(3)).run(1000);
+  assert.ok(sim.at(1).mesh.isReachable(3));
   sim.at(3).crash();
   sim.until(() => !sim.at(1).mesh.isReachable(3), 1400);
 });
@@ -144,9 +148,10 @@ test('a flapping link is damped, and is trusted again once it is steady', () => 
 });
 
 function failuresDuringSpeech(sim, minutes) {
-  const { listener } = talkAcross(sim, 1, 4);
+  const { talker, listener } = talkAcross(sim, 1, 4);
   sim.run(minutes * 60_000);
-  assert.ok(sim.clock.nowMs - listener.heard.at(-1).atMs < 500, 'speech went on to the end');
+  const gapMs = listener.longestGapMs(talker);
+  assert.ok(gapMs < 500, `${gapMs} ms without speech`);
   return sim.nodes.map((node) => node.count('mesh_link_failures'));
 }
 

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { Body, Lane } from '../../src/mesh/wire.ts';
-import { KEY, line, SimMesh } from '../support/sim-mesh.ts';
+import { KEY, lanesOf, line, SimMesh } from '../support/sim-mesh.ts';
 
 const OTHER_KEY = new Uint8Array(32).fill(2);
 
@@ -33,10 +33,7 @@ test('a router with another key gets no link, and is counted', () => {
   sim.run(5000);
   assert.equal(sim.at(1).mesh.nodes(), [1]);
   assert.ok(sim.at(1).count('mesh_bad_key') >= 5);
-  assert.ok(
-    captured.every(({ bytes }) => bytes[3] === Lane.hello),
-    'it is not even answered',
-  );
+  assert.equal(lanesOf(captured), [Lane.hello], 'it is not even answered');
 });
 
 test('names and voice are hidden, unless encryption is off at the sender', () => {
@@ -52,6 +49,7 @@ test('no nonce is used twice, by any router or across a restart', () => {
   sim.run(5000).at(1).start();
   sim.run(5000);
   const nonces = captured.map(({ bytes }) => bytes.slice(21, 33).join());
+  assert.equal(lanesOf(captured).sort(), [Lane.hello, Lane.control, Lane.voice]);
   assert.is(new Set(nonces).size, nonces.length);
 });
 
@@ -130,8 +128,7 @@ test('a site changes its key in three steps without losing a frame', () => {
     for (const id of [1, 2, 3]) sim.run(1510).at(id).reconfigure({ keys });
   }
   sim.run(1000);
-  assert.is(listener.longestGapMs(), 20);
-  assert.ok(sim.clock.nowMs - listener.heard.at(-1).atMs <= 20);
+  assert.equal([listener.longestGapMs(talker), listener.shareHeardOf(talker)], [20, 1]);
 });
 
 /** Sends a body from router 1 to router 2 under the right key, as a newer or broken agent might. */

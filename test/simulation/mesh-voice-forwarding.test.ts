@@ -90,9 +90,15 @@ class Line {
 const bodyOf = ({ bytes }) => Body.decode(bytes.subarray(BODY_AT, bytes.length - TRAILER_BYTES));
 const withVoice = (captured, from) =>
   captured.filter((entry) => entry.from === from && bodyOf(entry).voice.length > 0);
-const worstDelayMs = (heard) => heard.reduce((worst, { delayMs }) => Math.max(worst, delayMs), 0);
+function worstDelayMs(heard) {
+  assert.ok(heard.length > 0, 'nothing was heard');
+  return heard.reduce((worst, { delayMs }) => Math.max(worst, delayMs), 0);
+}
+
 const isWhole = ({ heard, sentMs }) =>
-  heard.length === sentMs.length && heard.every(({ number }, index) => number === index);
+  heard.length > 0 &&
+  heard.length === sentMs.length &&
+  heard.every(({ number }, index) => number === index);
 /** A phone gets no frame that a later one has overtaken. */
 function notOvertaken({ heard }) {
   let newest = -1;
@@ -160,6 +166,8 @@ test('frames that come in bursts still share datagrams', () => {
   const captured = rig.sim.capture();
   const streams = rig.talkInAll(18);
   rig.sim.run(1000);
+  rig.finish();
+  assert.ok(streams.every(isWhole));
   const frames = streams.flatMap(({ sentMs }) => sentMs).length;
   assert.ok(withVoice(captured, 2).length <= frames / 3);
 });
@@ -169,7 +177,9 @@ test('with no wait, each frame has its own datagram', () => {
   const captured = rig.sim.capture();
   const streams = rig.talkInAll(18);
   rig.sim.run(200);
-  assert.ok(withVoice(captured, 1).every((entry) => bodyOf(entry).voice.length === 1));
+  rig.finish();
+  const frameCounts = new Set(withVoice(captured, 1).map((entry) => bodyOf(entry).voice.length));
+  assert.equal([[...frameCounts], streams.every(isWhole)], [[1], true]);
   assert.ok(streams.every(({ heard }) => worstDelayMs(heard) === 1));
 });
 
@@ -178,7 +188,8 @@ test('an emergency does not wait', () => {
   const others = rig.talkInAll(6);
   const emergency = rig.talk(5, URGENT_RANK);
   rig.sim.run(1000);
-  assert.is(worstDelayMs(emergency.heard), 2);
+  rig.finish();
+  assert.equal([isWhole(emergency), worstDelayMs(emergency.heard)], [true, 2]);
   assert.ok(others.some(({ heard }) => worstDelayMs(heard) > 2));
 });
 
@@ -236,7 +247,7 @@ test('a link that reorders and duplicates delivers each frame once', () => {
 
 test('a clean link goes back to plain frames after a hole further up', () => {
   const rig = new Line(2);
-  rig.talk(0);
+  const stream = rig.talk(0);
   rig.sim.run(500);
   rig.sim.path(1, 2).loss = 1;
   rig.sim.run(FRAME_MS);
@@ -245,6 +256,7 @@ test('a clean link goes back to plain frames after a hole further up', () => {
   rig.sim.run(12_000);
   const isNumbered = withVoice(captured, 2).map((entry) => bodyOf(entry).voiceNumber !== 0);
   assert.equal([isNumbered[5], isNumbered.at(-1)], [true, false]);
+  assert.ok(shareSince(stream, 0) > 0.99);
 });
 
 // 18 streams need about 200 bytes a millisecond.
@@ -347,6 +359,7 @@ test('a shared link that is cut is found as quickly as any other', () => {
   const rig = new Line(1);
   rig.talkInAll(18);
   rig.sim.run(1000);
+  assert.equal(rig.last.neighbourIds(), [1]);
   // A radio that fades is slow before it is silent.
   rig.stall(80);
   rig.sim.run(100).setLoss(1, 2, 1);
@@ -395,7 +408,7 @@ for (const [name, { delayMs, loss }] of Object.entries(UNEVEN_LINKS)) {
   test(`${name} is no overload`, () => {
     const rig = new Line(1);
     const { clock } = rig.sim;
-    rig.talkInAll(2);
+    const streams = rig.talkInAll(2);
     rig.sim.run(1000).setLoss(1, 2, loss);
     const random = new Random(1);
     let lastMs = 0;
@@ -404,6 +417,11 @@ for (const [name, { delayMs, loss }] of Object.entries(UNEVEN_LINKS)) {
       return lastMs - clock.nowMs;
     };
     rig.sim.run(20_000);
+    rig.finish();
+    for (const stream of streams) {
+      const share = shareSince(stream, 0);
+      assert.ok(share >= 0.95, `${share} heard`);
+    }
     assert.is(rig.total('voice_shed'), 0);
     assert.ok(rig.total('voice_late') <= 2 * 65, `${rig.total('voice_late')} late`);
   });

@@ -1,7 +1,7 @@
 // Phones that move between whole agents, in virtual time.
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { longestGapMs } from '../support/gaps.ts';
+import { longestGapMs } from '../support/frames.ts';
 import { makeSite } from '../support/site-rig.ts';
 
 /** In a ring of six, routers 1 and 2 are neighbours, and 1 and 4 as far apart as can be. */

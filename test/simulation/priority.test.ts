@@ -1,7 +1,8 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
+import { Lane } from '../../src/mesh/wire.ts';
 import { STATUS_LIFETIME_MS } from '../../src/talk/notices/group-status.ts';
-import { line, ring, SimMesh } from '../support/sim-mesh.ts';
+import { lanesOf, line, ring, SimMesh } from '../support/sim-mesh.ts';
 
 const EMERGENCY = { status: 'emergency' };
 const PERIL = { status: 'imminent-peril' };
@@ -35,7 +36,7 @@ test('only a strictly higher priority pre-empts, and the loser is told and not q
   higher.release();
   sim.run(200);
   assert.equal(listener.talkers(), [a.id, higher.id, equal.id]);
-  assert.ok(listener.longestGapMs() <= 40, 'the lower rank follows without a pause');
+  assert.ok(listener.longestGapMs(a) <= 40, 'the lower rank follows without a pause');
 });
 
 test('status beats any priority, and emergency beats imminent peril', () => {
@@ -236,10 +237,7 @@ test('after a merge, an alert raised on one side stands and one cancelled on one
   for (const node of sim.nodes) assert.equal(alerts(node), ['u2@2']);
   const captured = sim.capture();
   sim.run(10_000);
-  assert.ok(
-    captured.every(({ bytes }) => bytes[3] === 1),
-    'nothing but hellos',
-  );
+  assert.equal(lanesOf(captured), [Lane.hello]);
 });
 
 test('a flood of alerts raised and cancelled never leaves a live one out', () => {

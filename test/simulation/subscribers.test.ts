@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { upTo } from '../support/gaps.ts';
+import { upTo } from '../support/frames.ts';
 import { GROUP, TerminalRig } from '../support/terminal-rig.ts';
 
 const expires = (seconds) => ({ headers: { Expires: String(seconds) } });

@@ -5,6 +5,7 @@ import { openDevice } from '../../src/mcptt/device.ts';
 import { MCPTT_INTERFACE, McpttLan, Radio } from '../../src/sim/net/mcptt-lan.ts';
 import { readMark, writeMark } from '../../src/sim/clients/scripted-phone-marks.ts';
 import { makeContext } from './context.ts';
+import { speakersInNextSecond } from './frames.ts';
 import { makeSite } from './site-rig.ts';
 
 export const GROUP = 12;
@@ -75,7 +76,7 @@ class Person {
       },
       onMedia: (call, { buffer, start, end }) => {
         const mark = readMark(buffer.subarray(start + this.#header(call).length, end));
-        if (mark) this.frames.push(mark);
+        if (mark) this.frames.push({ ...mark, atMs: clock.nowMs });
       },
       onRinging: () => this.rings++,
       onCallEnded: (_call, reason) => this.ends.push(reason),
@@ -111,11 +112,8 @@ class Person {
     this.clock.run(1000);
   }
 
-  /** Whom it hears in the next second. */
   hears() {
-    this.frames.length = 0;
-    this.clock.run(1000);
-    return [...new Set(this.frames.map(({ speaker }) => speaker))];
+    return speakersInNextSecond(this.clock, this.frames);
   }
 
   #header(call) {

@@ -4,7 +4,7 @@ import { Codec } from '../../src/mesh/voice/frame.ts';
 import { Network } from '../../src/sim/net/network.ts';
 import { Talk } from '../../src/talk/talk.ts';
 import { makeContext } from './context.ts';
-import { longestGapMs } from './gaps.ts';
+import { longestGapMs, SILENCE, SILENCE_MS } from './frames.ts';
 import { meshSettings, talkSettings } from './layer-settings.ts';
 
 export { KEY, MESH_PORT } from './layer-settings.ts';
@@ -17,6 +17,11 @@ export function line(count) {
 
 export function ring(count) {
   return [...line(count), [count, 1]];
+}
+
+/** The lanes that the datagrams of a `capture` were in. */
+export function lanesOf(captured) {
+  return [...new Set(captured.map(({ bytes }) => bytes[3]))];
 }
 
 /** Routers are numbered from 1, and `links` lists the pairs that are in range. */
@@ -165,6 +170,8 @@ class Caller {
   accepts = 'yes';
   /** `{ talker, number, atMs }` for each frame heard. */
   heard = [];
+  /** `{ number, atMs }` for each frame sent while it was allowed to talk. */
+  spoken = [];
   sent = 0;
   streaming = true;
   audible = true;
@@ -175,6 +182,7 @@ class Caller {
     const tick = () => {
       clock.after(20, tick);
       if (!this.streaming || !this.node.router.host) return;
+      if (this.participant.mayTalk) this.spoken.push({ number: this.sent, atMs: clock.nowMs });
       const timestamp = 160 * this.sent++;
       const speech = { codec: Codec.pcmu, timestamp, durationMs: 20, buffer, start: 0, end: 160 };
       this.participant.speak(speech, this.audible);
@@ -204,15 +212,24 @@ class Caller {
     node.talk.claim(node.talk.find(this.alias).id);
   }
 
-  /** The talkers heard, one entry for each change. */
+  /** The talkers heard, one entry for each change, and then SILENCE if it hears none now. */
   talkers() {
     const talkers = this.heard.map((frame) => frame.talker);
+    if (this.clock.nowMs - this.heard.at(-1)?.atMs > SILENCE_MS) talkers.push(SILENCE);
     return talkers.filter((talker, index) => talker !== talkers[index - 1]);
   }
 
-  /** The longest wait for speech since its first frame. Endless if it has heard nothing. */
-  longestGapMs() {
-    return longestGapMs(this.heard, this.heard[0]?.atMs ?? -Infinity, this.clock.nowMs);
+  /** The longest wait for speech since `talker` began. */
+  longestGapMs(talker) {
+    return longestGapMs(this.heard, talker.spoken[0].atMs, this.clock.nowMs);
+  }
+
+  /** Of all that `talker` has said, less what may still be on its way. NaN if that is nothing. */
+  shareHeardOf(talker) {
+    const due = talker.spoken.filter(({ atMs }) => atMs < this.clock.nowMs - SILENCE_MS);
+    const frames = this.heard.filter((frame) => frame.talker === talker.id);
+    const numbers = new Set(frames.map(({ number }) => number));
+    return due.filter(({ number }) => numbers.has(number)).length / due.length;
   }
 
   eventsAt(node) {

@@ -4,6 +4,7 @@ import { Agent } from '../../src/agent.ts';
 import { Network, SERVICE_ADDRESS } from '../../src/sim/net/network.ts';
 import { markedVoice, ScriptedPhone } from '../../src/sim/clients/scripted-phone.ts';
 import { makeContext } from './context.ts';
+import { speakersInNextSecond } from './frames.ts';
 import { KEY, meshSettings, talkSettings } from './layer-settings.ts';
 import { SETTINGS } from './phone-rig.ts';
 
@@ -101,12 +102,7 @@ export function makeSite(phoneSettings = {}, size = 4, { isRing, settleMs = 2000
       moveTo: (to) => handset.moveTo(routers[to]),
       /** The tones since it was last asked. */
       newTones: () => seen.tones.splice(0),
-      /** Whom it hears in the next second. */
-      hears: () => {
-        seen.frames.length = 0;
-        clock.run(1000);
-        return [...new Set(seen.frames.map((frame) => frame.speaker))];
-      },
+      hears: () => speakersInNextSecond(clock, seen.frames),
     });
   };
   /** The routers that have a registration of this user, as the first router sees it. */

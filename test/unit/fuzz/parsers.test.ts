@@ -15,11 +15,15 @@ const check = (...parts) => fc.assert(fc.property(...parts), { seed: 5, numRuns:
 const leftovers = fc.uint8Array({ minLength: 4 });
 
 test('valid RTCP is whole words, whatever lies after it in the buffer', () => {
+  let accepted = 0;
   check(mutated([writeReceiverReport(7, 'phone')]), leftovers, (packet, rest) => {
     const isValid = isValidRtcp(packet, packet.length);
     assert.is(isValidRtcp(Buffer.concat([packet, rest]), packet.length), isValid);
-    if (isValid) assert.equal([packet[0] >> 6, packet.length % 4], [2, 0]);
+    if (!isValid) return;
+    accepted++;
+    assert.equal([packet[0] >> 6, packet.length % 4], [2, 0]);
   });
+  assert.ok(accepted > 0);
 });
 
 test('an Opus packet lasts a bounded time, whatever lies around it in the buffer', () => {

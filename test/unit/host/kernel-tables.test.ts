@@ -50,9 +50,11 @@ test('a refusal, or a list that stops short, is an error and not an empty list',
 
 test('damaged answers give stations or a HostError', () => {
   const dump = bytesOf(`${ESTABLISHED} ${done('00000000')}`, true);
+  let accepted = 0;
   const property = fc.property(mutated([dump]), (bytes) => {
     try {
       for (const { mac } of dumpStations(kernel(true, [FAMILY, bytes]), 5)) {
+        accepted++;
         assert.is(mac.length, 17);
       }
     } catch (error) {
@@ -60,6 +62,7 @@ test('damaged answers give stations or a HostError', () => {
     }
   });
   fc.assert(property, { seed: 1, numRuns: 1000 });
+  assert.ok(accepted > 0);
 });
 
 test('name servers and hosts are read past comments and mistakes, and may be absent', () => {

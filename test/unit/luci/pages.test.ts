@@ -51,6 +51,7 @@ test('the form has every option of the schema, with or without a label', () => {
 test('keys, passwords and the PIN are hidden, and offered choices are valid', () => {
   const labels = load('meshptt/labels.js');
   const fields = formFields(labels);
+  assert.is(fields.size, OPTIONS.length);
   for (const [name, field] of fields) {
     if (/\.(key|second_key|password|pin)$/.test(name)) assert.ok(field.password, name);
     const [type, option] = name.split('.');

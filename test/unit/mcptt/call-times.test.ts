@@ -33,6 +33,7 @@ function testWithEachClock(name, check) {
         Date.now = now;
       }
       const dates = setting.rig.messages.flatMap((it) => [it.startSeconds, it.changedSeconds]);
+      assert.ok(dates.some(Number.isFinite));
       assert.not(dates.some((seconds) => seconds >= 2 ** 31));
     });
   }

@@ -79,7 +79,7 @@ test('F4 RequestPreemptive', () => {
   assert.is(rig.B.path('Floor'), 'has-permission pending-granted no-permission');
   assert.equal(rig.B.notices, ['pre-empted']);
   assert.is(rig.A.floor.state, 'has-permission');
-  assert.is(rig.C.heard.at(-1), uri('A'));
+  assert.is(rig.C.hearing, uri('A'));
   assert.is(rig.C.floor.holder.priority, 7);
 });
 
@@ -235,6 +235,7 @@ test('two simultaneous talkers both talk on, and each listener hears only one', 
   assert.is(rig.states('Floor'), 'has-permission has-permission no-permission no-permission');
   assert.equal([...new Set(rig.C.heard)], [uri('A')]);
   assert.equal([...new Set(rig.D.heard)], [uri('B')]);
+  assert.equal([rig.C.hearing, rig.D.hearing], [uri('A'), uri('B')]);
   assert.equal([rig.A.events.length, rig.B.events.length, rig.A.heard.length], [1, 1, 0]);
   assert.is(rig.floorSent(), '');
 });
@@ -263,7 +264,7 @@ test('one who yields to a rival frees its listeners, and may then pre-empt', () 
   A.press({ priority: 9 });
   rig.run(50);
   assert.is(rig.floorSent(), 'A release, A request, B granted');
-  for (const ue of rig.ues.slice(1)) assert.is(ue.heard.at(-1), uri('A'));
+  for (const ue of rig.ues.slice(1)) assert.is(ue.hearing, uri('A'));
 });
 
 test('a full queue denies with cause 7, and one who cannot queue is denied with cause 1', () => {
@@ -303,7 +304,7 @@ test('a queue of several is served by priority, then arrival, and passes from ta
     assert.equal([rig.floorSent(), user, users(queue)], [`${from} granted`, uri(to), rest]);
     assert.is(rig[from].path('Floor'), 'has-permission pending-granted no-permission');
     assert.is(users(rig[to].floor.queue), rest);
-    assert.is(rig[from].heard.at(-1), uri(to));
+    assert.is(rig[from].hearing, uri(to));
   }
 });
 

@@ -147,7 +147,7 @@ test("the caller's audio stands in for a lost ACCEPT ACK; with neither, the call
     if (talks) rig.A.talk();
     rig.run(200);
     assert.is(rig.B.path('PrivateCall'), talks ? 'P0 P5 P4' : 'P0 P5 P1');
-    assert.is(rig.B.heard[0], talks ? uri('A') : undefined);
+    assert.is(rig.B.hearing, talks ? uri('A') : undefined);
   }
 });
 

@@ -68,7 +68,10 @@ class Ue {
       supports: (codec) => codec.name === this.settings.codec.name,
       onFloor: (_call, notice) => notice && this.notices.push(notice),
       onCallEnded: (_call, reason) => this.endings.push(reason),
-      onMedia: (call) => this.heard.push(call.floor.holder?.user),
+      onMedia: (call) => {
+        this.heard.push(call.floor.holder?.user);
+        this.heardAtMs = rig.clock.nowMs;
+      },
       onRival: (_call, rival) => this.events.push(`rival ${rival.user}`),
       onRinging: () => this.events.push('ringing'),
       onAlert: ({ user, location }) => this.events.push(`alert ${user} ${location ?? ''}`.trim()),
@@ -84,6 +87,11 @@ class Ue {
 
   get floor() {
     return this.call.floor;
+  }
+
+  /** Whom it is hearing now, if anyone. */
+  get hearing() {
+    return this.rig.clock.nowMs - this.heardAtMs <= 20 ? this.heard.at(-1) : undefined;
   }
 
   count(name) {

@@ -156,11 +156,15 @@ test('text that is empty, too long or more than a line is malformed', () => {
 
 test('whatever damaged call control is accepted can be sent on unchanged', () => {
   const samples = fc.sample(callMessage, SEEDED).map((each) => encodeCallMessage(each));
+  let accepted = 0;
   const property = fc.property(mutated(samples), (bytes) => {
     const message = decodeCallMessage(bytes);
-    if (message) assert.equal(decodeCallMessage(encodeCallMessage(message)), message);
+    if (!message) return;
+    accepted++;
+    assert.equal(decodeCallMessage(encodeCallMessage(message)), message);
   });
   fc.assert(property, SEEDED);
+  assert.ok(accepted > 0);
 });
 
 test('a description survives the wire', () => {

@@ -120,6 +120,7 @@ test('any mix of talkers, packet times and tones makes one stream that never ste
       }
       clock.run(pauseMs);
     }
+    assert.is(sent.length > 0, events.length > 0);
     steps().forEach((step, at) => {
       assert.ok(step >= sent[at].samples);
       assert.is(sent[at + 1].sequence, (sent[at].sequence + 1) & 0xffff);

@@ -28,11 +28,14 @@ test('finds the payload between extensions and padding', () => {
 
 test('never places a payload outside a mutated packet', () => {
   const view = new RtpPacket();
+  let accepted = 0;
   const property = fc.property(mutated([ORNATE]), (bytes) => {
     if (!view.read(bytes, bytes.length)) return;
+    accepted++;
     assert.ok(12 <= view.start && view.start <= view.end && view.end <= bytes.length);
   });
   fc.assert(property, { seed: 4, numRuns: 3000 });
+  assert.ok(accepted > 0);
 });
 
 test('tells apart what shares a media port', () => {

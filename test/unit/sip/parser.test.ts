@@ -65,13 +65,16 @@ test('a request cut short in its body is never taken for a whole one', () => {
 });
 
 test('whatever is accepted of a mutated message is safe to copy into a response', () => {
+  let accepted = 0;
   const property = fc.property(mutated(Object.values(CAPTURES)), (bytes) => {
     const parsed = parseMessage(bytes);
     const headers = parsed.request?.headers ?? parsed.headers;
+    if (headers) accepted++;
     const copied = ['via', 'from', 'to', 'call-id', 'cseq'].flatMap((name) => headers?.all(name));
     assert.not.match(copied.join(), /[\r\n\0]/);
   });
   fc.assert(property, { seed: 1, numRuns: 3000 });
+  assert.ok(accepted > 0);
 });
 
 test('field parsers give a usable value or nothing', () => {
@@ -81,14 +84,18 @@ test('field parsers give a usable value or nothing', () => {
     'SIP/2.0/UDP h:9;rport',
     '1 BYE',
   ];
+  let accepted = 0;
   const property = fc.property(mutated(samples), (bytes) => {
     const text = Buffer.from(bytes).toString();
     for (const place of [parseUri(text), parseAddress(text)?.uri, parseVia(text)]) {
-      assert.ok(place?.port === undefined || (place.port > 0 && place.port < 65536));
+      if (place?.port === undefined) continue;
+      accepted++;
+      assert.ok(place.port > 0 && place.port < 65536);
     }
     assert.ok(Number.isSafeInteger(parseCSeq(text)?.sequence ?? 0));
   });
   fc.assert(property, { seed: 2, numRuns: 3000 });
+  assert.ok(accepted > 0);
 });
 
 test.run();

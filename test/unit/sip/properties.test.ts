@@ -116,17 +116,20 @@ test('challenges and credentials survive writing and reading, whatever their tex
     };
     assert.equal(parseCredentials(writeCredentials(credentials)), credentials);
   });
+  let accepted = 0;
   check(mutatedText(writeCredentials({ ...EXAMPLE, algorithm: 'MD5', response: 'ab' })), (text) => {
     for (const parsed of [parseChallenge(text), parseCredentials(text)]) {
-      assert.ok(
-        !parsed ||
-          (['MD5', 'SHA-256'].includes(parsed.algorithm) && ['', 'auth'].includes(parsed.qop)),
-      );
+      if (!parsed) continue;
+      accepted++;
+      assert.ok(['MD5', 'SHA-256'].includes(parsed.algorithm) && ['', 'auth'].includes(parsed.qop));
     }
   });
+  assert.ok(accepted > 0);
 });
 
 test('an INFO body is one key or none, and a session interval a bounded number', () => {
+  assert.is(parseDtmfBody({ type: 'application/dtmf', text: '5' }), '5');
+  assert.is(parseSessionExpires('1800;refresher=uac').seconds, 1800);
   check(
     fc.constantFrom(...DTMF_BODY_TYPES),
     mutatedText('Signal=11\r\nDuration=250', '5'),

@@ -68,14 +68,17 @@ test('says why it refuses', () => {
 
 test('a mutated offer is refused or gives a plan that is in range', () => {
   const offers = Object.values(CAPTURES).map((text) => text.split('\r\n\r\n')[1]);
+  let accepted = 0;
   const property = fc.property(mutated(offers.filter(Boolean)), (bytes) => {
     const { plan, session, status } = answer(Buffer.from(bytes).toString());
     if (status) return assert.ok(status === 400 || status === 488);
+    accepted++;
     assert.ok([plan.rtpPort, plan.rtcpPort].every((port) => port > 0 && port < 65536));
     assert.ok([plan.payloadType, ...plan.eventTypes].every((type) => type >= 0 && type < 128));
     assert.not.match(session.text, /undefined|NaN/);
   });
   fc.assert(property, { seed: 3, numRuns: 3000 });
+  assert.ok(accepted > 0);
 });
 
 test.run();
