@@ -9,7 +9,7 @@ sim-random: dist/meshptt.js
 
 # Needs Chromium, for the picture.
 sim-docs: dist/meshptt.js
-	node dist/meshptt.js sim paper --timeline docs/simulator/paper.html
+	node dist/meshptt.js sim paper --timeline docs/develop/simulator/paper.html
 	chromium --headless --no-sandbox --disable-background-networking --hide-scrollbars \
 		--host-resolver-rules='MAP * ~NOTFOUND' --log-level=3 \
-		--window-size=1280,1060 --screenshot=docs/simulator/paper.png docs/simulator/paper.html
+		--window-size=1280,1060 --screenshot=docs/develop/simulator/paper.png docs/develop/simulator/paper.html

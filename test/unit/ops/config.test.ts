@@ -312,10 +312,10 @@ test('a node id survives a reload, even a random one', () => {
 });
 
 test('the manual lists every option, and its example is valid', () => {
-  const manual = readFileSync('docs/configuration.md', 'utf8');
+  const manual = readFileSync('docs/admin/configuration.md', 'utf8');
   for (const [type, { options }] of Object.entries(SCHEMA)) {
     const part = manual.split(`## \`config ${type}\``)[1].split('\n## ')[0];
-    const listed = [...part.matchAll(/^\| `(\w+)`/gm)].map(([, name]) => name);
+    const listed = [...part.matchAll(/^\| ?`(\w+)`/gm)].map(([, name]) => name);
     assert.equal(listed, Object.keys(options));
   }
   const example = /```\n(config agent.*?)```/s.exec(manual)[1].replace(/<.*>/, KEY);
