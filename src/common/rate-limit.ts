@@ -1,6 +1,6 @@
-/** Token buckets by key, such as an address. */
-import { dropOldest } from './recent.ts';
+/** Token buckets by key, such as an address. Calls without a key share one bucket. */
 import type { Host } from '../host/host.ts';
+import { dropOldest } from './recent.ts';
 
 const KEY_LIMIT = 1024;
 
@@ -21,14 +21,14 @@ export class RateLimit {
   ) {}
 
   /** How long until there is a token; 0 if there is one now. */
-  waitMs(key: string): number {
+  waitMs(key = ''): number {
     const { burst, intervalMs } = this.rate;
     const owedMs = (this.fullAtMs.get(key) ?? 0) - this.host.nowMs();
     return Math.max(owedMs - (burst - 1) * intervalMs, 0);
   }
 
   /** False if there is no token. */
-  take(key: string): boolean {
+  take(key = ''): boolean {
     if (this.waitMs(key) > 0) return false;
     const fullAtMs = Math.max(this.fullAtMs.get(key) ?? 0, this.host.nowMs());
     this.fullAtMs.delete(key);

@@ -10,8 +10,8 @@ import {
   NO_MODE_REQUEST,
   payloadLimitBytes,
   SPEECH_LOST,
-  type AmrFrame,
 } from './amr-payload.ts';
+import type { AmrFrame } from './amr-payload.ts';
 import { muLawCodes, SAMPLES_PER_MS, type G711 } from './g711.ts';
 import type { Audio } from './opus-converters.ts';
 

@@ -2,9 +2,9 @@
 import type { Finding } from '../common/finding.ts';
 import { isIpv6 } from '../host/endpoint.ts';
 import type { Host } from '../host/host.ts';
-import type { MeshSettings } from './settings.ts';
 import type { UnadmittedSender } from './link/unadmitted-senders.ts';
 import type { RouterState } from './routing/topology.ts';
+import type { MeshSettings } from './settings.ts';
 
 const NAMES_SHOWN = 5;
 

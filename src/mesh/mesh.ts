@@ -3,8 +3,6 @@ import type { Context } from '../common/context.ts';
 import type { Finding } from '../common/finding.ts';
 import { randomId } from '../common/random.ts';
 import type { Timer } from '../host/host.ts';
-import { RecordAgeing } from './routing/ageing.ts';
-import { Lsdb, RecordKind, type RecordWatcher, type StoredRecord } from './routing/lsdb.ts';
 import {
   duplicateIdFindings,
   oneWayFinding,
@@ -12,17 +10,19 @@ import {
   rosterFindings,
   setupFindings,
 } from './findings.ts';
-import { Flooding } from './routing/flooding.ts';
 import type { Identity } from './identity.ts';
 import type { Link } from './link/link.ts';
-import { Membership } from './routing/membership.ts';
 import { NeighbourTable, type NeighbourEvents } from './link/neighbours.ts';
-import { Messenger } from './messaging/messenger.ts';
 import type { BridgedRadio } from './link/radio-gate.ts';
+import { Messenger } from './messaging/messenger.ts';
+import { RecordAgeing } from './routing/ageing.ts';
+import { Flooding } from './routing/flooding.ts';
+import { Lsdb, RecordKind, type RecordWatcher, type StoredRecord } from './routing/lsdb.ts';
+import { Membership } from './routing/membership.ts';
 import { Routes } from './routing/routes.ts';
-import type { MeshSettings } from './settings.ts';
 import type { Tree } from './routing/shortest-paths.ts';
 import { Topology, type RouterState } from './routing/topology.ts';
+import type { MeshSettings } from './settings.ts';
 import { VoiceRelay } from './voice/relay.ts';
 import { LinkState } from './wire.ts';
 

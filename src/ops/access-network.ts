@@ -3,7 +3,7 @@ import type { Finding } from '../common/finding.ts';
 import { isIpv6 } from '../host/endpoint.ts';
 import type { Host, NetworkInterface } from '../host/host.ts';
 import type { System } from '../host/system.ts';
-import { NET, list, read } from './sysfs.ts';
+import { list, NET, read } from './sysfs.ts';
 
 export type Subnet = NetworkInterface['addresses'][number];
 

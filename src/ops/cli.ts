@@ -2,13 +2,13 @@ import manifest from '../../package.json' with { type: 'json' };
 import type { Host } from '../host/host.ts';
 import type { System } from '../host/system.ts';
 import {
+  commandHelp,
   COMMON_OPTIONS,
   EXIT_USAGE,
-  UsageError,
-  commandHelp,
   fail,
   optionLines,
   parseArguments,
+  UsageError,
 } from './command.ts';
 import type { Command } from './command.ts';
 import { alertCommand } from './commands/alert.ts';

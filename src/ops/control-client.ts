@@ -1,11 +1,9 @@
 /** The commands' end of the control socket. */
 import { concatBytes, decodeUtf8 } from '../common/bytes.ts';
 import { HostError } from '../host/host.ts';
-import { EXIT_FAILURE, fail } from './command.ts';
-import type { Invocation } from './command.ts';
+import { EXIT_FAILURE, fail, type Invocation } from './command.ts';
 import { findControlSocket } from './config/config.ts';
-import { LINE_END, jsonLine } from './control-server.ts';
-import type { ControlRequest } from './control-server.ts';
+import { jsonLine, LINE_END, type ControlRequest } from './control-server.ts';
 
 const ANSWER_TIMEOUT_MS = 10_000;
 const LINE_LIMIT_BYTES = 8 * 1024 * 1024;

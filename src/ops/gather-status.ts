@@ -3,10 +3,10 @@ import type { Counters } from '../common/counters.ts';
 import { findingText, type Finding } from '../common/finding.ts';
 import { plainEndpoint } from '../host/endpoint.ts';
 import type { Mesh } from '../mesh/mesh.ts';
-import { roleOf } from '../talk/roaming/directory.ts';
-import type { FloorReport } from '../talk/floor/floors.ts';
 import { ADHOC_KINDS } from '../talk/calls/invitation.ts';
+import type { FloorReport } from '../talk/floor/floors.ts';
 import { controllerGroup, dataGroup } from '../talk/mesh-groups.ts';
+import { roleOf } from '../talk/roaming/directory.ts';
 import type { Talk } from '../talk/talk.ts';
 import type {
   GroupStatus,

@@ -1,42 +1,27 @@
 import type { Log } from '../common/context.ts';
+import { RateLimit, type Rate } from '../common/rate-limit.ts';
 import type { Host, Timer } from '../host/host.ts';
 import { clip, counted, harmless } from './text.ts';
 
 export const LOG_BURST_LINES = 100;
-/** After a burst, one line for each of these intervals. */
-const LOG_INTERVAL_MS = 200;
+const LOG_LINES: Rate = { burst: LOG_BURST_LINES, intervalMs: 200 };
 const LINE_LIMIT = 500;
 const SUMMARY_DELAY_MS = 5000;
-
-/** A token bucket, counted in milliseconds so that it needs no fractions. */
-class Allowance {
-  private creditMs = LOG_BURST_LINES * LOG_INTERVAL_MS;
-  private updatedMs = 0;
-
-  take(nowMs: number): boolean {
-    const earnedMs = this.creditMs + (nowMs - this.updatedMs);
-    this.creditMs = Math.min(earnedMs, LOG_BURST_LINES * LOG_INTERVAL_MS);
-    this.updatedMs = nowMs;
-    if (this.creditMs < LOG_INTERVAL_MS) return false;
-    this.creditMs -= LOG_INTERVAL_MS;
-    return true;
-  }
-}
 
 /**
  * A log that no phone or peer can flood or forge lines in. Warnings have their own allowance, so
  * that a busy site does not crowd them out. Lines carry no time: syslog adds it.
  */
 export class BoundedLog implements Log {
-  private readonly infoAllowance = new Allowance();
-  private readonly warnAllowance = new Allowance();
+  private readonly rate: RateLimit;
   private readonly summaryTimer: Timer;
   private skipped = 0;
 
   constructor(
-    private readonly host: Host,
+    host: Host,
     private readonly write: (text: string) => void,
   ) {
+    this.rate = new RateLimit(host, LOG_LINES);
     this.summaryTimer = host.timer(() => {
       this.write(`warning: ${counted(this.skipped, 'log line')} left out: too many at once\n`);
       this.skipped = 0;
@@ -44,11 +29,11 @@ export class BoundedLog implements Log {
   }
 
   info(line: string): void {
-    this.offer(this.infoAllowance, line);
+    this.offer('info', line);
   }
 
   warn(line: string): void {
-    this.offer(this.warnAllowance, `warning: ${line}`);
+    this.offer('warning', `warning: ${line}`);
   }
 
   /** For the answer to something that the operator did, which must never be left out. */
@@ -56,8 +41,8 @@ export class BoundedLog implements Log {
     this.write(`${harmless(clip(line, LINE_LIMIT))}\n`);
   }
 
-  private offer(allowance: Allowance, line: string): void {
-    if (allowance.take(this.host.nowMs())) return this.announce(line);
+  private offer(level: 'info' | 'warning', line: string): void {
+    if (this.rate.take(level)) return this.announce(line);
     this.skipped++;
     if (!this.summaryTimer.running) this.summaryTimer.start(SUMMARY_DELAY_MS);
   }

@@ -1,5 +1,4 @@
-import { SetupError } from '../common/context.ts';
-import type { Log } from '../common/context.ts';
+import { SetupError, type Log } from '../common/context.ts';
 import { HostError } from '../host/host.ts';
 import type { Capability, System } from '../host/system.ts';
 import { CONFIG_LIMIT_BYTES } from './config/config.ts';

@@ -1,10 +1,9 @@
 /** Tells the mesh which routers our bridged 802.11s radios have a link to. */
 import type { Finding } from '../common/finding.ts';
-import { HostError } from '../host/host.ts';
-import type { Host, Timer } from '../host/host.ts';
+import { HostError, type Host, type Timer } from '../host/host.ts';
 import type { System } from '../host/system.ts';
 import type { BridgedRadio } from '../mesh/link/radio-gate.ts';
-import { NET, list, read } from './sysfs.ts';
+import { list, NET, read } from './sysfs.ts';
 
 /** As often as hellos: a new station cannot become a neighbour any sooner. */
 const POLL_INTERVAL_MS = 1000;

@@ -1,8 +1,7 @@
 /** Reads one SIP message from a datagram or a frame: liberal in form, strict in what we rely on. */
 import { decodeUtf8 } from '../common/bytes.ts';
 import { parseAddress, parseCSeq, parseUri, parseVia, type Via } from './fields.ts';
-import { Headers } from './message.ts';
-import type { Message, Reply, SipRequest, SipResponse } from './message.ts';
+import { Headers, type Message, type Reply, type SipRequest, type SipResponse } from './message.ts';
 
 export const MESSAGE_LIMIT_BYTES = 16384;
 const HEADER_LIMIT = 128;

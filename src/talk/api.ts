@@ -1,6 +1,6 @@
 /** What a way in (a SIP phone, say) and the talk room know of each other. */
 import type { Speech, VoiceFrame } from '../mesh/voice/frame.ts';
-import type { Invitation, AdHocEvent, AdHocOptions } from './calls/invitation.ts';
+import type { AdHocEvent, AdHocOptions, Invitation } from './calls/invitation.ts';
 import type { CallStatus } from './floor/priority.ts';
 
 /** Calls, registrations and subscriptions together. */

@@ -2,17 +2,6 @@
 import { clipUtf8 } from '../common/bytes.ts';
 import { randomBelow } from '../common/random.ts';
 import { emptyFrame, type Speech } from '../mesh/voice/frame.ts';
-import type { ListenerPoll } from './listening/listener-poll.ts';
-import type { Channel } from './floor/channel.ts';
-import { IncomingInvitations, type InvitationDeps } from './calls/incoming-invitations.ts';
-import type { Floors } from './floor/floors.ts';
-import { GroupWatch } from './notices/group-watch.ts';
-import {
-  ADHOC_KINDS,
-  type AdHocEvent,
-  type AdHocKind,
-  type AdHocOptions,
-} from './calls/invitation.ts';
 import {
   ADDRESS_LIMIT_BYTES,
   ALIAS_LIMIT,
@@ -21,16 +10,30 @@ import {
   ROLES,
   USER_LIMIT_BYTES,
 } from './api.ts';
-import type { AskOptions, FloorEvent, FloorState, Participant } from './api.ts';
-import type { Profile, Role, ParticipantEvents } from './api.ts';
+import type {
+  AskOptions,
+  FloorEvent,
+  FloorState,
+  Participant,
+  ParticipantEvents,
+  Profile,
+  Role,
+} from './api.ts';
 import { AdHocCall, type AdHocCallDeps } from './calls/adhoc-call.ts';
-import { Requester } from './floor/requester.ts';
-import { HIGHEST_GROUP } from './settings.ts';
-import { Scanner } from './listening/scanner.ts';
-import type { TurnLimits } from './floor/turn.ts';
+import { IncomingInvitations, type InvitationDeps } from './calls/incoming-invitations.ts';
+import { ADHOC_KINDS } from './calls/invitation.ts';
+import type { AdHocEvent, AdHocKind, AdHocOptions } from './calls/invitation.ts';
+import type { Channel } from './floor/channel.ts';
+import type { Floors } from './floor/floors.ts';
 import { BROADCAST_RANK, priorityOf, statusOf, urgencyOf } from './floor/priority.ts';
 import type { CallStatus, Contender } from './floor/priority.ts';
-import type { DirectoryRecord, AdHocState, Request } from './wire.ts';
+import { Requester } from './floor/requester.ts';
+import type { TurnLimits } from './floor/turn.ts';
+import type { ListenerPoll } from './listening/listener-poll.ts';
+import { Scanner } from './listening/scanner.ts';
+import { GroupWatch } from './notices/group-watch.ts';
+import { HIGHEST_GROUP } from './settings.ts';
+import type { AdHocState, DirectoryRecord, Request } from './wire.ts';
 
 /** Groups by invitation are numbered at random above the dialled ones. */
 const ADHOC_GROUPS = 0x10000000;

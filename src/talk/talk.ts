@@ -4,26 +4,26 @@ import { randomId } from '../common/random.ts';
 import { dropOldest } from '../common/recent.ts';
 import type { Timer } from '../host/host.ts';
 import type { Mesh } from '../mesh/mesh.ts';
-import type { ParticipantContext } from './roaming/context-cache.ts';
-import { ListenerPoll } from './listening/listener-poll.ts';
-import { ContextTransfer } from './roaming/context-transfer.ts';
-import { Directory, roleOf, type DirectoryEntry } from './roaming/directory.ts';
-import { Floors } from './floor/floors.ts';
-import { INVITATION_LIMIT } from './calls/invitation.ts';
-import { GroupStatuses } from './notices/group-status.ts';
 import { PARTICIPANT_LIMIT } from './api.ts';
 import type {
-  RemoteParticipant,
-  TalkApi,
   Participant,
+  ParticipantEvents,
   Profile,
+  RemoteParticipant,
   RoamingHandler,
   Role,
-  ParticipantEvents,
+  TalkApi,
 } from './api.ts';
-import { LocalParticipant, type LocalParticipantDeps } from './local-participant.ts';
-import { rulesFor, type TalkSettings } from './settings.ts';
+import { INVITATION_LIMIT } from './calls/invitation.ts';
+import { Floors } from './floor/floors.ts';
 import type { CallStatus } from './floor/priority.ts';
+import { ListenerPoll } from './listening/listener-poll.ts';
+import { LocalParticipant, type LocalParticipantDeps } from './local-participant.ts';
+import { GroupStatuses } from './notices/group-status.ts';
+import type { ParticipantContext } from './roaming/context-cache.ts';
+import { ContextTransfer } from './roaming/context-transfer.ts';
+import { Directory, roleOf, type DirectoryEntry } from './roaming/directory.ts';
+import { rulesFor, type TalkSettings } from './settings.ts';
 import { supersedes } from './wire.ts';
 
 const HANDOVER_TIMEOUT_MS = 700;

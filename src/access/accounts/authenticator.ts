@@ -1,10 +1,10 @@
 /** Decides who a request is from, asking for a password where the name has one. */
 import { clipUtf8 } from '../../common/bytes.ts';
 import type { Context } from '../../common/context.ts';
+import { RateLimit, type Rate } from '../../common/rate-limit.ts';
 import { digestResponse, parseCredentials, sameSecret, writeChallenge } from '../../sip/digest.ts';
 import type { Credentials, DigestName } from '../../sip/digest.ts';
 import type { Header, Reply, SipRequest } from '../../sip/message.ts';
-import { RateLimit, type Rate } from '../../common/rate-limit.ts';
 import { USER_LIMIT_BYTES } from '../../talk/api.ts';
 import { Nonces } from './nonces.ts';
 import { foldName, Roster } from './roster.ts';

@@ -2,7 +2,7 @@
 import type { Context } from '../../common/context.ts';
 import { placeTones } from '../../media/tones.ts';
 import type { AskOptions, FloorEvent, GroupEvent, Participant } from '../../talk/api.ts';
-import type { MediaSession } from '../ua/media-session.ts';
+import type { VoiceOut } from '../voice/voice-out.ts';
 import type { Command } from './keypad.ts';
 
 export interface CommandTarget {
@@ -17,7 +17,7 @@ export class KeyCommands {
   constructor(
     private readonly context: Context,
     private readonly participant: Participant,
-    private readonly media: MediaSession,
+    private readonly voiceOut: VoiceOut,
     private readonly call: CommandTarget,
   ) {}
 
@@ -41,19 +41,20 @@ export class KeyCommands {
       case 'cancel':
         return this.refuseUnless(participant.cancel());
       case 'bad-number':
-        return this.media.playTone('refused', 'under-speech');
+        return this.voiceOut.playTone('refused', 'under-speech');
     }
   }
 
   soundFloor(event: FloorEvent): void {
     // Whoever took the floor has something urgent to say, and the tone must not cover it.
     const isPreempted = event.kind === 'lost' && event.reason === 'pre-empted';
-    this.media.playTone(event.kind, isPreempted ? 'announcement' : 'over-speech');
+    this.voiceOut.playTone(event.kind, isPreempted ? 'announcement' : 'over-speech');
   }
 
   soundGroup(event: GroupEvent): void {
-    if (event.kind === 'place') this.media.playTone(placeTones(event.place), 'over-speech');
-    else this.media.playTone(event.kind === 'status' ? event.status : event.kind, 'announcement');
+    if (event.kind === 'place') this.voiceOut.playTone(placeTones(event.place), 'over-speech');
+    else
+      this.voiceOut.playTone(event.kind === 'status' ? event.status : event.kind, 'announcement');
   }
 
   private ask(options?: AskOptions): void {
@@ -65,19 +66,19 @@ export class KeyCommands {
 
   private join(group: number): void {
     if (group !== this.participant.group) this.participant.join(group);
-    this.media.playTone(group === 0 ? 'left' : 'joined', 'under-speech');
+    this.voiceOut.playTone(group === 0 ? 'left' : 'joined', 'under-speech');
   }
 
   private toggleScan(group: number): void {
     const listen = !this.participant.scanned.includes(group);
     if (!this.participant.scan(group, listen)) return this.refuseUnless(false);
-    this.media.playTone(listen ? 'joined' : 'left', 'under-speech');
+    this.voiceOut.playTone(listen ? 'joined' : 'left', 'under-speech');
   }
 
   private raiseAlert(): void {
     this.participant.raiseAlert();
     // An alert that is raised again is no news, but its user wants to know that it went.
-    this.media.playTone('alert', 'announcement');
+    this.voiceOut.playTone('alert', 'announcement');
   }
 
   private checkMayRaise(): boolean {
@@ -88,6 +89,6 @@ export class KeyCommands {
   }
 
   private refuseUnless(done: boolean): void {
-    if (!done) this.media.playTone('refused', 'over-speech');
+    if (!done) this.voiceOut.playTone('refused', 'over-speech');
   }
 }

@@ -6,7 +6,6 @@
 import type { Host } from '../../host/host.ts';
 import type { Alert as LinkAlert, Device } from '../../mcptt/device-api.ts';
 import type { Alert, GroupStatuses } from '../../talk/notices/group-status.ts';
-import type { Allowance } from './allowance.ts';
 import { HoldDown } from './hold-down.ts';
 import { domainOf, isDeviceName, isSamePerson, linkUri, meshName } from './names.ts';
 import type { McpttSettings } from './settings.ts';
@@ -27,7 +26,7 @@ function isRelayed({ organisation }: LinkAlert): boolean {
 export interface AlertOwner {
   readonly settings: McpttSettings;
   readonly device: Device;
-  readonly allowance: Allowance;
+  mayFlood(): boolean;
   /** Whether we have been on the link for long enough to have heard every alert on it. */
   readonly hasHeardAll: boolean;
   cameFromLink(alert: Alert): boolean;
@@ -94,7 +93,7 @@ export class AlertInterworking {
     const { group, emergencies, userUri } = owner.settings;
     const heard = emergencies ? owner.device.alerts.map(({ user }) => meshName(user)) : [];
     for (const name of heard) {
-      if (settled.has(name) || !owner.allowance.spend()) continue;
+      if (settled.has(name) || !owner.mayFlood()) continue;
       settled.add(name);
       // One that a gateway left behind would have nobody to cancel it.
       groupStatuses.clearAlerts(

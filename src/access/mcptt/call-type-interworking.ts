@@ -4,16 +4,15 @@
  */
 import type { Host } from '../../host/host.ts';
 import type { Call } from '../../mcptt/device-api.ts';
-import type { GroupStatuses, RaisedStatus } from '../../talk/notices/group-status.ts';
 import { CALL_STATUSES, type CallStatus } from '../../talk/floor/priority.ts';
-import type { Allowance } from './allowance.ts';
+import type { GroupStatuses, RaisedStatus } from '../../talk/notices/group-status.ts';
 import { HoldDown } from './hold-down.ts';
 import { isDeviceName, meshName } from './names.ts';
 
 const HOLD_DOWN_MS = 2000;
 
 export interface CallTypeOwner {
-  readonly allowance: Allowance;
+  mayFlood(): boolean;
   /** In whose name we change the call's type. */
   readonly uri: string;
   /** Whether devices may raise the mesh's status. */
@@ -87,7 +86,7 @@ export class CallTypeInterworking {
     }
     if (!call || user === undefined) return false;
     if (this.standing === 'told') return !isOnBoard();
-    if (!isOnBoard() && owner.allowance.spend()) groupStatuses.raiseStatus(group, user, call.type);
+    if (!isOnBoard() && owner.mayFlood()) groupStatuses.raiseStatus(group, user, call.type);
     if (isOnBoard()) this.standing = 'told';
     return false;
   }

@@ -4,8 +4,9 @@ import type { RtpPacket } from '../../media/rtp.ts';
 import type { Speech } from '../../mesh/voice/frame.ts';
 import type { FloorEvent, Participant } from '../../talk/api.ts';
 import type { CallStatus } from '../../talk/floor/priority.ts';
-import { Backlog } from './backlog.ts';
+import { copyFrame, SpeechBuffer } from '../voice/speech-buffer.ts';
 import type { GatewayDeps } from './deps.ts';
+import { TURN_START_LIMITS } from './limits.ts';
 import { RtpIn } from './rtp-in.ts';
 
 /** After a refusal. The device cannot be told, and talks on. */
@@ -13,7 +14,7 @@ const ASK_AGAIN_MS = 500;
 
 export class DeviceProxy {
   private voice: RtpIn | undefined;
-  private readonly backlog: Backlog<Speech>;
+  private readonly backlog: SpeechBuffer<Speech>;
   private status: CallStatus | undefined;
   private broadcast = false;
   /** Why it does not ask just now. */
@@ -24,7 +25,7 @@ export class DeviceProxy {
     private readonly deps: GatewayDeps,
     readonly participant: Participant,
   ) {
-    this.backlog = new Backlog(deps.context);
+    this.backlog = new SpeechBuffer(deps.context, TURN_START_LIMITS);
   }
 
   /** The mode of AMR-WB that the device has asked for in this turn. Hot. */
@@ -49,7 +50,7 @@ export class DeviceProxy {
   release(): void {
     this.status = this.pause = this.voice = undefined;
     this.mayAskAtMs = 0;
-    this.backlog.take();
+    this.backlog.clear();
     this.participant.release();
   }
 
@@ -69,9 +70,8 @@ export class DeviceProxy {
   /** Hot. */
   hear({ codec }: Call, packet: RtpPacket): void {
     if (this.voice?.codec !== codec) {
-      this.voice = new RtpIn(this.deps, codec, this.participant.id, (speech, audible) =>
-        this.speak(speech, audible),
-      );
+      const talker = { id: this.participant.id, speak: this.speak.bind(this) };
+      this.voice = new RtpIn(this.deps, codec, talker);
     }
     this.voice.hear(packet);
   }
@@ -80,7 +80,8 @@ export class DeviceProxy {
     const { participant } = this;
     if (participant.mayTalk) return participant.speak(speech, audible);
     if (this.pause === 'silence' && audible) this.ask();
-    if (participant.floor === 'asking' || this.pause === 'unanswered') this.backlog.add(speech);
+    const mayGetFloor = participant.floor === 'asking' || this.pause === 'unanswered';
+    if (mayGetFloor) this.backlog.add(copyFrame(speech), speech.durationMs);
     else if (audible) this.deps.context.counters.add('mcptt_speech_not_bridged');
   }
 

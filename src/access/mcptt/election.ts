@@ -9,8 +9,8 @@ import { encodeUtf8, toHex } from '../../common/bytes.ts';
 import { Recent } from '../../common/recent.ts';
 import type { Host } from '../../host/host.ts';
 import type { DirectoryEntry } from '../../talk/roaming/directory.ts';
-import type { McpttSettings } from './settings.ts';
 import type { GatewayDeps } from './deps.ts';
+import type { McpttSettings } from './settings.ts';
 
 const BEACON_INTERVAL_MS = 1000;
 /** Wi-Fi does not repeat multicast, so two beacons in a row may well be lost. */

@@ -1,18 +1,24 @@
 /** Keeps the floor of a mesh group and the floors of its MCPTT calls in step. */
-import type { Call, Claim, Device, FloorNotice } from '../../mcptt/device-api.ts';
-import type { FloorVerdict, Talker } from '../../mcptt/device-api.ts';
+import type {
+  Call,
+  Claim,
+  Device,
+  FloorNotice,
+  FloorVerdict,
+  Talker,
+} from '../../mcptt/device-api.ts';
 import type { RtpPacket } from '../../media/rtp.ts';
 import type { VoiceFrame } from '../../mesh/voice/frame.ts';
 import type { Profile, Speaker } from '../../talk/api.ts';
 import type { CallStatus } from '../../talk/floor/priority.ts';
-import type { Allowance } from './allowance.ts';
-import { Backlog } from './backlog.ts';
-import { HoldDown } from './hold-down.ts';
-import { isDeviceName, isSamePerson, linkUri, meshName } from './names.ts';
-import { foreignHolder, outranksSpeaker, TalkerProxy } from './talker-proxy.ts';
-import type { McpttSettings } from './settings.ts';
-import { DeviceProxy } from './device-proxy.ts';
+import { copyFrame, SpeechBuffer } from '../voice/speech-buffer.ts';
 import type { GatewayDeps } from './deps.ts';
+import { DeviceProxy } from './device-proxy.ts';
+import { HoldDown } from './hold-down.ts';
+import { TURN_START_LIMITS } from './limits.ts';
+import { isDeviceName, isSamePerson, linkUri, meshName } from './names.ts';
+import type { McpttSettings } from './settings.ts';
+import { foreignHolder, outranksSpeaker, TalkerProxy } from './talker-proxy.ts';
 
 /** Between two mesh talkers, while devices wait: how long the mesh has to say who is next. */
 const LINGER_MS = 1000;
@@ -29,7 +35,7 @@ const NO_CALL_STATE = new Uint8Array(0);
 export interface FloorOwner {
   readonly settings: McpttSettings;
   readonly device: Device;
-  readonly allowance: Allowance;
+  mayFlood(): boolean;
   /** What a call that we start begins as. */
   meshStatus(): CallStatus;
   cameFromLink(talker: { readonly user: string; readonly node: number }): boolean;
@@ -48,7 +54,7 @@ export class FloorInterworking {
   private readonly talkerProxy: TalkerProxy;
   /** During a broadcast, takes the group call's floor from a device, and says nothing. */
   private readonly silencer: TalkerProxy;
-  private readonly unnamed: Backlog<VoiceFrame>;
+  private readonly unnamed: SpeechBuffer<VoiceFrame>;
   private readonly lastTalkers: HoldDown;
   private proxiedDevices: ProxiedDevice[] = [];
   /** Whoever the mesh hears, unless it is a device on this link. */
@@ -63,7 +69,7 @@ export class FloorInterworking {
   ) {
     this.talkerProxy = new TalkerProxy(deps);
     this.silencer = new TalkerProxy(deps);
-    this.unnamed = new Backlog(deps.context);
+    this.unnamed = new SpeechBuffer(deps.context, TURN_START_LIMITS);
     this.lastTalkers = new HoldDown(deps.context.host, HOLD_DOWN_MS);
   }
 
@@ -87,7 +93,7 @@ export class FloorInterworking {
     if (frame.talker !== this.speaker?.id) return;
     if (this.speakerHeardMs === undefined) this.owner.reviewSoon();
     this.speakerHeardMs = this.nowMs;
-    if (this.awaitsName) this.unnamed.add(frame);
+    if (this.awaitsName) this.unnamed.add(copyFrame(frame), frame.durationMs);
     else this.talkerProxy.speak(frame);
   }
 
@@ -194,7 +200,7 @@ export class FloorInterworking {
     if (!proxied) return undefined;
     const isRenamed =
       proxied.profile.user !== profile.user || proxied.profile.priority !== priority;
-    if (isRenamed && this.owner.allowance.spend()) {
+    if (isRenamed && this.owner.mayFlood()) {
       proxied.profile = profile;
       proxied.deviceProxy.participant.share(profile, NO_CALL_STATE);
     }
@@ -204,7 +210,7 @@ export class FloorInterworking {
 
   private admit(call: Call, ssrc: number, profile: Profile): ProxiedDevice | undefined {
     const { owner, deps } = this;
-    if (!owner.allowance.spend()) return undefined;
+    if (!owner.mayFlood()) return undefined;
     const participant = deps.talk.admit(
       profile,
       {

@@ -4,23 +4,24 @@
  * overtaken event does no lasting harm, and a gateway can take over in the middle of anything.
  */
 import { SetupError } from '../../common/context.ts';
+import { RateLimit } from '../../common/rate-limit.ts';
 import type { Timer } from '../../host/host.ts';
 import type { Answer, Call, Codec, Device, DeviceUser } from '../../mcptt/device-api.ts';
 import { openDevice } from '../../mcptt/device.ts';
-import { roleOf } from '../../talk/roaming/directory.ts';
 import type { Participant, ParticipantEvents } from '../../talk/api.ts';
 import type { CallStatus } from '../../talk/floor/priority.ts';
+import { roleOf } from '../../talk/roaming/directory.ts';
 import { AlertInterworking, organisationOf } from './alert-interworking.ts';
-import { Allowance } from './allowance.ts';
+import { CallTypeInterworking } from './call-type-interworking.ts';
+import type { GatewayDeps } from './deps.ts';
+import { aliasOf, GatewayElection } from './election.ts';
 import { FloorInterworking } from './floor-interworking.ts';
 import { formatOf, OFFERS } from './formats.ts';
+import { FLOODS_FROM_LINK } from './limits.ts';
 import { domainOf, isDeviceName, meshName, userPartOf } from './names.ts';
-import { aliasOf, GatewayElection } from './election.ts';
 import { PrivateCall } from './private-call.ts';
 import type { McpttSettings } from './settings.ts';
-import { CallTypeInterworking } from './call-type-interworking.ts';
 import type { McpttStatus } from './status.ts';
-import type { GatewayDeps } from './deps.ts';
 
 const IDLE_REVIEW_MS = 1000;
 const BUSY_REVIEW_MS = 200;
@@ -31,7 +32,6 @@ const UNLIMITED_MS = 86_400_000;
 
 export class Gateway {
   readonly device: Device;
-  readonly allowance: Allowance;
   state: McpttStatus['state'] = 'down';
   /** A node id. */
   bridgedBy: number | undefined;
@@ -42,6 +42,7 @@ export class Gateway {
   private readonly callTypes: CallTypeInterworking;
   private readonly alerts: AlertInterworking;
   private readonly privateCalls = new Map<Call, PrivateCall>();
+  private readonly floods: RateLimit;
   private readonly timer: Timer;
   private upSinceMs = 0;
   private closed = false;
@@ -59,13 +60,13 @@ export class Gateway {
     if (!listener) throw new SetupError('no room for an MCPTT gateway; reload with fewer phones');
     this.listener = listener;
     this.timer = context.host.timer(() => this.review());
-    this.allowance = new Allowance(context);
+    this.floods = new RateLimit(context.host, FLOODS_FROM_LINK);
     this.election = new GatewayElection(deps, alias, listener.id, (uri) => this.device.probe(uri));
     this.election.names.add(profile.user);
     this.floors = new FloorInterworking(deps, this);
     this.alerts = new AlertInterworking(context.host, talk.groupStatuses, this);
     this.callTypes = new CallTypeInterworking(context.host, talk.groupStatuses, group, {
-      allowance: this.allowance,
+      mayFlood: () => this.mayFlood(),
       uri: userUri,
       emergencies,
       isGateway: (uri) => this.election.names.has(meshName(uri)),
@@ -83,6 +84,13 @@ export class Gateway {
   supports(codec: Codec): boolean {
     const { context, codecs } = this.deps;
     return formatOf(context.host, codecs, codec) !== undefined;
+  }
+
+  /** Asked before anything from the link is flooded. What must wait is tried at the next review. */
+  mayFlood(): boolean {
+    if (this.floods.take()) return true;
+    this.deps.context.counters.add('mcptt_too_frequent');
+    return false;
   }
 
   meshStatus(): CallStatus {
@@ -249,7 +257,7 @@ export class Gateway {
   private answerPrivately(call: Call): Answer {
     const users = this.usersCalled(call.target);
     if (users.length === 0) return 'decline';
-    if (!this.allowance.spend()) return 'busy';
+    if (!this.mayFlood()) return 'busy';
     const privateCall = new PrivateCall(this.deps, this, call, users);
     if (!privateCall.deviceProxy) return 'busy';
     this.privateCalls.set(call, privateCall);

@@ -1,11 +1,11 @@
 /** The way in for off-network MCPTT devices. docs/admin/mcptt.md describes it from their side. */
 import { SetupError } from '../../common/context.ts';
 import type { Finding } from '../../common/finding.ts';
+import type { GatewayDeps } from './deps.ts';
 import { Gateway } from './gateway.ts';
 import { gatewayFindings, gatewayStatus } from './report.ts';
 import type { McpttSettings } from './settings.ts';
 import type { McpttStatus } from './status.ts';
-import type { GatewayDeps } from './deps.ts';
 
 function isSame(one: McpttSettings, other: McpttSettings): boolean {
   return JSON.stringify(one) === JSON.stringify(other);

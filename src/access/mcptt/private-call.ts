@@ -2,19 +2,18 @@
 import type { Call, Claim, FloorNotice, FloorVerdict, Talker } from '../../mcptt/device-api.ts';
 import type { RtpPacket } from '../../media/rtp.ts';
 import type { VoiceFrame } from '../../mesh/voice/frame.ts';
+import type { FloorEvent, ParticipantEvents, Speaker } from '../../talk/api.ts';
 import type { AdHocEvent } from '../../talk/calls/invitation.ts';
-import type { FloorEvent, Speaker, ParticipantEvents } from '../../talk/api.ts';
-import type { Allowance } from './allowance.ts';
-import { callerName, isDeviceName } from './names.ts';
-import { foreignHolder, outranksSpeaker, TalkerProxy } from './talker-proxy.ts';
-import type { McpttSettings } from './settings.ts';
-import { DeviceProxy } from './device-proxy.ts';
 import { CallTypeInterworking } from './call-type-interworking.ts';
 import type { GatewayDeps } from './deps.ts';
+import { DeviceProxy } from './device-proxy.ts';
+import { callerName, isDeviceName } from './names.ts';
+import type { McpttSettings } from './settings.ts';
+import { foreignHolder, outranksSpeaker, TalkerProxy } from './talker-proxy.ts';
 
 export interface PrivateCallOwner {
   readonly settings: McpttSettings;
-  readonly allowance: Allowance;
+  mayFlood(): boolean;
   reviewSoon(): void;
 }
 
@@ -51,7 +50,7 @@ export class PrivateCall implements ParticipantEvents {
       talk.groupStatuses,
       participant.group,
       {
-        allowance: owner.allowance,
+        mayFlood: () => owner.mayFlood(),
         uri: call.target,
         emergencies: owner.settings.emergencies,
         isGateway: (uri) => uri === call.target,

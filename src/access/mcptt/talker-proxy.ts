@@ -6,8 +6,9 @@ import type { Call, Claim, FloorNotice, Talker } from '../../mcptt/device-api.ts
 import type { VoiceFrame } from '../../mesh/voice/frame.ts';
 import type { Speaker } from '../../talk/api.ts';
 import { rankOf, urgencyOf } from '../../talk/floor/priority.ts';
-import { Backlog } from './backlog.ts';
+import { copyFrame, SpeechBuffer } from '../voice/speech-buffer.ts';
 import type { GatewayDeps } from './deps.ts';
+import { TURN_START_LIMITS } from './limits.ts';
 import { RtpOut } from './rtp-out.ts';
 
 const HIGHEST_PRIORITY = 255;
@@ -36,14 +37,14 @@ export class TalkerProxy {
 
   private call: Call | undefined;
   private voice: RtpOut | undefined;
-  private readonly backlog: Backlog<VoiceFrame>;
+  private readonly backlog: SpeechBuffer<VoiceFrame>;
   /** What we last told the floor. */
   private claimed: Claim | undefined;
   private wasRefused = false;
   private mayRequestAtMs = 0;
 
   constructor(private readonly deps: GatewayDeps) {
-    this.backlog = new Backlog(deps.context);
+    this.backlog = new SpeechBuffer(deps.context, TURN_START_LIMITS);
   }
 
   /** Gets the floor of `call`, or keeps it. Cheap to repeat. */
@@ -69,7 +70,7 @@ export class TalkerProxy {
   }
 
   release(): void {
-    this.backlog.take();
+    this.backlog.clear();
     this.pause();
   }
 
@@ -95,17 +96,16 @@ export class TalkerProxy {
   /** Hot. */
   speak(frame: Readonly<VoiceFrame>): void {
     const { call } = this;
-    if (call?.phase !== 'active') return this.backlog.add(frame);
-    if (call.floorPort !== 0 && call.floor.state !== 'has-permission') {
-      return this.backlog.add(frame);
-    }
-    this.voiceFor(call).speak(frame);
+    const isActive = call?.phase === 'active';
+    const maySend = isActive && (call.floorPort === 0 || call.floor.state === 'has-permission');
+    if (maySend) this.voiceFor(call).voiceOut.playVoice(frame);
+    else this.backlog.add(copyFrame(frame), frame.durationMs);
   }
 
   /** Hot. */
   private voiceFor(call: Call): RtpOut {
     if (this.voice?.call !== call || this.voice.codec !== call.codec) {
-      this.voice?.stop();
+      this.voice?.voiceOut.stop();
       this.voice = new RtpOut(this.deps, call);
     }
     if (this.modeRequest !== undefined) this.voice.requestMode(this.modeRequest);
@@ -115,7 +115,7 @@ export class TalkerProxy {
   private speakBacklog(call: Call): void {
     if (call.phase !== 'active' || call.floor.state !== 'has-permission') return;
     const frames = this.backlog.take();
-    if (frames.length > 0) this.voiceFor(call).catchUp(frames);
+    if (frames.length > 0) this.voiceFor(call).voiceOut.catchUp(frames);
   }
 
   private keep(call: Call, claim: Claim): void {
@@ -139,7 +139,7 @@ export class TalkerProxy {
   }
 
   private forgetFloor(): void {
-    this.voice?.stop();
+    this.voice?.voiceOut.stop();
     this.call = this.claimed = undefined;
     this.wasRefused = false;
     this.mayRequestAtMs = 0;

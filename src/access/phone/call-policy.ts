@@ -2,15 +2,15 @@
 import type { Endpoint } from '../../host/host.ts';
 import type { Reply } from '../../sip/message.ts';
 import type { IncomingRequest } from '../../sip/stack.ts';
+import type { Participant, TalkApi } from '../../talk/api.ts';
 import type { AdHocOptions } from '../../talk/calls/invitation.ts';
-import type { TalkApi, Participant } from '../../talk/api.ts';
 import type { CallStatus } from '../../talk/floor/priority.ts';
 import type { Authenticator, Identity } from '../accounts/authenticator.ts';
-import type { Takeover, Replay, PacketCheck } from '../roaming/takeover.ts';
-import type { Call } from '../ua/call.ts';
 import { lookUp } from '../keypad/dial-plan.ts';
-import type { Admission, CallPolicy } from '../ua/call-policy.ts';
+import type { PacketCheck, Replay, Takeover } from '../roaming/takeover.ts';
 import type { PrivateCallSettings } from '../settings.ts';
+import type { Admission, CallPolicy } from '../ua/call-policy.ts';
+import type { Call } from '../ua/call.ts';
 
 const NOT_FOUND: Reply = {
   status: 404,

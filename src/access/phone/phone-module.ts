@@ -1,20 +1,20 @@
 /** The way in for SIP phones. docs/reference/sip.md describes it from the phone's side. */
 import type { Context } from '../../common/context.ts';
-import type { TalkApi, Participant, ParticipantEvents } from '../../talk/api.ts';
+import type { Participant, ParticipantEvents, TalkApi } from '../../talk/api.ts';
 import { Authenticator } from '../accounts/authenticator.ts';
 import { NO_ACCOUNTS } from '../accounts/settings.ts';
 import { Registrar } from '../registrations/registrar.ts';
 import { WhoMessage } from '../registrations/who-message.ts';
-import type { AccessContext } from '../ua/method-handler.ts';
-import { Takeover } from '../roaming/takeover.ts';
-import { decodeLegState } from '../ua/leg-state.ts';
-import { Call } from '../ua/call.ts';
-import { PhoneCallPolicy } from './call-policy.ts';
 import { Pinger } from '../roaming/pinger.ts';
-import { Ports } from '../ua/ports.ts';
 import { Search } from '../roaming/search.ts';
+import { Takeover } from '../roaming/takeover.ts';
 import type { PhoneSettings } from '../settings.ts';
+import { Call } from '../ua/call.ts';
+import { decodeLegState } from '../ua/leg-state.ts';
+import type { AccessContext } from '../ua/method-handler.ts';
+import { Ports } from '../ua/ports.ts';
 import { UserAgent } from '../ua/user-agent.ts';
+import { PhoneCallPolicy } from './call-policy.ts';
 
 export class PhoneAccess {
   readonly authenticator: Authenticator;

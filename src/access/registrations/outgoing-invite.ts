@@ -10,14 +10,14 @@ import { makeOffer, SDP_TYPE } from '../../sip/sdp.ts';
 import type { InviteTransaction } from '../../sip/transactions.ts';
 import type { Flow } from '../../sip/transport.ts';
 import type { Decline, Invitation } from '../../talk/calls/invitation.ts';
-import { newLegState } from '../ua/leg-state.ts';
 import { Call } from '../ua/call.ts';
-import type { UaContext } from '../ua/ua-context.ts';
 import { flowTo, ownContact } from '../ua/flows.ts';
+import { newLegState } from '../ua/leg-state.ts';
 import { canBeShared, planInAnswer } from '../ua/negotiation.ts';
 import type { PortSet } from '../ua/ports.ts';
+import type { UaContext } from '../ua/ua-context.ts';
 import { allowedMethods } from '../ua/uas.ts';
-import type { RegistrationState, EarlyDialog } from './registration-state.ts';
+import type { EarlyDialog, RegistrationState } from './registration-state.ts';
 
 /** A phone that says nothing for this long is off or away. A search for it has had its time. */
 const RESPONSE_TIMEOUT_MS = 10_000;

@@ -1,13 +1,13 @@
 /** One registered phone: where to ring its user, from whichever router it is at. */
 import type { Endpoint, Timer } from '../../host/host.ts';
+import type { Participant, ParticipantEvents, Profile } from '../../talk/api.ts';
 import type { Invitation } from '../../talk/calls/invitation.ts';
-import type { Participant, Profile, ParticipantEvents } from '../../talk/api.ts';
 import type { Identity } from '../accounts/authenticator.ts';
 import { dialogAlias } from '../roaming/aliases.ts';
 import type { UaContext } from '../ua/ua-context.ts';
 import type { Contact } from './contacts.ts';
-import { encodeRegistration, type RegistrationState } from './registration-state.ts';
 import { cancelEarlyDialog, OutgoingInvite } from './outgoing-invite.ts';
+import { encodeRegistration, type RegistrationState } from './registration-state.ts';
 
 /** Only the newest is rung. The others are kept so that the phone finds them in our 200. */
 const CONTACT_LIMIT = 4;

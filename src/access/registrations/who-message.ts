@@ -1,13 +1,13 @@
 /** Answers the message `who` with a message that lists who is online (RFC 3428). */
 import { encodeUtf8 } from '../../common/bytes.ts';
+import { RateLimit, type Rate } from '../../common/rate-limit.ts';
 import { contentOf } from '../../sip/body.ts';
 import { writeUri } from '../../sip/fields.ts';
 import { inspectRequest } from '../../sip/inspection.ts';
 import type { Header, Reply } from '../../sip/message.ts';
-import { RateLimit, type Rate } from '../../common/rate-limit.ts';
 import { responseFlow } from '../../sip/response.ts';
 import type { IncomingRequest } from '../../sip/stack.ts';
-import { conclude, type MethodHandler, type AccessContext } from '../ua/method-handler.ts';
+import { conclude, type AccessContext, type MethodHandler } from '../ua/method-handler.ts';
 
 const TEXT_TYPE = 'text/plain';
 /** Section 8: with its headers, a message over UDP must stay under 1,300 bytes. */

@@ -3,7 +3,8 @@ import type { Context } from '../../common/context.ts';
 import type { VoiceFrame } from '../../mesh/voice/frame.ts';
 import type { Speaker } from '../../talk/api.ts';
 import type { MediaSession } from '../ua/media-session.ts';
-import { Backlog } from './backlog.ts';
+import { copyFrame, SpeechBuffer } from '../voice/speech-buffer.ts';
+import { TURN_START_LIMITS } from './limits.ts';
 import type { SubscriptionState } from './subscription-state.ts';
 
 type Phase = 'idle' | 'offered' | 'accepted' | 'refused';
@@ -11,7 +12,7 @@ type Phase = 'idle' | 'offered' | 'accepted' | 'refused';
 /** One turn, as it is offered to one subscriber. */
 export interface Offer {
   readonly speaker: Speaker;
-  readonly backlog: Backlog<VoiceFrame>;
+  readonly backlog: SpeechBuffer<VoiceFrame>;
 }
 
 export interface ListeningOwner {
@@ -40,7 +41,7 @@ export class Listening {
   onSpeaker(speaker: Speaker | undefined): boolean {
     const { offer } = this;
     if (speaker?.id === offer?.speaker.id && speaker?.group === offer?.speaker.group) return false;
-    this.offer = speaker && { speaker, backlog: new Backlog(this.context) };
+    this.offer = speaker && { speaker, backlog: new SpeechBuffer(this.context, TURN_START_LIMITS) };
     // A refusal that was given at another router still stands.
     if (speaker?.id === this.owner.state.refusedTalker) {
       this.enter('refused');
@@ -53,10 +54,8 @@ export class Listening {
 
   /** Hot. */
   onVoice(frame: Readonly<VoiceFrame>): void {
-    if (this.phase === 'accepted') return this.owner.media.playVoice(frame);
-    if (this.hears !== 'unsure') return;
-    const buffer = new Uint8Array(frame.buffer.subarray(frame.start, frame.end));
-    this.offer!.backlog.add({ ...frame, buffer, start: 0, end: buffer.length });
+    if (this.phase === 'accepted') return this.owner.media.voiceOut.playVoice(frame);
+    if (this.hears === 'unsure') this.offer!.backlog.add(copyFrame(frame));
   }
 
   /** The NOTIFY that told of `offer`, or of no turn, has been answered. */
@@ -64,7 +63,7 @@ export class Listening {
     if (!offer) return this.offer ? undefined : this.noteRefusal(0);
     const { media } = this.owner;
     // A short turn may be over by now, and is still worth hearing.
-    if (accepted) for (const frame of offer.backlog.take()) media.playVoice(frame);
+    if (accepted) for (const frame of offer.backlog.take()) media.voiceOut.playVoice(frame);
     else offer.backlog.clear();
     if (offer !== this.offer || this.phase === 'refused') return;
     this.enter(accepted ? 'accepted' : 'refused');

@@ -8,9 +8,9 @@ import type { IncomingRequest } from '../../sip/stack.ts';
 import { CALL_STATE_LIMIT_BYTES } from '../../talk/api.ts';
 import type { Identity } from '../accounts/authenticator.ts';
 import { newLegState, NO_AUDIO, type LegState } from '../ua/leg-state.ts';
-import type { UaContext } from '../ua/ua-context.ts';
 import { negotiate } from '../ua/negotiation.ts';
 import type { PortSet } from '../ua/ports.ts';
+import type { UaContext } from '../ua/ua-context.ts';
 import { encodeSubscription, type SubscriptionState } from './subscription-state.ts';
 
 /** Leaves room for SRTP positions, and for a longer address of ours. */

@@ -3,8 +3,8 @@ import type { Endpoint } from '../../host/host.ts';
 import { classifyMedia, RtpPacket } from '../../media/rtp.ts';
 import { FORGED } from '../../media/srtp.ts';
 import type { MediaTap } from '../ua/method-handler.ts';
-import type { UaContext } from '../ua/ua-context.ts';
 import { STALE_SPEECH_MS } from '../ua/rtp-demux.ts';
+import type { UaContext } from '../ua/ua-context.ts';
 import type { SubscriptionTable } from './subscription-table.ts';
 import type { Subscription } from './subscription.ts';
 

@@ -7,14 +7,14 @@ import type { Reply, SipResponse } from '../../sip/message.ts';
 import type { IncomingRequest } from '../../sip/stack.ts';
 import type { Participant, ParticipantEvents } from '../../talk/api.ts';
 import { dialogAlias } from '../roaming/aliases.ts';
-import { conclude, type MethodHandler, type AccessContext } from '../ua/method-handler.ts';
+import { conclude, type AccessContext, type MethodHandler } from '../ua/method-handler.ts';
 import { CALLS_PER_ADDRESS, STARTING_MS } from '../ua/uas.ts';
 import { readSubscribe, type SubscribeRequest } from './event-package.ts';
+import { negotiateMedia, newState, type NegotiatedMedia } from './negotiated-media.ts';
 import { SubscriberMedia } from './subscriber-media.ts';
 import { decodeSubscription, type SubscriptionState } from './subscription-state.ts';
 import { SubscriptionTable } from './subscription-table.ts';
 import { Subscription } from './subscription.ts';
-import { negotiateMedia, newState, type NegotiatedMedia } from './negotiated-media.ts';
 
 export class SubscriberModule implements MethodHandler {
   readonly methods = ['SUBSCRIBE'];

@@ -3,29 +3,34 @@ import type { Timer } from '../../host/host.ts';
 import type { VoiceFrame } from '../../mesh/voice/frame.ts';
 import { contactOf, requestInDialog } from '../../sip/dialog.ts';
 import type { Header, Reply, SipResponse } from '../../sip/message.ts';
-import { SDP_TYPE } from '../../sip/sdp.ts';
-import { keepSeenPorts } from '../../sip/sdp.ts';
+import { keepSeenPorts, SDP_TYPE } from '../../sip/sdp.ts';
 import type { IncomingRequest } from '../../sip/stack.ts';
 import type { ClientTransaction, Outcome } from '../../sip/transactions.ts';
-import type { FloorEvent, GroupEvent, Participant } from '../../talk/api.ts';
-import type { Profile, Speaker, ParticipantEvents } from '../../talk/api.ts';
+import type {
+  FloorEvent,
+  GroupEvent,
+  Participant,
+  ParticipantEvents,
+  Profile,
+  Speaker,
+} from '../../talk/api.ts';
 import type { CallStatus } from '../../talk/floor/priority.ts';
 import { dialogAlias, mediaAlias } from '../roaming/aliases.ts';
-import type { AccessContext } from '../ua/method-handler.ts';
-import { MediaSession } from '../ua/media-session.ts';
-import { SEQUENCE_STEP } from '../ua/leg-state.ts';
-import { flowTo, ownContact } from '../ua/flows.ts';
-import { Microphone } from '../voice/voice-in.ts';
-import type { PortSet } from '../ua/ports.ts';
 import { Reachability } from '../roaming/reachability.ts';
-import { ALLOW_EVENTS, notifyHeaders, eventHeader } from './event-package.ts';
+import { flowTo, ownContact } from '../ua/flows.ts';
+import { SEQUENCE_STEP } from '../ua/leg-state.ts';
+import { MediaReceiver } from '../ua/media-receiver.ts';
+import { MediaSession } from '../ua/media-session.ts';
+import type { AccessContext } from '../ua/method-handler.ts';
+import type { PortSet } from '../ua/ports.ts';
+import { ALLOW_EVENTS, eventHeader, notifyHeaders } from './event-package.ts';
 import type { NotifyState, SubscribeRequest } from './event-package.ts';
 import { Listening } from './listening.ts';
+import { renegotiateMedia, type NegotiatedMedia } from './negotiated-media.ts';
 import { Notifier } from './notifier.ts';
 import { encodeSubscription, type SubscriptionState } from './subscription-state.ts';
 import type { SubscriptionTable } from './subscription-table.ts';
 import { Talking, TRY_AGAIN } from './talking.ts';
-import { renegotiateMedia, type NegotiatedMedia } from './negotiated-media.ts';
 
 /** RFC 6665 section 4.2.2, less 480, which in this package only refuses a turn. */
 const FATAL_STATUSES = [404, 405, 410, 416, 481, 482, 483, 484, 485, 489, 501, 604];
@@ -42,7 +47,7 @@ export class Subscription implements ParticipantEvents {
   media: MediaSession;
   /** Set by `begin`, because the talk room wants the Terminal first. */
   participant!: Participant;
-  microphone!: Microphone;
+  receiver!: MediaReceiver;
 
   private phase: Phase = 'none';
   /** It has long ignored pings, so it must answer the next NOTIFY. */
@@ -96,7 +101,7 @@ export class Subscription implements ParticipantEvents {
     const { context, ports, pinger } = ua;
     const noKeys = { onKey: () => {}, onKeyUp: () => {}, onKeyHeld: () => {} };
     this.participant = participant;
-    this.microphone = new Microphone(ua, this.state.leg, participant, noKeys);
+    this.receiver = new MediaReceiver(ua, this.state.leg, participant, noKeys);
     ports.retain(this.ports);
     this.table.add(this, how === 'subscribed' ? 'newest' : 'oldest');
     this.log(how);
@@ -239,7 +244,7 @@ export class Subscription implements ParticipantEvents {
     this.listening.stop();
     this.notifier.stop();
     this.media.stop();
-    this.microphone.stop();
+    this.receiver.stop();
     this.reachability.stop();
     this.expiryTimer.stop();
     this.table.remove(this);

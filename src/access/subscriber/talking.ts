@@ -3,8 +3,9 @@ import type { Context } from '../../common/context.ts';
 import { RtpPacket } from '../../media/rtp.ts';
 import type { Reply } from '../../sip/message.ts';
 import type { FloorEvent, Participant, Refusal } from '../../talk/api.ts';
-import type { Microphone } from '../voice/voice-in.ts';
-import { Backlog } from './backlog.ts';
+import type { MediaReceiver } from '../ua/media-receiver.ts';
+import { SpeechBuffer } from '../voice/speech-buffer.ts';
+import { TURN_START_LIMITS } from './limits.ts';
 import type { SubscriptionState } from './subscription-state.ts';
 
 type Phase = 'idle' | 'asking' | 'polling' | 'confirmed';
@@ -31,7 +32,7 @@ export type Answer = (refusal?: Reply) => void;
 export interface TalkingOwner {
   readonly state: SubscriptionState;
   readonly participant: Participant;
-  readonly microphone: Microphone;
+  readonly receiver: MediaReceiver;
   trace(machine: string, from: string, to: string): void;
   share(): void;
   notify(): void;
@@ -44,13 +45,13 @@ export class Talking {
   private phase: Phase = 'idle';
   private answer: Answer | undefined;
   /** A terminal may start to speak as soon as it has asked. */
-  private readonly early: Backlog<RtpPacket>;
+  private readonly early: SpeechBuffer<RtpPacket>;
 
   constructor(
     private readonly context: Context,
     private readonly owner: TalkingOwner,
   ) {
-    this.early = new Backlog(context);
+    this.early = new SpeechBuffer(context, TURN_START_LIMITS);
   }
 
   /** Whether a NOTIFY may say that the turn is its own. */
@@ -92,7 +93,7 @@ export class Talking {
 
   /** Hot. */
   onRtp(packet: RtpPacket): void {
-    if (this.phase !== 'asking' || !this.answer) return this.owner.microphone.hear(packet);
+    if (this.phase !== 'asking' || !this.answer) return this.owner.receiver.hear(packet);
     const buffer = new Uint8Array(packet.buffer.subarray(0, packet.end));
     this.early.add(Object.assign(new RtpPacket(), packet, { buffer }));
   }
@@ -113,9 +114,9 @@ export class Talking {
   }
 
   private poll(): void {
-    const { participant, microphone } = this.owner;
+    const { participant, receiver } = this.owner;
     this.enter('polling');
-    for (const packet of this.early.take()) microphone.hear(packet);
+    for (const packet of this.early.take()) receiver.hear(packet);
     participant.pollListeners((heard) => {
       if (!heard) return this.refuse(UNHEARD);
       this.enter('confirmed');

@@ -7,8 +7,8 @@ import type { Challenge } from '../../sip/digest.ts';
 import { parseAddress } from '../../sip/fields.ts';
 import type { Header, SipResponse } from '../../sip/message.ts';
 import type { ClientTransaction, Outcome } from '../../sip/transactions.ts';
-import type { Uplink } from './uplink.ts';
 import type { SipServer, TrunkSettings } from './settings.ts';
+import type { Uplink } from './uplink.ts';
 
 /** Shorter than SIP's 32 s, since another server or router may be waiting for its turn. */
 const ANSWER_TIMEOUT_MS = 8000;

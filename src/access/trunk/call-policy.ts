@@ -6,10 +6,10 @@ import type { Endpoint } from '../../host/host.ts';
 import type { Header, Reply } from '../../sip/message.ts';
 import { isHoldAddress, type AudioPlan } from '../../sip/sdp.ts';
 import type { IncomingRequest } from '../../sip/stack.ts';
-import { USER_LIMIT_BYTES, type TalkApi, type Participant } from '../../talk/api.ts';
+import { USER_LIMIT_BYTES, type Participant, type TalkApi } from '../../talk/api.ts';
 import type { CallStatus } from '../../talk/floor/priority.ts';
-import type { Call } from '../ua/call.ts';
 import type { Admission, CallPolicy } from '../ua/call-policy.ts';
+import type { Call } from '../ua/call.ts';
 import { isOnSideOf, unicastEndpoint } from './addresses.ts';
 import { PinGatedParticipant } from './pin-gated-participant.ts';
 import { PinGuard } from './pin-guard.ts';
@@ -88,7 +88,7 @@ export class TrunkCallPolicy implements CallPolicy {
         return this.letIn(call, gated);
       }
       log.warn(`wrong PIN from ${call.user}`);
-      call.media.playTone('refused', 'over-speech');
+      call.media.voiceOut.playTone('refused', 'over-speech');
       if (++failures < PINS_PER_CALL) return;
       call.divertKeys = () => {};
       deadline.start(LAST_TONE_MS);
@@ -99,7 +99,7 @@ export class TrunkCallPolicy implements CallPolicy {
       if (key === '#' && given !== '') onPin(given);
     };
     // The prompt is also what opens a NAT to the provider's media.
-    call.onConfirmed = () => call.media.playTone('queued', 'over-speech');
+    call.onConfirmed = () => call.media.voiceOut.playTone('queued', 'over-speech');
     deadline.start(PIN_TIMEOUT_MS);
     this.calls.add(call);
     return gated;
@@ -135,7 +135,7 @@ export class TrunkCallPolicy implements CallPolicy {
     gated.admitted = this.deps.talk.admit({ user: call.user, address: '', aliases: [] }, call);
     if (!gated.admitted) return call.hangUp('the router is full');
     call.divertKeys = undefined;
-    call.media.playTone('joined', 'under-speech');
+    call.media.voiceOut.playTone('joined', 'under-speech');
   }
 
   /** A caller id proves nothing, so it never passes for a configured user. */

@@ -1,17 +1,24 @@
-/**
- * DNS questions and answers (RFC 1035 section 4), for addresses and SRV records (RFC 2782).
- *
- *   0..1  id    2..3  flags    4..5  questions    6..7  answers    8..11  other sections
- */
-import { concatBytes, encodeUtf8 } from '../../common/bytes.ts';
+/** DNS questions and answers for addresses and SRV records (RFC 2782), with dns-packet. */
+import { Buffer } from 'buffer';
+import * as dns from 'dns-packet';
 
-export const RecordType = { a: 1, aaaa: 28, srv: 33 } as const;
+/** The library's decoders for single entries, which its types leave out. */
+declare module 'dns-packet' {
+  interface EntryDecoder<Entry> {
+    (message: Buffer, offset: number): Entry;
+    /** The length of the entry last decoded. */
+    readonly bytes: number;
+  }
+  const answer: { decode: EntryDecoder<dns.Answer> };
+}
+
+export type RecordType = 'A' | 'AAAA' | 'SRV';
 
 export interface Question {
   readonly id: number;
   /** In lower case, without the final dot. */
   readonly name: string;
-  readonly type: number;
+  readonly type: RecordType;
 }
 
 export interface ServiceRecord {
@@ -29,107 +36,70 @@ export interface Answer {
   readonly services: ServiceRecord[];
 }
 
+/** RFC 1035 section 4.1.1. */
+const ANSWER_COUNT_AT = 6;
 const HEADER_BYTES = 12;
-const IS_RESPONSE = 0x8000;
-const RECURSION_DESIRED = 0x0100;
+const RCODE_MASK = 0xf;
 const NO_ERROR = 0;
 const NO_SUCH_NAME = 3;
-const CLASS_INTERNET = 1;
-const POINTER = 0xc0;
-/** No true name has more labels; a loop of pointers does. */
-const STEP_LIMIT = 128;
 
-function words(...values: number[]): Uint8Array {
-  return Uint8Array.from(values.flatMap((value) => [value >> 8, value & 0xff]));
-}
+const HOST_NAME = /^([\w-]{1,63}(\.|$))*$/;
 
 export function writeQuestion({ id, name, type }: Question): Uint8Array {
-  const labels = [...name.split('.'), ''].map(encodeUtf8);
-  return concatBytes([
-    words(id, RECURSION_DESIRED, 1, 0, 0, 0),
-    ...labels.flatMap((label) => [Uint8Array.of(label.length), label]),
-    words(type, CLASS_INTERNET),
-  ]);
-}
-
-/** Throws a RangeError at anything malformed, as its DataView does past the end. */
-class Reader {
-  private readonly view: DataView;
-  at = 0;
-
-  constructor(bytes: Uint8Array) {
-    this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-  }
-
-  byte(): number {
-    return this.view.getUint8(this.at++);
-  }
-
-  word(): number {
-    return (this.byte() << 8) | this.byte();
-  }
-
-  name(): string {
-    const labels: string[] = [];
-    let resumeAt: number | undefined;
-    for (let step = 0; step < STEP_LIMIT; step++) {
-      const length = this.byte();
-      if (length === 0) {
-        this.at = resumeAt ?? this.at;
-        return labels.join('.').toLowerCase();
-      }
-      if (length < POINTER) {
-        labels.push(String.fromCharCode(...Array.from({ length }, () => this.byte())));
-        continue;
-      }
-      const target = ((length - POINTER) << 8) | this.byte();
-      resumeAt ??= this.at;
-      this.at = target;
-    }
-    throw new RangeError('endless name');
-  }
-}
-
-/** Takes any record of the wanted type: one under another name is the end of a CNAME chain. */
-function readRecord(reader: Reader, wanted: number, answer: Answer): void {
-  reader.name();
-  const type = reader.word();
-  const isWanted = reader.word() === CLASS_INTERNET && type === wanted;
-  reader.at += 4; // We keep nothing, so the TTL does not matter.
-  const length = reader.word();
-  const end = reader.at + length;
-  if (isWanted && type === RecordType.a && length === 4) {
-    answer.addresses.push(Array.from({ length: 4 }, () => reader.byte()).join('.'));
-  } else if (isWanted && type === RecordType.aaaa && length === 16) {
-    answer.addresses.push(Array.from({ length: 8 }, () => reader.word().toString(16)).join(':'));
-  } else if (isWanted && type === RecordType.srv) {
-    const numbers = { priority: reader.word(), weight: reader.word(), port: reader.word() };
-    const target = reader.name();
-    if (/^([\w-]{1,63}(\.|$))*$/.test(target)) answer.services.push({ ...numbers, target });
-  }
-  reader.at = end;
+  const questions = [{ name, type }];
+  return dns.encode({ type: 'query', id, flags: dns.RECURSION_DESIRED, questions });
 }
 
 /** Undefined unless it answers this question. Of a truncated answer, the whole records count. */
 export function parseAnswer(bytes: Uint8Array, question: Question): Answer | undefined {
-  const reader = new Reader(bytes);
-  let answer: Answer | undefined;
-  try {
-    const [id, flags, questions, records] = [
-      reader.word(),
-      reader.word(),
-      reader.word(),
-      reader.word(),
-    ];
-    if (id !== question.id || !(flags & IS_RESPONSE) || questions !== 1) return undefined;
-    reader.at = HEADER_BYTES;
-    if (reader.name() !== question.name || reader.word() !== question.type) return undefined;
-    reader.word();
-    const isConclusive = [NO_ERROR, NO_SUCH_NAME].includes(flags & 0xf);
-    answer = { isConclusive, addresses: [], services: [] };
-    for (let count = 0; count < records; count++) readRecord(reader, question.type, answer);
-  } catch (error) {
-    if (!(error instanceof RangeError)) throw error;
+  const message = Buffer.from(bytes);
+  const head = decodeHead(message);
+  if (!head || !isAnswerTo(head, question)) return undefined;
+
+  const isConclusive = [NO_ERROR, NO_SUCH_NAME].includes(head.flags! & RCODE_MASK);
+  const answer: Answer = { isConclusive, addresses: [], services: [] };
+  // A record under another name is the end of a CNAME chain, so only the type is looked at.
+  for (const record of wholeRecords(message, dns.encodingLength(head))) {
+    if (record.type !== question.type || record.class !== 'IN' || record.flush) continue;
+    if (record.type === 'SRV') answer.services.push(...serviceIn(record.data));
+    else answer.addresses.push(record.data);
   }
   return answer;
+}
+
+/** The header and the questions, since the library gives nothing of a message that is cut short. */
+function decodeHead(message: Buffer): dns.DecodedPacket | undefined {
+  try {
+    return dns.decode(Buffer.from(message).fill(0, ANSWER_COUNT_AT, HEADER_BYTES));
+  } catch {
+    return undefined;
+  }
+}
+
+function isAnswerTo({ id, type, questions = [] }: dns.Packet, question: Question): boolean {
+  const [asked] = questions;
+  if (id !== question.id || type !== 'response' || questions.length !== 1) return false;
+  return asked!.name.toLowerCase() === question.name && asked!.type === question.type;
+}
+
+/** The answer section, up to the first record that is damaged or incomplete. */
+function wholeRecords(message: Buffer, start: number): dns.Answer[] {
+  const records: dns.Answer[] = [];
+  const count = message.readUInt16BE(ANSWER_COUNT_AT);
+  try {
+    for (let at = start; records.length < count;) {
+      const record = dns.answer.decode(message, at);
+      at += dns.answer.decode.bytes;
+      if (at > message.length) break;
+      records.push(record);
+    }
+  } catch {
+    // The library throws a plain Error at anything malformed.
+  }
+  return records;
+}
+
+function serviceIn({ priority = 0, weight = 0, port, target }: dns.SrvData): ServiceRecord[] {
+  const name = target === '.' ? '' : target.toLowerCase();
+  return HOST_NAME.test(name) ? [{ priority, weight, port, target: name }] : [];
 }

@@ -10,10 +10,10 @@ import type { Endpoint, Timer } from '../../host/host.ts';
 import type { Mesh } from '../../mesh/mesh.ts';
 import { trunkGroups } from '../../talk/mesh-groups.ts';
 import type { Failure } from './binding.ts';
-import type { Uplink } from './uplink.ts';
 import { Registration } from './registration.ts';
 import type { TrunkSettings } from './settings.ts';
 import type { TrunkStatus } from './status.ts';
+import type { Uplink } from './uplink.ts';
 
 /** The wait after a first failure, which doubles up to the second figure. Providers ban guessers. */
 const BACK_OFF_MS = {

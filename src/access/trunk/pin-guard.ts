@@ -1,15 +1,14 @@
 /** Checks PINs, and makes guessing slow. */
 import type { Context } from '../../common/context.ts';
+import { RateLimit, type Rate } from '../../common/rate-limit.ts';
 import { Recent } from '../../common/recent.ts';
 import { sameSecret } from '../../sip/digest.ts';
-import { RateLimit, type Rate } from '../../common/rate-limit.ts';
 
 const FAILURES_FOR_CALLER: Rate = { burst: 6, intervalMs: 300_000 };
 /** Caller ids can be forged. Callers who have given the PIN before are spared this one. */
 export const FAILURES_FOR_STRANGERS: Rate = { burst: 100, intervalMs: 30_000 };
 
 const KNOWN_CALLER_LIMIT = 256;
-const STRANGERS = '';
 
 export class PinGuard {
   private readonly callers: RateLimit;
@@ -23,7 +22,7 @@ export class PinGuard {
 
   /** How long until this caller may try; 0 if it may now. */
   waitMs(caller: string): number {
-    const sharedMs = this.known.has(caller) ? 0 : this.strangers.waitMs(STRANGERS);
+    const sharedMs = this.known.has(caller) ? 0 : this.strangers.waitMs();
     return Math.max(this.callers.waitMs(caller), sharedMs);
   }
 
@@ -35,7 +34,7 @@ export class PinGuard {
     }
     this.context.counters.add('trunk_wrong_pin');
     this.callers.take(caller);
-    this.strangers.take(STRANGERS);
+    this.strangers.take();
     return false;
   }
 }

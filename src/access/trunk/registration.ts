@@ -4,9 +4,9 @@ import { Recent } from '../../common/recent.ts';
 import type { Endpoint, Host, Timer } from '../../host/host.ts';
 import { isInNetwork } from './addresses.ts';
 import { Binding, type Failure } from './binding.ts';
-import type { Uplink } from './uplink.ts';
 import { ServerLocator } from './server-locator.ts';
 import type { TrunkSettings } from './settings.ts';
+import type { Uplink } from './uplink.ts';
 
 /** Some NATs forget a UDP mapping after 30 s. */
 const KEEP_ALIVE_MS = 20_000;

@@ -6,13 +6,14 @@ import { HostError } from '../../host/host.ts';
 import type { Endpoint, Host, Timer, UdpSocket } from '../../host/host.ts';
 import { DEFAULT_SIP_PORT } from '../../sip/fields.ts';
 import { unicastEndpoint } from './addresses.ts';
-import { parseAnswer, RecordType, writeQuestion } from './dns-message.ts';
-import type { Answer, Question, ServiceRecord } from './dns-message.ts';
+import { parseAnswer, writeQuestion } from './dns-message.ts';
+import type { Answer, Question, RecordType, ServiceRecord } from './dns-message.ts';
 import type { SipServer } from './settings.ts';
 
 const ANSWER_TIMEOUT_MS = 2000;
 /** Taken from the name servers in turn. */
 const TRIES = 3;
+const ADDRESS_TYPES = ['A', 'AAAA'] as const;
 const SERVICE_LIMIT = 8;
 const ADDRESSES_PER_ANSWER = 16;
 /** Those of two whole searches. */
@@ -102,7 +103,7 @@ export class ServerLocator {
     if (listed.length > 0) return onLocated(listed, '');
     if (servers.length === 0) return onLocated([], `no name server to look up ${name}`);
     if (port !== undefined) return this.lookUp(servers, name, [place], onLocated);
-    this.ask(servers, `_sip._udp.${name}`, RecordType.srv, (answer) => {
+    this.ask(servers, `_sip._udp.${name}`, 'SRV', (answer) => {
       const services = orderServices(this.host, answer?.services ?? []);
       const offered = services.filter(({ target }) => target !== '').slice(0, SERVICE_LIMIT);
       if (services.length === 0) this.lookUp(servers, name, [place], onLocated);
@@ -121,9 +122,7 @@ export class ServerLocator {
     places: readonly { target: string; port: number }[],
     onLocated: OnLocated,
   ): void {
-    const wanted = places.flatMap((place) =>
-      [RecordType.a, RecordType.aaaa].map((type) => ({ ...place, type })),
-    );
+    const wanted = places.flatMap((place) => ADDRESS_TYPES.map((type) => ({ ...place, type })));
     const found: Endpoint[][] = [];
     let waiting = wanted.length;
     let problem = `no name server answers for ${name}`;
@@ -139,7 +138,7 @@ export class ServerLocator {
   private ask(
     servers: readonly Endpoint[],
     name: string,
-    type: number,
+    type: RecordType,
     onDone: (answer: Answer | undefined) => void,
   ): void {
     const question = { id: randomBelow(this.host, 0x10000), name, type };

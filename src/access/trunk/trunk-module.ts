@@ -3,11 +3,11 @@ import { SetupError, type Context } from '../../common/context.ts';
 import type { Endpoint, Timer } from '../../host/host.ts';
 import type { TalkApi } from '../../talk/api.ts';
 import type { CallSettings } from '../settings.ts';
-import { Uplink } from './uplink.ts';
+import { TrunkCallPolicy } from './call-policy.ts';
+import { TrunkElection, type TrunkMesh } from './election.ts';
 import type { TrunkSettings } from './settings.ts';
 import type { TrunkStatus } from './status.ts';
-import { TrunkElection, type TrunkMesh } from './election.ts';
-import { TrunkCallPolicy } from './call-policy.ts';
+import { Uplink } from './uplink.ts';
 
 /** Routers that start together find each other within 5 s. */
 const MESH_SETTLING_MS = 6000;

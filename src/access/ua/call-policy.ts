@@ -3,11 +3,11 @@ import type { Endpoint } from '../../host/host.ts';
 import type { Reply } from '../../sip/message.ts';
 import type { AudioPlan } from '../../sip/sdp.ts';
 import type { IncomingRequest } from '../../sip/stack.ts';
-import type { AdHocOptions } from '../../talk/calls/invitation.ts';
 import type { Participant } from '../../talk/api.ts';
+import type { AdHocOptions } from '../../talk/calls/invitation.ts';
 import type { CallStatus } from '../../talk/floor/priority.ts';
 import type { Identity } from '../accounts/authenticator.ts';
-import type { Replay, PacketCheck } from '../roaming/takeover.ts';
+import type { PacketCheck, Replay } from '../roaming/takeover.ts';
 import type { Call } from './call.ts';
 
 export interface Admission {

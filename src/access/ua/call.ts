@@ -11,25 +11,25 @@ import { SessionTimer } from '../../sip/session-timer.ts';
 import { TRANSACTION_TIMEOUT_MS } from '../../sip/transactions.ts';
 import type { ClientTransaction, Outcome, ServerTransaction } from '../../sip/transactions.ts';
 import type { Flow } from '../../sip/transport.ts';
-import type { AdHocEvent } from '../../talk/calls/invitation.ts';
 import type {
   FloorEvent,
   GroupEvent,
   Participant,
-  Profile,
   ParticipantEvents,
+  Profile,
 } from '../../talk/api.ts';
-import { dialogAlias, mediaAlias } from '../roaming/aliases.ts';
-import { MediaSession } from './media-session.ts';
-import { encodeLegState, SEQUENCE_STEP, type LegState } from './leg-state.ts';
+import type { AdHocEvent } from '../../talk/calls/invitation.ts';
 import { KeyCommands } from '../keypad/commands.ts';
-import type { UaContext } from './ua-context.ts';
-import { flowTo, ownContact } from './flows.ts';
 import { InfoDtmfQueue } from '../keypad/info-dtmf.ts';
 import { Keypad, type Command } from '../keypad/keypad.ts';
-import { Microphone } from '../voice/voice-in.ts';
-import type { PortSet } from './ports.ts';
+import { dialogAlias, mediaAlias } from '../roaming/aliases.ts';
 import { Reachability } from '../roaming/reachability.ts';
+import { flowTo, ownContact } from './flows.ts';
+import { encodeLegState, SEQUENCE_STEP, type LegState } from './leg-state.ts';
+import { MediaReceiver } from './media-receiver.ts';
+import { MediaSession } from './media-session.ts';
+import type { PortSet } from './ports.ts';
+import type { UaContext } from './ua-context.ts';
 
 const ADHOC_ENDINGS = {
   closed: 'the conference was ended',
@@ -56,7 +56,7 @@ export class Call implements ParticipantEvents {
 
   /** Set by `begin`, because the talk room wants the Terminal first. */
   private participant!: Participant;
-  private microphone!: Microphone;
+  private receiver!: MediaReceiver;
   private commands!: KeyCommands;
   private phase: Phase = 'none';
   private readonly detector: DtmfEventDetector;
@@ -128,7 +128,7 @@ export class Call implements ParticipantEvents {
   begin(participant: Participant, how: 'called' | 'answered' | 'moved here'): void {
     const { context } = this.ua;
     this.participant = participant;
-    this.microphone = new Microphone(this.ua, this.state, participant, {
+    this.receiver = new MediaReceiver(this.ua, this.state, participant, {
       onKey: (key) => {
         this.state.heldTone = key;
         this.pressKey(key, 'tone');
@@ -139,7 +139,7 @@ export class Call implements ParticipantEvents {
       },
       onKeyHeld: () => this.keypad.hold(),
     });
-    this.commands = new KeyCommands(context, participant, this.media, {
+    this.commands = new KeyCommands(context, participant, this.media.voiceOut, {
       isActive: () => this.phase === 'active',
       mayRaise: () => this.state.identity.proven || this.ua.settings.emergencyKeys !== 'users',
       onAsking: () => this.reachability.onActivity(),
@@ -239,7 +239,7 @@ export class Call implements ParticipantEvents {
     const { payloadType, eventTypes } = this.state.audio;
     const isKey = packet.payloadType !== payloadType && eventTypes.includes(packet.payloadType);
     if (isKey) this.onKeyEvent(packet);
-    else this.microphone.hear(packet);
+    else this.receiver.hear(packet);
   }
 
   onRtcp(): void {
@@ -253,7 +253,9 @@ export class Call implements ParticipantEvents {
   onVoice(frame: Readonly<VoiceFrame>): void {
     if (!this.state.confirmed) return;
     this.reachability.onActivity();
-    if (this.ua.loadShedder.plays(frame.rank, this.participant)) this.media.playVoice(frame);
+    if (this.ua.loadShedder.plays(frame.rank, this.participant)) {
+      this.media.voiceOut.playVoice(frame);
+    }
   }
 
   onFloor(event: FloorEvent): void {
@@ -305,7 +307,7 @@ export class Call implements ParticipantEvents {
   dispose(phase: 'moved' | 'ended'): void {
     this.unacknowledged?.acknowledge();
     this.media.stop();
-    this.microphone.stop();
+    this.receiver.stop();
     this.reachability.stop();
     this.keypad.stop();
     this.infoDtmf.stop();

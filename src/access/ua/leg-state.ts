@@ -11,15 +11,16 @@ import { NO_INTERVAL, type SessionInterval } from '../../sip/session-timer.ts';
 import type { Flow } from '../../sip/transport.ts';
 import { HIGHEST_GROUP } from '../../talk/settings.ts';
 import type { Identity } from '../accounts/authenticator.ts';
-import { CODECS } from '../voice/codecs.ts';
+import type { InbandDtmfState } from '../keypad/inband-dtmf-filter.ts';
 import type { InfoDtmfState } from '../keypad/info-dtmf.ts';
 import type { KeypadState } from '../keypad/keypad.ts';
+import { CODECS } from '../voice/codecs.ts';
 import type { PortSet } from './ports.ts';
 
 /** CSeq numbers are reserved this many at a time, so that an OPTIONS seldom changes the state. */
 export const SEQUENCE_STEP = 100;
 
-export interface LegState extends KeypadState, InfoDtmfState {
+export interface LegState extends KeypadState, InfoDtmfState, InbandDtmfState {
   readonly dialog: Dialog;
   /** The highest CSeq that we may use without telling the other routers. */
   reservedSequence: number;
@@ -37,8 +38,6 @@ export interface LegState extends KeypadState, InfoDtmfState {
   confirmed: boolean;
   readonly dialledGroup: number;
   readonly presses: Press[];
-  keyMethods: number;
-  heldTone: string;
   readonly recentKeys: ReportedKey[];
   srtpPositions: SourcePosition[];
 }

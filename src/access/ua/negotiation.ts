@@ -2,13 +2,13 @@
 import type { Endpoint } from '../../host/host.ts';
 import { sdpOf } from '../../sip/inspection.ts';
 import type { Message, Reply, SipRequest } from '../../sip/message.ts';
-import { answerOffer, makeOffer, readAnswer, type AudioPlan } from '../../sip/sdp.ts';
 import { MASTER_BYTES } from '../../sip/sdes.ts';
+import { answerOffer, makeOffer, readAnswer, type AudioPlan } from '../../sip/sdp.ts';
 import { agreeInterval } from '../../sip/session-timer.ts';
 import { CALL_STATE_LIMIT_BYTES } from '../../talk/api.ts';
 import { encodeLegState, type LegState } from './leg-state.ts';
-import type { UaContext } from './ua-context.ts';
 import type { PortSet } from './ports.ts';
+import type { UaContext } from './ua-context.ts';
 
 /** Leaves room for keys, and for the answer to our offer. */
 const SIGNALLED_STATE_LIMIT_BYTES = CALL_STATE_LIMIT_BYTES - 1000;

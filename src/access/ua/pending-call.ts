@@ -2,8 +2,8 @@
 import { recordedRoutes } from '../../sip/dialog.ts';
 import type { Reply } from '../../sip/message.ts';
 import type { IncomingRequest } from '../../sip/stack.ts';
-import type { AdHocEvent } from '../../talk/calls/invitation.ts';
 import type { Participant } from '../../talk/api.ts';
+import type { AdHocEvent } from '../../talk/calls/invitation.ts';
 import type { Call } from './call.ts';
 import type { UaContext } from './ua-context.ts';
 

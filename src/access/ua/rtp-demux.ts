@@ -6,8 +6,8 @@ import { FORGED, SRTP_SUITES, SrtpReceiver } from '../../media/srtp.ts';
 import type { AudioPlan } from '../../sip/sdp.ts';
 import { mediaAlias } from '../roaming/aliases.ts';
 import type { Replay } from '../roaming/takeover.ts';
-import { decodeLegState } from './leg-state.ts';
 import type { Call } from './call.ts';
+import { decodeLegState } from './leg-state.ts';
 import type { UaContext } from './ua-context.ts';
 
 /** Speech that waited longer for its call would only delay the speech behind it. */

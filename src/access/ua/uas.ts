@@ -1,4 +1,5 @@
 /** Answers SIP requests: the user agent server. */
+import { RateLimit, type Rate } from '../../common/rate-limit.ts';
 import { isLoopback } from '../../host/endpoint.ts';
 import { contentOf } from '../../sip/body.ts';
 import {
@@ -11,18 +12,17 @@ import {
 import { DTMF_BODY_TYPES, parseDtmfBody } from '../../sip/dtmf-body.ts';
 import { capabilities, inspectRequest, sdpOf } from '../../sip/inspection.ts';
 import type { Header, Reply, SipRequest, SipResponse } from '../../sip/message.ts';
-import { RateLimit, type Rate } from '../../common/rate-limit.ts';
 import { SDP_TYPE } from '../../sip/sdp.ts';
 import { intervalHeaders } from '../../sip/session-timer.ts';
 import type { IncomingRequest, SipUser } from '../../sip/stack.ts';
 import type { Flow } from '../../sip/transport.ts';
 import { dialogAlias } from '../roaming/aliases.ts';
-import { conclude } from './method-handler.ts';
-import { newLegState } from './leg-state.ts';
 import { Call } from './call.ts';
-import type { UaContext } from './ua-context.ts';
+import { newLegState } from './leg-state.ts';
+import { conclude } from './method-handler.ts';
 import { negotiate, planInAnswer } from './negotiation.ts';
 import { PendingCall } from './pending-call.ts';
+import type { UaContext } from './ua-context.ts';
 
 /** Too slow for one address to fill the transaction table. */
 export const REQUESTS_FROM_ADDRESS: Rate = { burst: 500, intervalMs: 4 };

@@ -3,17 +3,17 @@ import type { Context } from '../../common/context.ts';
 import type { Endpoint } from '../../host/host.ts';
 import { SipStack } from '../../sip/stack.ts';
 import type { Flow } from '../../sip/transport.ts';
-import { DialogTable } from './dialog-table.ts';
-import { Codecs } from '../voice/codecs.ts';
-import type { CallPolicy } from './call-policy.ts';
-import type { UaContext } from './ua-context.ts';
-import { PendingByes } from './pending-byes.ts';
-import { RtpDemux } from './rtp-demux.ts';
 import type { Pinger } from '../roaming/pinger.ts';
-import type { PortPool, Receivers } from './ports.ts';
 import type { CallSettings } from '../settings.ts';
-import { Uas } from './uas.ts';
+import { Codecs } from '../voice/codecs.ts';
 import { LoadShedder } from '../voice/load-shedder.ts';
+import type { CallPolicy } from './call-policy.ts';
+import { DialogTable } from './dialog-table.ts';
+import { PendingByes } from './pending-byes.ts';
+import type { PortPool, Receivers } from './ports.ts';
+import { RtpDemux } from './rtp-demux.ts';
+import type { UaContext } from './ua-context.ts';
+import { Uas } from './uas.ts';
 
 const FAULT_LOG_LIMIT = 10;
 

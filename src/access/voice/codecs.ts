@@ -2,10 +2,10 @@
 import type { Context } from '../../common/context.ts';
 import { dropOldest } from '../../common/recent.ts';
 import type { Opus } from '../../host/audio.ts';
-import { HostError, type Timer } from '../../host/host.ts';
-import { PCMA, PCMU, type G711 } from '../../media/g711.ts';
+import { HostError, type Host, type Timer } from '../../host/host.ts';
+import { isAudible, PCMA, PCMU, type G711 } from '../../media/g711.ts';
 import { OpusPacker, OpusUnpacker, type Audio } from '../../media/opus-converters.ts';
-import { OPUS, type AudioCodec } from '../../media/opus.ts';
+import { OPUS, QUIET_OPUS_BYTES, type AudioCodec } from '../../media/opus.ts';
 import { Transcoder } from '../../media/transcoder.ts';
 import { Codec, VOICE_PAYLOAD_LIMIT_BYTES } from '../../mesh/voice/frame.ts';
 import { LoadMeter } from './load-meter.ts';
@@ -21,7 +21,7 @@ const IDLE_MS = 1000;
 const REORDER_LIMIT_MS = 1000;
 /** Nor is one that comes after a pause this long. */
 const LATE_LIMIT_MS = 200;
-/** The most frames that a talker's microphone holds back: 40 ms in the shortest packets. */
+/** The most frames that InbandDtmfFilter holds back: 40 ms in the shortest packets. */
 export const HELD_FRAME_LIMIT = 4;
 const NOTHING: readonly Audio[] = [];
 
@@ -37,6 +37,13 @@ export function fromMeshCodec(codec: number): AudioCodec | undefined {
   return codec === Codec.opus ? OPUS : undefined;
 }
 
+/** False for silence and background noise. Hot. */
+export function hasSound(host: Host, audio: Readonly<Audio>, codec: AudioCodec): boolean {
+  const { buffer, start, end } = audio;
+  if (codec.name === 'opus') return end - start > QUIET_OPUS_BYTES;
+  return isAudible(host, codec, buffer, start, end);
+}
+
 /** One talker's speech in the other family of codecs. */
 interface Conversion {
   readonly convert: (audio: Readonly<Audio>, codec: AudioCodec) => readonly Audio[];
@@ -48,7 +55,7 @@ interface Conversion {
   readonly kept: Map<number, readonly Audio[]>;
 }
 
-/** All of a switchboard's calls share one, so a frame is converted once however many listen. */
+/** Listeners share one, so a frame is converted once however many listen. */
 export class Codecs {
   private readonly opus: Opus | undefined;
   /** Why there is no Opus. */

@@ -1,11 +1,12 @@
 /** Speech that waits behind an announcement, and then makes the time up in the talker's pauses. */
 import type { Context } from '../../common/context.ts';
 import type { Timer } from '../../host/host.ts';
-import { isAudible } from '../../media/g711.ts';
-import { QUIET_OPUS_BYTES, type AudioCodec } from '../../media/opus.ts';
+import type { AudioCodec } from '../../media/opus.ts';
 import type { Playout } from '../../media/playout.ts';
 import { TONE_FRAME_MS } from '../../media/tones.ts';
 import type { TalkerFrame } from '../../media/transcoder.ts';
+import { hasSound } from './codecs.ts';
+import { copyFrame } from './speech-buffer.ts';
 
 /** Longer than all the announcements that can be waiting. Past it, the oldest speech is dropped. */
 const HELD_LIMIT_MS = 3000;
@@ -40,10 +41,7 @@ export class HeldSpeech {
   }
 
   add(frame: Readonly<TalkerFrame>, codec: AudioCodec, durationMs: number): void {
-    const { talker, turn, timestamp } = frame;
-    const buffer = new Uint8Array(frame.buffer.subarray(frame.start, frame.end));
-    const copy = { talker, turn, timestamp, buffer, start: 0, end: buffer.length };
-    this.frames.push({ frame: copy, codec, durationMs });
+    this.frames.push({ frame: copyFrame(frame), codec, durationMs });
     this.heldMs += durationMs;
     while (this.heldMs > HELD_LIMIT_MS) {
       this.skip();
@@ -78,8 +76,7 @@ export class HeldSpeech {
   }
 
   private isPause({ frame, codec }: Held): boolean {
-    if (codec.name === 'opus') return frame.end <= QUIET_OPUS_BYTES;
-    return !isAudible(this.context.host, codec, frame.buffer, frame.start, frame.end);
+    return !hasSound(this.context.host, frame, codec);
   }
 
   private skip(): void {

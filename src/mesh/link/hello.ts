@@ -1,12 +1,12 @@
 /** Says hello. On a steady mesh only the sequence number changes, so the rest is encoded once. */
 import { scopeOf } from '../../host/endpoint.ts';
 import type { Endpoint } from '../../host/host.ts';
+import type { MeshSettings } from '../settings.ts';
+import { Body, writeFixed, type Hello } from '../wire.ts';
 import { findSequence } from './last-hello.ts';
 import type { Link } from './link.ts';
 import type { RadioGate } from './radio-gate.ts';
-import type { MeshSettings } from '../settings.ts';
 import type { Sockets } from './sockets.ts';
-import { Body, writeFixed, type Hello } from '../wire.ts';
 
 /** For the routers on an interface, or for one peer. */
 interface EncodedHello {

@@ -2,24 +2,17 @@ import type { Context } from '../../common/context.ts';
 import { scopeOf } from '../../host/endpoint.ts';
 import type { Endpoint, Timer, UdpSocket } from '../../host/host.ts';
 import { ReliableLink } from '../messaging/reliable-link.ts';
-import { FlapDamping } from './damping.ts';
 import type { Envelope } from '../security/envelope.ts';
-import { VoiceReceiver } from '../voice/receiver.ts';
-import { LastHello } from './last-hello.ts';
-import { LinkCost } from './cost.ts';
-import { VoiceSender } from '../voice/sender.ts';
-import { LivenessProber } from './probes.ts';
 import type { Session } from '../security/sessions.ts';
 import type { Forwarding } from '../settings.ts';
-import {
-  Body,
-  FULL_SHARE,
-  Lane,
-  type Hello,
-  type IncomingBody,
-  type OutgoingBody,
-  type Probe,
-} from '../wire.ts';
+import { VoiceReceiver } from '../voice/receiver.ts';
+import { VoiceSender } from '../voice/sender.ts';
+import { Body, FULL_SHARE, Lane } from '../wire.ts';
+import type { Hello, IncomingBody, OutgoingBody, Probe } from '../wire.ts';
+import { LinkCost } from './cost.ts';
+import { FlapDamping } from './damping.ts';
+import { LastHello } from './last-hello.ts';
+import { LivenessProber } from './probes.ts';
 
 /**
  * At 20% loss each way a probe fails 36% of the time, and 20 in a row about once in 10^9 runs.

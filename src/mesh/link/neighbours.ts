@@ -2,18 +2,18 @@
 import type { Context } from '../../common/context.ts';
 import { decodeMessage } from '../../common/protobuf.ts';
 import type { Endpoint, Timer } from '../../host/host.ts';
-import { BODY_AT, Envelope } from '../security/envelope.ts';
-import { HelloSender } from './hello.ts';
 import type { Identity } from '../identity.ts';
-import { HELLO_INTERVAL_MS, Link, type LinkEvents } from './link.ts';
-import { RadioGate, type BridgedRadio } from './radio-gate.ts';
+import { BODY_AT, Envelope } from '../security/envelope.ts';
 import { Handshakes, isChallenge, type Session } from '../security/sessions.ts';
 import { DEFAULT_FORWARDING, type MeshSettings } from '../settings.ts';
-import { UnadmittedSenders } from './unadmitted-senders.ts';
-import { Sockets } from './sockets.ts';
 import { VOICE_TAG } from '../voice/layout.ts';
 import { HEADER_TAG } from '../voice/link-header.ts';
 import { Body, Lane, type Hello, type IncomingBody, type Segment } from '../wire.ts';
+import { HelloSender } from './hello.ts';
+import { HELLO_INTERVAL_MS, Link, type LinkEvents } from './link.ts';
+import { RadioGate, type BridgedRadio } from './radio-gate.ts';
+import { Sockets } from './sockets.ts';
+import { UnadmittedSenders } from './unadmitted-senders.ts';
 
 export const LINK_LIMIT = 64;
 const HELLO_JITTER_MS = 100;

@@ -3,18 +3,12 @@ import { sameBytes } from '../../common/bytes.ts';
 import type { Context } from '../../common/context.ts';
 import { dropOldest } from '../../common/recent.ts';
 import type { Timer } from '../../host/host.ts';
-import {
-  isNewer,
-  isValidStamp,
-  placeOf,
-  RECORD_LIMIT_BYTES,
-  type Lsdb,
-  type StoredRecord,
-} from './lsdb.ts';
-import { BODY_LIMIT_BYTES } from '../security/envelope.ts';
 import type { Identity } from '../identity.ts';
 import type { Link } from '../link/link.ts';
+import { BODY_LIMIT_BYTES } from '../security/envelope.ts';
 import type { Segment, Stamp } from '../wire.ts';
+import { isNewer, isValidStamp, placeOf, RECORD_LIMIT_BYTES } from './lsdb.ts';
+import type { Lsdb, StoredRecord } from './lsdb.ts';
 
 /** Upper bounds on what protobuf adds, so that parcels can be filled without encoding them. */
 const SEGMENT_OVERHEAD_BYTES = 8;

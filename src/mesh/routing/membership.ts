@@ -1,7 +1,7 @@
 /** Which routers are in which mesh groups, from their GroupState records. */
 import { decodeMessage } from '../../common/protobuf.ts';
-import type { StoredRecord } from './lsdb.ts';
 import { GroupState } from '../wire.ts';
+import type { StoredRecord } from './lsdb.ts';
 
 /** At five bytes a group, this fits one record. */
 const GROUPS_PER_RECORD = 128;

@@ -2,11 +2,11 @@
 import { clipUtf8 } from '../../common/bytes.ts';
 import { decodeMessage } from '../../common/protobuf.ts';
 import { dropOldest } from '../../common/recent.ts';
-import type { StoredRecord } from './lsdb.ts';
 import { HIGHEST_COST } from '../link/cost.ts';
 import { NODE_NAME_LIMIT_BYTES } from '../settings.ts';
-import { shortestPaths, type Tree } from './shortest-paths.ts';
 import { LinkState } from '../wire.ts';
+import type { StoredRecord } from './lsdb.ts';
+import { shortestPaths, type Tree } from './shortest-paths.ts';
 
 /** Streams cache their own branches, so this only saves work when groups share a source. */
 const CACHED_TREE_LIMIT = 16;

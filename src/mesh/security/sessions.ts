@@ -5,9 +5,9 @@
 import { sameBytes } from '../../common/bytes.ts';
 import { dropOldest } from '../../common/recent.ts';
 import type { Host } from '../../host/host.ts';
+import { Lane, type IncomingBody, type OutgoingBody } from '../wire.ts';
 import type { Envelope } from './envelope.ts';
 import { ReplayWindow } from './replay-window.ts';
-import { Lane, type IncomingBody, type OutgoingBody } from '../wire.ts';
 
 const CHALLENGE_BYTES = 16;
 const CHALLENGE_LIFETIME_MS = 5000;

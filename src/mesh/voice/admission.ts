@@ -1,6 +1,6 @@
-import type { OverloadReport } from './queue-meter.ts';
-import { URGENT_RANK } from './frame.ts';
 import { FULL_SHARE } from '../wire.ts';
+import { URGENT_RANK } from './frame.ts';
+import type { OverloadReport } from './queue-meter.ts';
 
 /** A stream is forgotten once its next frame is this late. */
 const RETIRE_AFTER_MS = 1000;

@@ -7,8 +7,8 @@
  *   | timestamp | duration | rank | last | payload ...
  */
 import type { Host } from '../../host/host.ts';
-import { VOICE_PAYLOAD_LIMIT_BYTES, type VoiceFrame } from './frame.ts';
 import { HOP_LIMIT, readLength, writeFixed, writeLength } from '../wire.ts';
+import { VOICE_PAYLOAD_LIMIT_BYTES, type VoiceFrame } from './frame.ts';
 
 export const VOICE_TAG = 0x0a;
 

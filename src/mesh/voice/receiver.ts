@@ -4,11 +4,11 @@
  */
 import type { Context } from '../../common/context.ts';
 import type { Host, Timer } from '../../host/host.ts';
-import { BodyRing, RING_SLOTS } from './body-ring.ts';
-import { QueueMeter } from './queue-meter.ts';
 import type { Forwarding } from '../settings.ts';
-import { NUMBER_AT, SENT_AT, SENT_TAG, HEADER_BYTES } from './link-header.ts';
 import { readFixed, type OutgoingBody } from '../wire.ts';
+import { BodyRing, RING_SLOTS } from './body-ring.ts';
+import { HEADER_BYTES, NUMBER_AT, SENT_AT, SENT_TAG } from './link-header.ts';
+import { QueueMeter } from './queue-meter.ts';
 
 /** The longest that voice waits behind a hole. */
 const HOLD_LIMIT_MS = 60;

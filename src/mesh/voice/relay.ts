@@ -2,10 +2,10 @@
 import type { Context } from '../../common/context.ts';
 import { randomId } from '../../common/random.ts';
 import type { Host, Timer } from '../../host/host.ts';
-import { HOLE_MARGIN_MS, type Flow } from './admission.ts';
 import type { Identity } from '../identity.ts';
 import type { Link } from '../link/link.ts';
 import type { Routes } from '../routing/routes.ts';
+import { HOLE_MARGIN_MS, type Flow } from './admission.ts';
 import { emptyFrame, URGENT_RANK, VOICE_PAYLOAD_LIMIT_BYTES, type VoiceFrame } from './frame.ts';
 import { HOPS_AT, LAST_AT, LONGEST_FRAME_MS, VoiceReader, VoiceWriter, Word } from './layout.ts';
 

@@ -2,12 +2,12 @@
 import type { Context } from '../../common/context.ts';
 import { randomId } from '../../common/random.ts';
 import type { Host, Timer } from '../../host/host.ts';
-import { Admission, type Flow } from './admission.ts';
-import { BodyRing, RING_SLOTS } from './body-ring.ts';
 import { BODY_LIMIT_BYTES } from '../security/envelope.ts';
 import type { Forwarding } from '../settings.ts';
-import { HEADER_BYTES, writeHeader } from './link-header.ts';
 import { Lane } from '../wire.ts';
+import { Admission, type Flow } from './admission.ts';
+import { BodyRing, RING_SLOTS } from './body-ring.ts';
+import { HEADER_BYTES, writeHeader } from './link-header.ts';
 
 /** Older voice would miss its turn in the phone's jitter buffer. */
 const RESEND_AGE_LIMIT_MS = 150;

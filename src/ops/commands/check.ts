@@ -1,9 +1,7 @@
 import { plainEndpoint } from '../../host/endpoint.ts';
 import { rulesFor } from '../../talk/settings.ts';
-import { EXIT_USAGE } from '../command.ts';
-import type { Command } from '../command.ts';
-import { CONFIG_LIMIT_BYTES, ConfigLoader, NO_WAY_TO_MESH } from '../config/config.ts';
-import type { Config } from '../config/config.ts';
+import { EXIT_USAGE, type Command } from '../command.ts';
+import { CONFIG_LIMIT_BYTES, ConfigLoader, NO_WAY_TO_MESH, type Config } from '../config/config.ts';
 import { ConfigError } from '../config/problem.ts';
 import type { Settings } from '../settings.ts';
 import { read } from '../sysfs.ts';

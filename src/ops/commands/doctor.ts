@@ -1,11 +1,8 @@
-import { findingFrom } from '../../common/finding.ts';
-import type { Finding } from '../../common/finding.ts';
-import { HostError } from '../../host/host.ts';
-import type { Host } from '../../host/host.ts';
+import { findingFrom, type Finding } from '../../common/finding.ts';
+import { HostError, type Host } from '../../host/host.ts';
 import { setupFindings } from '../../mesh/findings.ts';
 import { serviceAddressFindings } from '../access-network.ts';
-import { EXIT_FAILURE } from '../command.ts';
-import type { Command, Invocation } from '../command.ts';
+import { EXIT_FAILURE, type Command, type Invocation } from '../command.ts';
 import { CONFIG_LIMIT_BYTES, ConfigLoader, DEFAULT_CONFIG_FILE } from '../config/config.ts';
 import { ConfigError } from '../config/problem.ts';
 import { askAgent } from '../control-client.ts';

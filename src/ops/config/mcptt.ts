@@ -1,8 +1,8 @@
 /** The `mcptt` sections: as settings, and what they may not have in common. */
 import { MEDIA_PORTS, type McpttSettings } from '../../access/mcptt/settings.ts';
-import { CONTROL_PORT } from '../../mcptt/link.ts';
 import type { Host } from '../../host/host.ts';
 import { QUEUE_LIMIT } from '../../mcptt/limits.ts';
+import { CONTROL_PORT } from '../../mcptt/link.ts';
 import type { Section, Sections } from './sections.ts';
 
 const FIRST_MEDIA_PORT = 8810;

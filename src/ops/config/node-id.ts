@@ -5,7 +5,7 @@
 import { encodeUtf8 } from '../../common/bytes.ts';
 import type { Host } from '../../host/host.ts';
 import type { System } from '../../host/system.ts';
-import { NET, list, read } from '../sysfs.ts';
+import { list, NET, read } from '../sysfs.ts';
 
 const RADIOS = '/sys/class/ieee80211';
 /** NET_ADDR_PERM: neither random, nor borrowed from another device, nor set by a program. */

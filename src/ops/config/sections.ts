@@ -5,8 +5,7 @@ import { findLookalike } from './encoding.ts';
 import { ConfigError } from './problem.ts';
 import { SCHEMA } from './schema.ts';
 import type { OptionRule, Options, SectionRule, SectionType } from './schema.ts';
-import { emptySection } from './uci.ts';
-import type { UciOption, UciSection, UciValue } from './uci.ts';
+import { emptySection, type UciOption, type UciSection, type UciValue } from './uci.ts';
 
 export interface Section<Type extends SectionType> {
   readonly options: Options<Type>;

@@ -1,6 +1,6 @@
 /** OpenWrt's config syntax, read as libuci reads it, so that we and LuCI see the same values. */
 import { nearest, quote } from '../text.ts';
-import { NOT_UTF8, findLookalike } from './encoding.ts';
+import { findLookalike, NOT_UTF8 } from './encoding.ts';
 import { ConfigError } from './problem.ts';
 
 export interface UciValue {

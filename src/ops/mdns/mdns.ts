@@ -3,11 +3,9 @@ import type { PhoneSettings } from '../../access/settings.ts';
 import type { Context } from '../../common/context.ts';
 import type { Finding } from '../../common/finding.ts';
 import { isIpv6 } from '../../host/endpoint.ts';
-import { HostError } from '../../host/host.ts';
-import type { Timer, UdpSocket } from '../../host/host.ts';
+import { HostError, type Timer, type UdpSocket } from '../../host/host.ts';
 import type { System } from '../../host/system.ts';
-import { accessSubnets, contains, holderOf, isLoopback } from '../access-network.ts';
-import type { Subnet } from '../access-network.ts';
+import { accessSubnets, contains, holderOf, isLoopback, type Subnet } from '../access-network.ts';
 import { MDNS_GROUP, MDNS_PORT, Responder } from './responder.ts';
 
 const REVIEW_INTERVAL_MS = 5000;

@@ -5,10 +5,10 @@
 import type { Context } from '../../common/context.ts';
 import type { Timer } from '../../host/host.ts';
 import type { Mesh } from '../../mesh/mesh.ts';
-import type { Directory, DirectoryEntry } from '../roaming/directory.ts';
-import { ADHOC_KINDS, type AdHocEvent, type AdHocKind } from './invitation.ts';
 import type { GroupStatuses } from '../notices/group-status.ts';
+import type { Directory, DirectoryEntry } from '../roaming/directory.ts';
 import { Answer, type AdHocState } from '../wire.ts';
+import { ADHOC_KINDS, type AdHocEvent, type AdHocKind } from './invitation.ts';
 
 export const RING_TIMEOUT_MS = 60_000;
 /** How long a split may keep us from everyone else in the call. */

@@ -1,5 +1,5 @@
 /** Calls by invitation, as a way in sees them. */
-import type { Participant, Profile, ParticipantEvents } from '../api.ts';
+import type { Participant, ParticipantEvents, Profile } from '../api.ts';
 
 /** How many registrations one call can ring. */
 export const INVITATION_LIMIT = 64;

@@ -1,8 +1,8 @@
 /** The floor and queue of one group. Pure: it is told the time, and sends nothing. */
 import type { GroupRules } from '../settings.ts';
-import { EMERGENCY_URGENCY, outranks, rankOf, type Contender } from './priority.ts';
 import { Outcome, Standing, supersedes } from '../wire.ts';
-import type { Handover, FloorStatus, Request, FloorDecision } from '../wire.ts';
+import type { FloorDecision, FloorStatus, Handover, Request } from '../wire.ts';
+import { EMERGENCY_URGENCY, outranks, rankOf, type Contender } from './priority.ts';
 
 /** A merge may overfill a queue, because no waiting phone is turned away. Up to here. */
 const ENTRY_LIMIT = 200;

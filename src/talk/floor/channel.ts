@@ -4,19 +4,14 @@ import { dropOldest } from '../../common/recent.ts';
 import type { Timer } from '../../host/host.ts';
 import type { Mesh } from '../../mesh/mesh.ts';
 import { Codec, type VoiceFrame } from '../../mesh/voice/frame.ts';
-import { TalkerSelector } from '../listening/talker-selector.ts';
-import { isFresher, RETRY_MS, type FloorTransport, type MessageStamp } from './transport.ts';
-import { controllerGroup, dataGroup, monitorGroup } from '../mesh-groups.ts';
 import type { FloorState } from '../api.ts';
 import type { Recorder, Recording } from '../listening/recorder.ts';
+import { TalkerSelector } from '../listening/talker-selector.ts';
+import { controllerGroup, dataGroup, monitorGroup } from '../mesh-groups.ts';
+import { Standing } from '../wire.ts';
+import type { FloorDecision, FloorDecisions, FloorStatus, Request } from '../wire.ts';
 import type { Contender } from './priority.ts';
-import {
-  Standing,
-  type FloorStatus,
-  type Request,
-  type FloorDecision,
-  type FloorDecisions,
-} from '../wire.ts';
+import { isFresher, RETRY_MS, type FloorTransport, type MessageStamp } from './transport.ts';
 
 /** With the farewells, as many as fit in one letter. */
 const REQUEST_LIMIT = 128;

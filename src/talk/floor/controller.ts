@@ -2,12 +2,12 @@
 import type { Context } from '../../common/context.ts';
 import type { Timer } from '../../host/host.ts';
 import type { Mesh } from '../../mesh/mesh.ts';
-import { Arbiter } from './arbiter.ts';
-import { migrationTarget } from './migration.ts';
-import { isFresher, RETRY_MS, type FloorTransport, type MessageStamp } from './transport.ts';
 import { controllerGroup, dataGroup, monitorGroup } from '../mesh-groups.ts';
 import type { GroupRules } from '../settings.ts';
 import type { FloorRequests, Handover, Request } from '../wire.ts';
+import { Arbiter } from './arbiter.ts';
+import { migrationTarget } from './migration.ts';
+import { isFresher, RETRY_MS, type FloorTransport, type MessageStamp } from './transport.ts';
 
 /** How long the floor waits for a router that we have not heard from. */
 const GATHER_TIMEOUT_MS = 2000;

@@ -1,14 +1,14 @@
 /** All the talk groups that this router serves or controls, and who should control each. */
 import type { Context } from '../../common/context.ts';
 import type { Mesh } from '../../mesh/mesh.ts';
+import { Recorder } from '../listening/recorder.ts';
+import { controllerGroup, monitorGroup, talkGroupOf } from '../mesh-groups.ts';
+import type { GroupRules } from '../settings.ts';
+import type { FloorMessage } from '../wire.ts';
 import { Channel, type ChannelDeps, type Listener } from './channel.ts';
 import { Controller, type ControllerDeps } from './controller.ts';
-import { FloorTransport, type MessageStamp } from './transport.ts';
-import { controllerGroup, monitorGroup, talkGroupOf } from '../mesh-groups.ts';
-import { Recorder } from '../listening/recorder.ts';
-import type { GroupRules } from '../settings.ts';
 import { FloorStatusQuery } from './status-query.ts';
-import type { FloorMessage } from '../wire.ts';
+import { FloorTransport, type MessageStamp } from './transport.ts';
 
 /** Past this we decline invitations. Groups with a phone here are limited by the phones. */
 const INVITED_GROUP_LIMIT = 512;

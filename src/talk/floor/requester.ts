@@ -2,11 +2,11 @@
 import type { Context } from '../../common/context.ts';
 import type { Timer } from '../../host/host.ts';
 import type { Speech } from '../../mesh/voice/frame.ts';
-import type { Asker, Channel } from './channel.ts';
 import type { FloorEvent, FloorState, Loss, Refusal } from '../api.ts';
-import { Turn, type TurnLimits } from './turn.ts';
+import { Outcome, Standing, type FloorDecision, type Request } from '../wire.ts';
+import type { Asker, Channel } from './channel.ts';
 import { rankOf } from './priority.ts';
-import { Outcome, Standing, type Request, type FloorDecision } from '../wire.ts';
+import { Turn, type TurnLimits } from './turn.ts';
 
 const ANSWER_TIMEOUT_MS = 8000;
 /** A silent phone that has left is missed within this, and may not have heard our last tones. */

@@ -3,10 +3,10 @@ import type { Context } from '../../common/context.ts';
 import { randomId } from '../../common/random.ts';
 import type { Timer } from '../../host/host.ts';
 import type { Mesh } from '../../mesh/mesh.ts';
-import type { FloorTransport } from './transport.ts';
-import type { FloorReport } from './floors.ts';
 import { controllerGroup } from '../mesh-groups.ts';
 import type { FloorMessage } from '../wire.ts';
+import type { FloorReport } from './floors.ts';
+import type { FloorTransport } from './transport.ts';
 
 /** Well within the parcels that may wait on one link, which the floor itself needs. */
 const INQUIRY_LIMIT = 256;

@@ -7,7 +7,7 @@ import type { Mesh } from '../../mesh/mesh.ts';
 import { Service } from '../../mesh/messaging/messenger.ts';
 import type { Floors } from '../floor/floors.ts';
 import { dataGroup } from '../mesh-groups.ts';
-import { ListenerPollMessage, Hearing } from '../wire.ts';
+import { Hearing, ListenerPollMessage } from '../wire.ts';
 
 const ASK_INTERVAL_MS = 40;
 const SLOWEST_ASK_INTERVAL_MS = 320;

@@ -1,11 +1,11 @@
 /** What one participant hears: one talker from among its groups, or a replay. */
 import type { Host } from '../../host/host.ts';
 import type { VoiceFrame } from '../../mesh/voice/frame.ts';
+import { SCAN_LIMIT, type ParticipantEvents } from '../api.ts';
 import type { Channel, Listener } from '../floor/channel.ts';
 import type { Floors } from '../floor/floors.ts';
-import { SCAN_LIMIT, type ParticipantEvents } from '../api.ts';
-import { Playback } from './recorder.ts';
 import { EMERGENCY_URGENCY, type Contender } from '../floor/priority.ts';
+import { Playback } from './recorder.ts';
 
 export interface ScannerOwner {
   readonly id: number;

@@ -2,9 +2,9 @@
 import type { Context } from '../../common/context.ts';
 import { randomId } from '../../common/random.ts';
 import type { Mesh } from '../../mesh/mesh.ts';
-import { Notices } from './notices.ts';
 import { CALL_STATUSES, type CallStatus } from '../floor/priority.ts';
 import { NoticeKind, type Notice } from '../wire.ts';
+import { Notices } from './notices.ts';
 
 /** As TFG13 and TFG14 of 3GPP TS 24.379. */
 export const STATUS_LIFETIME_MS = 255_000;

@@ -1,6 +1,6 @@
-import type { GroupStatuses } from './group-status.ts';
 import type { GroupEvent } from '../api.ts';
 import type { CallStatus } from '../floor/priority.ts';
+import type { GroupStatuses } from './group-status.ts';
 
 /** What one participant has been told of its group's status and alerts. */
 export class GroupWatch {

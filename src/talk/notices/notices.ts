@@ -5,8 +5,8 @@
 import type { Context } from '../../common/context.ts';
 import { decodeMessage, withChanges } from '../../common/protobuf.ts';
 import type { Timer } from '../../host/host.ts';
-import { RecordKind, type StoredRecord } from '../../mesh/routing/lsdb.ts';
 import type { Mesh } from '../../mesh/mesh.ts';
+import { RecordKind, type StoredRecord } from '../../mesh/routing/lsdb.ts';
 import { Notice } from '../wire.ts';
 
 const NOTICE_LIMIT = 512;

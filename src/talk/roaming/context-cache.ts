@@ -1,14 +1,8 @@
 /** Copies of other routers' participants, kept in case one turns up here or its router restarts. */
 import type { Context } from '../../common/context.ts';
 import { withChanges } from '../../common/protobuf.ts';
-import {
-  Standing,
-  supersedes,
-  type DirectoryRecord,
-  type Request,
-  type OwnerVersion,
-  type WireContext,
-} from '../wire.ts';
+import { Standing, supersedes } from '../wire.ts';
+import type { DirectoryRecord, OwnerVersion, Request, WireContext } from '../wire.ts';
 
 const COPY_LIMIT = 2048;
 /** A copy may arrive before its listing, and outlives the listing when its router restarts. */

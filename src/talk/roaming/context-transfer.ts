@@ -4,12 +4,12 @@ import { decodeMessage } from '../../common/protobuf.ts';
 import type { Timer } from '../../host/host.ts';
 import type { Mesh } from '../../mesh/mesh.ts';
 import { Service } from '../../mesh/messaging/messenger.ts';
-import { ContextCache, ownerVersionOf, type ParticipantContext } from './context-cache.ts';
-import type { Directory, DirectoryEntry } from './directory.ts';
 import { CALL_STATE_LIMIT_BYTES } from '../api.ts';
 import { awaitsWord } from '../floor/requester.ts';
 import type { LocalParticipant } from '../local-participant.ts';
-import { TransferMessage, supersedes, type WireContext } from '../wire.ts';
+import { supersedes, TransferMessage, type WireContext } from '../wire.ts';
+import { ContextCache, ownerVersionOf, type ParticipantContext } from './context-cache.ts';
+import type { Directory, DirectoryEntry } from './directory.ts';
 
 const FETCH_LIMIT = 64;
 const FETCH_RETRY_MS = 100;

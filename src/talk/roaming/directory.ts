@@ -1,7 +1,7 @@
 /** Who is at which router, mesh-wide: one flooded Listing for each participant. */
 import { decodeMessage } from '../../common/protobuf.ts';
-import { RecordKind, type StoredRecord } from '../../mesh/routing/lsdb.ts';
 import type { Mesh } from '../../mesh/mesh.ts';
+import { RecordKind, type StoredRecord } from '../../mesh/routing/lsdb.ts';
 import { ROLES, type Role } from '../api.ts';
 import { DirectoryRecord, supersedes, type OwnerVersion } from '../wire.ts';
 

@@ -48,6 +48,7 @@ const SYSTEM_FILES = {
   '/etc/resolv.conf': 'search lan\nnameserver 127.0.0.1\nnameserver fe80::1%eth0\n',
   '/etc/passwd': 'root:x:0:0:root:/root:/bin/ash\nmeshptt:x:453:453::/var:/bin/false\n',
 };
+const MDNS_TYPES = ['A', 'PTR', 'SRV', 'ANY'];
 const MDNS_NAMES = ['ptt.local', '_sip._udp.local', 'meshptt._sip._udp.local'];
 
 function refusing(Refusal, read) {
@@ -93,7 +94,7 @@ export const READERS = {
     events.onClose();
   },
   mdns(random, { host, responder }) {
-    const question = { id: 1, name: random.pick(MDNS_NAMES), type: random.pick([1, 12, 33, 255]) };
+    const question = { id: 1, name: random.pick(MDNS_NAMES), type: random.pick(MDNS_TYPES) };
     const from = host.endpoint('10.0.0.2', random.pick([5353, 40000]));
     responder.receive(mutateBytes(random, writeQuestion(question)), from);
   },
