@@ -1,9 +1,11 @@
+import { readdirSync } from 'node:fs';
 import { builtinModules } from 'node:module';
+import { URL } from 'node:url';
 import js from '@eslint/js';
 import typescript from 'typescript-eslint';
 
-/** What each room may import, besides itself, `common`, `generated` and the Host interface. */
-const ROOMS = {
+/** What each layer may import, besides itself, `common`, `generated` and the Host interface. */
+const LAYERS = {
   common: [],
   mesh: [],
   sip: [],
@@ -13,6 +15,31 @@ const ROOMS = {
   access: ['talk', 'mesh', 'sip', 'media', 'mcptt'],
   ops: ['access', 'talk', 'mesh', 'sip', 'media', 'mcptt'],
 };
+
+/** The shared parts of `access`, each with those that it may import. */
+const SHARED_ACCESS = {
+  voice: [],
+  accounts: [],
+  roaming: [],
+  keypad: ['voice'],
+  ua: ['voice', 'accounts', 'roaming', 'keypad'],
+};
+/** Every other folder there is an access module. */
+const ACCESS_MODULES = readdirSync(new URL('src/access', import.meta.url)).filter(
+  (name) => !name.endsWith('.ts') && !(name in SHARED_ACCESS),
+);
+
+/** All that `access` may see of the layers below it. */
+const OPEN_TO_ACCESS = [
+  'talk/api',
+  'talk/gateway-api',
+  'talk/calls/invitation',
+  'talk/floor/priority',
+  'talk/mesh-groups',
+  'talk/settings',
+  'mesh/api',
+  'mesh/voice/frame',
+];
 
 /** Ways round the Host. The simulator could not replay code that used one. */
 const WORLDLY_GLOBALS = [
@@ -47,9 +74,10 @@ function keepOutOf(names) {
 const importRules = (...patterns) => ({ 'no-restricted-imports': ['error', { patterns }] });
 
 /** For code that must run unchanged on every host. */
-function portableRules(forbidden) {
+function portableRules(forbidden, ...patterns) {
+  const outside = keepOutOf([...forbidden, 'sim', 'node', 'router', 'main-\\w+']);
   return {
-    ...importRules(keepOutOf([...forbidden, 'sim', 'node', 'router', 'main-\\w+']), NO_NODE),
+    ...importRules(outside, NO_NODE, ...patterns),
     'no-restricted-globals': ['error', ...WORLDLY_GLOBALS],
     'no-restricted-properties': ['error', { object: 'Math', property: 'random' }],
     'no-restricted-syntax': [
@@ -59,17 +87,46 @@ function portableRules(forbidden) {
   };
 }
 
-/** What lies beyond the rooms that are allowed. */
+/** What lies beyond the layers that are allowed. */
 function beyond(allowed) {
-  const rooms = Object.keys(ROOMS).filter((room) => room !== 'common' && !allowed.includes(room));
-  return [...rooms, 'agent'];
+  const layers = Object.keys(LAYERS).filter((name) => name !== 'common' && !allowed.includes(name));
+  return [...layers, 'agent'];
+}
+
+const ONLY_THROUGH_API = {
+  regex: `^\\.(.*/)(?!(${OPEN_TO_ACCESS.join('|')})\\.ts$)(talk|mesh)/`,
+  message: 'The access layer reaches talk and mesh only through their APIs.',
+};
+
+/** For the files in a folder of `access`, which may import none of these neighbours or layers. */
+function accessRules(folder, neighbours, layers = []) {
+  const up = folder === '' ? '\\./' : '\\.\\./';
+  const apart = {
+    regex: `^(${up}|.*/access/)(${neighbours.join('|')})(/|\\.ts$)`,
+    message: 'No access module imports another, and the shared code imports none.',
+  };
+  const forbidden = [...beyond(['access', ...LAYERS.access]), ...layers];
+  return {
+    files: [folder === '' ? 'src/access/*.ts' : `src/access/${folder}/**/*.ts`],
+    rules: portableRules(forbidden, ONLY_THROUGH_API, apart),
+  };
+}
+
+function sharedAccessRules([part, allowed]) {
+  const others = Object.keys(SHARED_ACCESS).filter((name) => !allowed.includes(name));
+  const knowsSip = part !== 'voice' && part !== 'keypad';
+  const neighbours = [...ACCESS_MODULES, ...others, 'module', 'access-layer'];
+  return accessRules(part, neighbours, knowsSip ? [] : ['sip']);
 }
 
 const layerRules = [
-  ...Object.entries(ROOMS).map(([room, allowed]) => ({
-    files: [`src/${room}/**/*.ts`],
-    rules: portableRules(beyond([room, ...allowed])),
+  ...Object.entries(LAYERS).map(([layer, allowed]) => ({
+    files: [`src/${layer}/**/*.ts`],
+    rules: portableRules(beyond([layer, ...allowed])),
   })),
+  accessRules('', ACCESS_MODULES),
+  ...Object.entries(SHARED_ACCESS).map(sharedAccessRules),
+  ...ACCESS_MODULES.map((name) => accessRules(name, [...ACCESS_MODULES, 'access-layer'])),
   { files: ['src/agent.ts'], rules: portableRules([]) },
   { files: ['src/host/*.ts'], rules: portableRules(beyond([])) },
   {

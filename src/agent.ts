@@ -1,10 +1,12 @@
-/** Wires the rooms together. */
+/** Wires the layers and the access modules together. */
+import { AccessLayer } from './access/access-layer.ts';
 import { McpttModule } from './access/mcptt/mcptt-module.ts';
-import { PhoneAccess } from './access/phone/phone-module.ts';
+import type { AccessModule, AccessModuleClass } from './access/module.ts';
+import { PhoneModule } from './access/phone/phone-module.ts';
+import { RegistrationsModule } from './access/registrations/registrations-module.ts';
 import { SubscriberModule } from './access/subscriber/subscriber-module.ts';
 import { TrunkModule } from './access/trunk/trunk-module.ts';
 import type { Context } from './common/context.ts';
-import { findingFrom } from './common/finding.ts';
 import type { BridgedRadio } from './mesh/link/radio-gate.ts';
 import { Mesh } from './mesh/mesh.ts';
 import { gatherStatus, queryGroups } from './ops/gather-status.ts';
@@ -13,13 +15,20 @@ import type { Settings } from './ops/settings.ts';
 import type { Status } from './ops/status.ts';
 import { Talk } from './talk/talk.ts';
 
+/** They start in this order, and stop in the reverse. */
+const ACCESS_MODULES: readonly AccessModuleClass<Settings, Partial<Status>>[] = [
+  PhoneModule,
+  RegistrationsModule,
+  SubscriberModule,
+  TrunkModule,
+  McpttModule,
+];
+
 export class Agent implements Service {
   readonly mesh: Mesh;
   readonly talk: Talk;
-  readonly phones: PhoneAccess;
-  readonly subscribers: SubscriberModule;
-  readonly trunk: TrunkModule;
-  readonly mcptt: McpttModule;
+  readonly access: AccessLayer;
+  readonly modules: readonly AccessModule<Settings, Partial<Status>>[];
 
   /** Throws a SetupError, leaving nothing open, if a port or address cannot be had. */
   constructor(
@@ -29,41 +38,20 @@ export class Agent implements Service {
     this.mesh = new Mesh(context, settings.mesh);
     this.talk = new Talk(context, this.mesh, settings.talk);
     try {
-      this.phones = new PhoneAccess(context, settings.phone, this.talk);
+      this.access = new AccessLayer(context, this.mesh, this.talk, settings.phone);
     } catch (error) {
       this.mesh.close();
       throw error;
     }
-    this.subscribers = new SubscriberModule(this.phones.access);
-    const trunkDeps = {
-      mesh: this.mesh,
-      mayHaveNeighbours: settings.mesh.keys.length > 0,
-      talk: this.talk,
-      isUserName: (name: string) => this.phones.authenticator.roster.find(name) !== undefined,
-    };
-    this.trunk = new TrunkModule(context, trunkDeps, settings.trunk, settings.phone);
-    this.mcptt = new McpttModule(
-      {
-        context,
-        mesh: this.mesh,
-        talk: this.talk,
-        codecs: this.phones.access.ua.codecs,
-        ownerOf: (name) => this.phones.authenticator.roster.ownerOf(name),
-        mayAutoAnswer: () => this.settings.phone.privateAnswer === 'auto',
-      },
-      settings.mcptt ?? [],
-    );
+    this.modules = ACCESS_MODULES.map((Module) => new Module(this.access, settings));
   }
 
   status(): Status {
-    const { mesh, talk, context, settings } = this;
-    const warnings = [...this.phones.warnings(), ...this.trunk.warnings()];
-    const findings = [
-      ...warnings.map((text) => findingFrom('warning', text)),
-      ...this.mcptt.findings(),
-    ];
+    const { mesh, talk, access, modules, context, settings } = this;
+    const findings = [access, ...modules].flatMap((part) => part.findings?.() ?? []);
     const status = gatherStatus(mesh, talk, findings, context.counters, settings.phone);
-    return { ...status, trunk: this.trunk.status(), mcptt: this.mcptt.status() };
+    for (const module of modules) Object.assign(status, module.status?.());
+    return status;
   }
 
   queryStatus(onStatus: (status: Status) => void): void {
@@ -71,11 +59,11 @@ export class Agent implements Service {
   }
 
   nudge(): void {
-    this.phones.nudge();
+    this.access.nudge();
   }
 
   clearAlert(user: string): boolean {
-    const { roster } = this.phones.authenticator;
+    const { roster } = this.access.authenticator;
     const owner = roster.ownerOf(user);
     return this.talk.groupStatuses.clearAlerts((alert) => roster.ownerOf(alert.user) === owner);
   }
@@ -85,34 +73,34 @@ export class Agent implements Service {
   }
 
   reconfigure(settings: Settings): void {
-    this.phones.reconfigure(settings.phone);
+    this.access.reconfigure(settings.phone);
     try {
       this.mesh.reconfigure(settings.mesh);
     } catch (error) {
-      this.phones.reconfigure(this.settings.phone);
+      this.access.reconfigure(this.settings.phone);
       throw error;
     }
-    this.subscribers.followPorts();
     this.talk.reconfigure(settings.talk);
-    this.trunk.reconfigure(settings.trunk, settings.phone);
-    this.mcptt.reconfigure(settings.mcptt ?? []);
+    for (const module of this.modules) module.reconfigure(settings);
     this.settings = settings;
   }
 
   stop(onStopped: () => void): void {
     // Neighbours keep the calls for us, or for whichever router the phones move to.
     const hangUp = this.mesh.neighbours().length === 0;
-    let roomsLeft = 2;
-    const onRoomStopped = (): void => {
-      if (--roomsLeft > 0) return;
+    let partsLeft = this.modules.length + 1;
+    const onPartStopped = (): void => {
+      if (--partsLeft > 0) return;
       this.mesh.close();
       onStopped();
     };
-    // These go first, so that devices and callers, who cannot roam, are not left listed.
-    this.mcptt.close();
-    this.trunk.stop(onRoomStopped);
-    this.talk.stop(onRoomStopped);
-    this.phones.close({ hangUp });
+    // These go first, so that participants who cannot roam are not left listed.
+    for (const module of [...this.modules].reverse()) {
+      if (module.stop) module.stop(onPartStopped);
+      else onPartStopped();
+    }
+    this.talk.stop(onPartStopped);
+    this.access.close({ hangUp });
   }
 }
 

@@ -1,12 +1,11 @@
 import type { AccountSettings } from './accounts/settings.ts';
+import type { CodecSettings } from './voice/codecs.ts';
 
 /** What holds for every call, whether from a phone or through the trunk. */
-export interface CallSettings {
+export interface CallSettings extends CodecSettings {
   readonly floorKey: string;
   /** With `users`, only those who gave a password may key 99, 88, 77 and 66. `all` by default. */
   readonly emergencyKeys?: 'all' | 'users';
-  /** `opus` compresses G.711 at the talker's router. The default is `none`. */
-  readonly meshCodec?: 'none' | 'opus';
 }
 
 export interface PrivateCallSettings {

@@ -3,6 +3,7 @@ import type { Context } from '../common/context.ts';
 import type { Finding } from '../common/finding.ts';
 import { randomId } from '../common/random.ts';
 import type { Timer } from '../host/host.ts';
+import type { MeshApi } from './api.ts';
 import {
   duplicateIdFindings,
   oneWayFinding,
@@ -39,7 +40,7 @@ export interface Neighbour {
   readonly contested: boolean;
 }
 
-export class Mesh {
+export class Mesh implements MeshApi {
   readonly messenger: Messenger;
   readonly voice: VoiceRelay;
 
@@ -88,7 +89,6 @@ export class Mesh {
     this.advertiseLinks();
   }
 
-  /** The configured id, unless another router turned out to have that. */
   get id(): number {
     return this.identity.id;
   }
@@ -111,7 +111,6 @@ export class Mesh {
     this.neighbourTable.setRadios(radios);
   }
 
-  /** Calls `listener` soon after links, routers, members or watched records have changed. */
   onChange(listener: () => void): void {
     this.changeListeners.push(listener);
   }
@@ -154,7 +153,6 @@ export class Mesh {
     this.membership.leave(group);
   }
 
-  /** The members that can be reached, lowest id first. */
   members(group: number): number[] {
     const reachable = this.routes.ownTree();
     const members = new Set(this.membership.membersOf(group));

@@ -4,7 +4,7 @@ import { findingText, type Finding } from '../common/finding.ts';
 import { plainEndpoint } from '../host/endpoint.ts';
 import type { Mesh } from '../mesh/mesh.ts';
 import { ADHOC_KINDS } from '../talk/calls/invitation.ts';
-import type { FloorReport } from '../talk/floor/floors.ts';
+import type { FloorReport } from '../talk/floor/status-query.ts';
 import { controllerGroup, dataGroup } from '../talk/mesh-groups.ts';
 import { roleOf } from '../talk/roaming/directory.ts';
 import type { Talk } from '../talk/talk.ts';

@@ -1,6 +1,6 @@
 /** What a way in (a SIP phone, say) and the talk room know of each other. */
 import type { Speech, VoiceFrame } from '../mesh/voice/frame.ts';
-import type { AdHocEvent, AdHocOptions, Invitation } from './calls/invitation.ts';
+import type { AdHocEvent, AdHocKind, AdHocOptions, Decline } from './calls/invitation.ts';
 import type { CallStatus } from './floor/priority.ts';
 
 /** Calls, registrations and subscriptions together. */
@@ -147,6 +147,20 @@ export interface Participant {
   close(): void;
 }
 
+/** One call ringing one registration. It is settled by the first of accept, decline and cancel. */
+export interface Invitation {
+  readonly caller: string;
+  readonly kind: AdHocKind;
+  readonly autoAnswer: boolean;
+  /** Set by the way in: the caller has given up, or another phone has taken a private call. */
+  onCancelled: () => void;
+
+  noteRinging(): void;
+  /** A new participant in the call. Undefined if it is settled already, or there is no room. */
+  accept(profile: Profile, events: ParticipantEvents): Participant | undefined;
+  decline(reason: Decline): void;
+}
+
 /** A participant that another router serves, or served until it failed. */
 export interface RemoteParticipant {
   readonly id: number;
@@ -154,25 +168,20 @@ export interface RemoteParticipant {
   readonly profile: Profile;
   /** Its router is, or was, our neighbour. */
   readonly nearby: boolean;
-  /** From `Lobby.find`, if a copy is at hand. */
+  /** From `TalkApi.find`, if a copy is at hand. */
   readonly callState?: Uint8Array;
 }
 
-/** The way in's side of roaming. */
-export interface RoamingHandler {
-  /**
-   * Carries on a call that was shared by another router, or by this one before it restarted.
-   * `participant` has its group and floor state, and `callState` was shared `ageMs` ago. Returns
-   * undefined if the call cannot go on here.
-   */
-  resume(
-    participant: Participant,
-    callState: Uint8Array,
-    ageMs: number,
-  ): ParticipantEvents | undefined;
-  /** `Lobby.sought()` has changed. */
-  onSoughtChanged(): void;
-}
+/**
+ * Carries on a call that was shared by another router, or by this one before it restarted.
+ * `participant` has its group and floor state, and `callState` was shared `ageMs` ago. Returns
+ * undefined if the call cannot go on here.
+ */
+export type RoamingHandler = (
+  participant: Participant,
+  callState: Uint8Array,
+  ageMs: number,
+) => ParticipantEvents | undefined;
 
 /** The talk room, as a way in sees it. */
 export interface TalkApi {
@@ -182,17 +191,17 @@ export interface TalkApi {
   online(): string[];
   statusOf(group: number): CallStatus;
 
-  /** For participants in one role, `call` unless told otherwise. */
-  setRoamingHandler(handler: RoamingHandler, role?: Role): void;
+  setRoamingHandler(role: Role, handler: RoamingHandler): void;
   /** The participant served elsewhere that has this alias. */
   find(alias: string): RemoteParticipant | undefined;
   /** Those to look for: their router misses them, or cannot be reached. */
   sought(): RemoteParticipant[];
+  onSoughtChanged(listener: () => void): void;
   /** Those at neighbouring routers, who are the likeliest to turn up here. */
   neighbouring(): RemoteParticipant[];
   /**
    * Takes a participant over, because one of its packets came in here. With a copy of its state
-   * at hand, `Reception.resume` runs before this returns; otherwise when a copy has been fetched,
+   * at hand, the RoamingHandler runs before this returns; otherwise when a copy has been fetched,
    * if ever. Cheap to repeat meanwhile.
    */
   claim(id: number): void;

@@ -17,6 +17,7 @@ import type {
 import { INVITATION_LIMIT } from './calls/invitation.ts';
 import { Floors } from './floor/floors.ts';
 import type { CallStatus } from './floor/priority.ts';
+import type { GatewayApi, ListedParticipant } from './gateway-api.ts';
 import { ListenerPoll } from './listening/listener-poll.ts';
 import { LocalParticipant, type LocalParticipantDeps } from './local-participant.ts';
 import { GroupStatuses } from './notices/group-status.ts';
@@ -28,7 +29,7 @@ import { supersedes } from './wire.ts';
 
 const HANDOVER_TIMEOUT_MS = 700;
 
-export class Talk implements TalkApi {
+export class Talk implements TalkApi, GatewayApi {
   readonly floors: Floors;
   readonly directory: Directory;
   readonly groupStatuses: GroupStatuses;
@@ -37,6 +38,7 @@ export class Talk implements TalkApi {
   private readonly transfer: ContextTransfer;
   private readonly participantDeps: LocalParticipantDeps;
   private readonly roamingHandlers = new Map<Role, RoamingHandler>();
+  private readonly soughtListeners: (() => void)[] = [];
   /** Calls that ended here, with their last move: a slow neighbour must not revive them. */
   private readonly ended = new Map<number, number>();
   /** Residents that another router has outbid, with the listing that did it. */
@@ -121,7 +123,7 @@ export class Talk implements TalkApi {
     return this.directory.all().filter(({ node }) => this.mesh.isReachable(node));
   }
 
-  setRoamingHandler(handler: RoamingHandler, role: Role = 'call'): void {
+  setRoamingHandler(role: Role, handler: RoamingHandler): void {
     this.roamingHandlers.set(role, handler);
   }
 
@@ -140,6 +142,10 @@ export class Talk implements TalkApi {
       .map((entry) => this.remoteParticipant(entry));
   }
 
+  onSoughtChanged(listener: () => void): void {
+    this.soughtListeners.push(listener);
+  }
+
   neighbouring(): RemoteParticipant[] {
     const elsewhere = this.directory.all().filter((entry) => this.isElsewhere(entry));
     return elsewhere.map((entry) => this.remoteParticipant(entry)).filter(({ nearby }) => nearby);
@@ -148,6 +154,20 @@ export class Talk implements TalkApi {
   claim(id: number): void {
     const entry = this.directory.get(id);
     if (!this.stopping && entry && this.isElsewhere(entry)) this.transfer.claim(id);
+  }
+
+  locate(participant: number): ListedParticipant | undefined {
+    const entry = this.directory.get(participant);
+    return entry && listed(entry);
+  }
+
+  withAlias(alias: string): ListedParticipant[] {
+    return this.directory.withAlias(alias).map(listed);
+  }
+
+  hasGateway(node: number, group: number): boolean {
+    const records = this.inReach().flatMap((entry) => (entry.node === node ? entry.record : []));
+    return records.some((record) => roleOf(record) === 'gateway' && record.group === group);
   }
 
   /** Hands our groups over. Participants stay listed and copied, so that their calls can go on. */
@@ -217,7 +237,7 @@ export class Talk implements TalkApi {
     local.restore(record, request);
     this.transfer.cache.discard(id);
 
-    const events = handler.resume(local, local.callState, ageMs);
+    const events = handler(local, local.callState, ageMs);
     if (!events) {
       this.context.counters.add('roaming_not_resumed');
       return local.close();
@@ -281,7 +301,7 @@ export class Talk implements TalkApi {
       .join();
     if (soughtIds === this.soughtIds) return;
     this.soughtIds = soughtIds;
-    for (const handler of this.roamingHandlers.values()) handler.onSoughtChanged();
+    for (const listener of this.soughtListeners) listener();
   }
 
   private isElsewhere({ record }: DirectoryEntry): boolean {
@@ -299,4 +319,8 @@ export class Talk implements TalkApi {
     const nearby = this.mesh.router(node)?.links.has(this.mesh.id) ?? false;
     return { id: record.participant, role: roleOf(record)!, profile: record, nearby };
   }
+}
+
+function listed({ node, record }: DirectoryEntry): ListedParticipant {
+  return { id: record.participant, user: record.user, node };
 }

@@ -35,7 +35,7 @@ test('growth of the heap is reported with the first seed', async () => {
 
 test('an exception that the agent swallows is a failure', () => {
   const site = new Site();
-  site.agent.phones.registrar.register = () => assert.unreachable('planted');
+  site.agent.access.authenticator.identify = () => assert.unreachable('planted');
   const register = () => site.addPhone().request('REGISTER');
   assert.throws(() => site.duringCall(register), /phone_internal_error was counted.*planted/);
 });
@@ -51,7 +51,7 @@ test('a call that stops is a failure', () => {
 
 test('a table that keeps something of each request is a failure', () => {
   const site = new Site();
-  const hoard = (site.agent.phones.hoard = []);
+  const hoard = (site.agent.access.hoard = []);
   site.contexts[0].trace.watch(({ kind }) => kind === 'message' && hoard.push(kind));
   assert.throws(() => phoneTarget.round(new Random(1), site), /^growth/);
 });

@@ -30,7 +30,7 @@ test('priority pre-empts, and an emergency pre-empts priority', () => {
 
 test('a name without its password has no priority', () => {
   const { agents } = makeGroup();
-  const { authenticator } = agents[0].phones;
+  const { authenticator } = agents[0].access;
   const claim = (proven) => authenticator.priorityOf({ user: 'chief', account: 'chief', proven });
   assert.equal([claim(true), claim(false)], [9, 0]);
 });

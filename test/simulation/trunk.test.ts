@@ -1,6 +1,7 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { FAILURES_FOR_STRANGERS, PinGuard } from '../../src/access/trunk/pin-guard.ts';
+import { TrunkModule } from '../../src/access/trunk/trunk-module.ts';
 import { header, keyPacket, rtpPacket, SETTINGS, statusOf } from '../support/phone-rig.ts';
 import { ADDRESSES, aRecord, makeSite, settingsOf, TRUNK } from '../support/provider-rig.ts';
 
@@ -254,8 +255,8 @@ test('a call gets RTP through silence, and outlives reloads and the section itse
 test('a zero address is a hold, to which nothing is sent', () => {
   for (const address of ['0.0.0.0', '::', '0:0::0']) {
     const { addCaller, agent, clock } = registeredSite();
-    const [uplink] = agent.trunk.uplinks;
-    const { rtp, rtcp } = uplink.userAgent.ports.current;
+    const [uplink] = agent.modules.find((module) => module instanceof TrunkModule).uplinks;
+    const { rtp, rtcp } = uplink.ua.ports.current;
     const sent = [];
     rtp.send = rtcp.send = (_packet, _length, to) => sent.push(to.key);
     const caller = addCaller();

@@ -1,5 +1,7 @@
-// PhoneAccess on a simulated router, between a phone played line by line and a recording Lobby.
-import { PhoneAccess } from '../../src/access/phone/phone-module.ts';
+// The access layer on a simulated router, between a phone played line by line and a recording TalkApi.
+import { AccessLayer } from '../../src/access/access-layer.ts';
+import { PhoneModule } from '../../src/access/phone/phone-module.ts';
+import { RegistrationsModule } from '../../src/access/registrations/registrations-module.ts';
 import { Network, SERVICE_ADDRESS } from '../../src/sim/net/network.ts';
 import { TONES, notePacket } from '../../src/media/tones.ts';
 import { PCMU } from '../../src/media/g711.ts';
@@ -12,36 +14,44 @@ export const SETTINGS = {
   floorKey: '5',
 };
 
-/** Grants every request at once. `absentees` and their `seat`s stand for the other routers. */
+/** Grants every request at once. `remotes` stand for the participants of other routers. */
 export class RecordingTalk {
-  seats = [];
+  participants = [];
   remotes = [];
   claims = [];
   full = false;
   /** Whether a claim finds the state at hand. */
   hasCopies = true;
-  roamingHandler;
+  /** What the access layer has registered with it. */
+  resumeCall;
+  noteSoughtChanged;
   emergencyGroup;
 
-  admit(profile, terminal, role) {
+  admit(profile, events, role) {
     if (this.full) return undefined;
     if (role === 'registration') return { share() {}, setMissing() {}, close() {} };
-    return this.seat({ id: this.seats.length + 1, group: 0, floor: 'idle', profile, terminal });
+    return this.addParticipant({
+      id: this.participants.length + 1,
+      group: 0,
+      floor: 'idle',
+      profile,
+      events,
+    });
   }
 
-  seat(start) {
-    const seat = {
+  addParticipant(start) {
+    const participant = {
       ...start,
       get mayTalk() {
-        return seat.floor === 'talking';
+        return participant.floor === 'talking';
       },
       spoken: [],
       missing: [],
       closed: false,
-      join: (group) => Object.assign(seat, { group, floor: 'idle' }),
+      join: (group) => Object.assign(participant, { group, floor: 'idle' }),
       ask: () => {
-        seat.floor = 'talking';
-        seat.terminal.onFloor({ kind: 'granted' });
+        participant.floor = 'talking';
+        participant.events.onFloor({ kind: 'granted' });
       },
       scanned: [],
       scan: () => false,
@@ -49,18 +59,23 @@ export class RecordingTalk {
       askPlace: () => false,
       raiseAlert: () => {},
       cancel: () => false,
-      release: () => (seat.floor = 'idle'),
-      speak: (speech, audible) => seat.spoken.push({ ...speech, audible }),
-      share: (profile, callState) => Object.assign(seat, { profile, callState: callState.slice() }),
-      setMissing: (missing) => seat.missing.push(missing),
-      close: () => (seat.closed = true),
+      release: () => (participant.floor = 'idle'),
+      speak: (speech, audible) => participant.spoken.push({ ...speech, audible }),
+      share: (profile, callState) =>
+        Object.assign(participant, { profile, callState: callState.slice() }),
+      setMissing: (missing) => participant.missing.push(missing),
+      close: () => (participant.closed = true),
     };
-    this.seats.push(seat);
-    return seat;
+    this.participants.push(participant);
+    return participant;
   }
 
-  setRoamingHandler(roamingHandler, role = 'call') {
-    if (role === 'call') this.roamingHandler = roamingHandler;
+  setRoamingHandler(role, handler) {
+    if (role === 'call') this.resumeCall = handler;
+  }
+
+  onSoughtChanged(listener) {
+    this.noteSoughtChanged = listener;
   }
 
   statusOf(group) {
@@ -87,9 +102,9 @@ export class RecordingTalk {
   resume(id) {
     const remote = this.remotes.find((other) => other.id === id);
     this.remotes = this.remotes.filter((other) => other !== remote);
-    const seat = this.seat(remote);
-    seat.terminal = this.roamingHandler.resume(seat, remote.callState, 0);
-    this.roamingHandler.onSoughtChanged();
+    const participant = this.addParticipant(remote);
+    participant.events = this.resumeCall(participant, remote.callState, 0);
+    this.noteSoughtChanged();
   }
 }
 
@@ -218,6 +233,13 @@ export class RawPhone {
   }
 }
 
+/** With the modules for calls and registrations, which need no mesh. */
+export function startAccess(context, settings, talk) {
+  const access = new AccessLayer(context, undefined, talk, settings);
+  new PhoneModule(access, { phone: settings });
+  return Object.assign(access, { registrar: new RegistrationsModule(access).registrar });
+}
+
 export function makeRig(seed = 1) {
   const network = new Network(seed);
   const { clock } = network;
@@ -225,7 +247,7 @@ export function makeRig(seed = 1) {
     const router = network.addRouter();
     const context = makeContext(router.boot());
     const talk = new RecordingTalk();
-    const access = new PhoneAccess(context, SETTINGS, talk);
+    const access = startAccess(context, SETTINGS, talk);
     return { router, context, counters: context.counters, talk, access };
   };
   const first = addRouter();
@@ -238,7 +260,7 @@ export function makeCall() {
   const rig = makeRig();
   rig.phone.invite({ target: '12' });
   rig.phone.tones();
-  return { ...rig, seat: rig.talk.seats[0] };
+  return { ...rig, participant: rig.talk.participants[0] };
 }
 
 export function voiceFrame(timestamp, fields = {}) {

@@ -126,16 +126,13 @@ class Node {
     this.context = makeContext(this.router.boot());
     this.mesh = new Mesh(this.context, this.settings);
     this.talk = new Talk(this.context, this.mesh, this.talkSettings);
-    const roamingHandler = {
-      onSoughtChanged: () => {},
-      resume: (participant, callState) => {
-        const caller = this.callers.get(new TextDecoder().decode(callState));
-        if (caller.location === this) Object.assign(caller, { node: this, participant });
-        return caller.eventsAt(this);
-      },
+    const resume = (participant, callState) => {
+      const caller = this.callers.get(new TextDecoder().decode(callState));
+      if (caller.location === this) Object.assign(caller, { node: this, participant });
+      return caller.eventsAt(this);
     };
-    this.talk.setRoamingHandler(roamingHandler);
-    this.talk.setRoamingHandler(roamingHandler, 'registration');
+    this.talk.setRoamingHandler('call', resume);
+    this.talk.setRoamingHandler('registration', resume);
   }
 
   crash() {

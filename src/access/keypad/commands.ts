@@ -53,8 +53,9 @@ export class KeyCommands {
 
   soundGroup(event: GroupEvent): void {
     if (event.kind === 'place') this.voiceOut.playTone(placeTones(event.place), 'over-speech');
-    else
+    else {
       this.voiceOut.playTone(event.kind === 'status' ? event.status : event.kind, 'announcement');
+    }
   }
 
   private ask(options?: AskOptions): void {

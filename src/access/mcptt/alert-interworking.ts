@@ -5,7 +5,7 @@
  */
 import type { Host } from '../../host/host.ts';
 import type { Alert as LinkAlert, Device } from '../../mcptt/device-api.ts';
-import type { Alert, GroupStatuses } from '../../talk/notices/group-status.ts';
+import type { Alert, GroupStatusApi } from '../../talk/gateway-api.ts';
 import { HoldDown } from './hold-down.ts';
 import { domainOf, isDeviceName, isSamePerson, linkUri, meshName } from './names.ts';
 import type { McpttSettings } from './settings.ts';
@@ -44,7 +44,7 @@ export class AlertInterworking {
 
   constructor(
     host: Host,
-    private readonly groupStatuses: GroupStatuses,
+    private readonly groupStatuses: GroupStatusApi,
     private readonly owner: AlertOwner,
   ) {
     this.lastAlerts = new HoldDown(host, HOLD_DOWN_MS);

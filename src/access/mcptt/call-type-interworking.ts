@@ -5,7 +5,7 @@
 import type { Host } from '../../host/host.ts';
 import type { Call } from '../../mcptt/device-api.ts';
 import { CALL_STATUSES, type CallStatus } from '../../talk/floor/priority.ts';
-import type { GroupStatuses, RaisedStatus } from '../../talk/notices/group-status.ts';
+import type { GroupStatusApi, RaisedStatus } from '../../talk/gateway-api.ts';
 import { HoldDown } from './hold-down.ts';
 import { isDeviceName, meshName } from './names.ts';
 
@@ -34,7 +34,7 @@ export class CallTypeInterworking {
 
   constructor(
     host: Host,
-    private readonly groupStatuses: GroupStatuses,
+    private readonly groupStatuses: GroupStatusApi,
     private readonly group: number,
     private readonly owner: CallTypeOwner,
   ) {
@@ -79,15 +79,16 @@ export class CallTypeInterworking {
     const crosses = call && call.type !== 'normal' && this.standing !== 'copy' && owner.emergencies;
     const user = crosses ? meshName(call.changedBy) : undefined;
     const isCurrent = (it: RaisedStatus): boolean => it.user === user && it.status === call?.type;
-    const isOnBoard = (): boolean => groupStatuses.raisedIn(group).some(isCurrent);
+    const isRaised = (): boolean => groupStatuses.raisedIn(group).some(isCurrent);
     for (const raised of groupStatuses.raisedIn(group)) {
-      if (owner.cameFromLink(raised) && !isCurrent(raised))
+      if (owner.cameFromLink(raised) && !isCurrent(raised)) {
         groupStatuses.cancelStatus(group, raised.user);
+      }
     }
     if (!call || user === undefined) return false;
-    if (this.standing === 'told') return !isOnBoard();
-    if (!isOnBoard() && owner.mayFlood()) groupStatuses.raiseStatus(group, user, call.type);
-    if (isOnBoard()) this.standing = 'told';
+    if (this.standing === 'told') return !isRaised();
+    if (!isRaised() && owner.mayFlood()) groupStatuses.raiseStatus(group, user, call.type);
+    if (isRaised()) this.standing = 'told';
     return false;
   }
 }

@@ -8,7 +8,7 @@
 import { encodeUtf8, toHex } from '../../common/bytes.ts';
 import { Recent } from '../../common/recent.ts';
 import type { Host } from '../../host/host.ts';
-import type { DirectoryEntry } from '../../talk/roaming/directory.ts';
+import type { ListedParticipant } from '../../talk/gateway-api.ts';
 import type { GatewayDeps } from './deps.ts';
 import type { McpttSettings } from './settings.ts';
 
@@ -50,23 +50,21 @@ export class GatewayElection {
     const { context, mesh } = this.deps;
     const nowMs = context.host.nowMs();
     const candidates = this.candidates();
-    const ids = candidates.map(({ record: listing }) => listing.participant);
+    const ids = candidates.map(({ id }) => id);
     const hasNewcomer = ids.some((id) => !this.heardMs.has(id));
     this.heardMs = new Map(ids.map((id) => [id, this.heardMs.get(id)]));
     if (hasNewcomer || (ids.length > 0 && nowMs >= this.beaconDueMs)) this.sendBeacon();
 
     this.nodes.add(mesh.id);
-    const present = candidates.filter(({ record: listing }) => this.isPresent(listing.participant));
+    const present = candidates.filter(({ id }) => this.isPresent(id));
     if (present.length < ids.length && nowMs - upSinceMs < SILENCE_LIMIT_MS) return undefined;
     return Math.min(mesh.id, ...present.map(({ node }) => node));
   }
 
   onProbe(group: string): void {
-    const peer = this.candidates().find(
-      ({ record: listing }) => beaconOf(listing.participant) === group,
-    );
+    const peer = this.candidates().find(({ id }) => beaconOf(id) === group);
     if (!peer) return;
-    const { participant, user } = peer.record;
+    const { id: participant, user } = peer;
     const wasPresent = this.isPresent(participant);
     this.heardMs.set(participant, this.deps.context.host.nowMs());
     this.nodes.add(peer.node);
@@ -75,9 +73,9 @@ export class GatewayElection {
     if (!wasPresent) this.sendBeacon();
   }
 
-  private candidates(): DirectoryEntry[] {
+  private candidates(): ListedParticipant[] {
     const { talk, mesh } = this.deps;
-    const listed = talk.directory.withAlias(this.alias);
+    const listed = talk.withAlias(this.alias);
     return listed.filter(({ node }) => node !== mesh.id && mesh.isReachable(node));
   }
 

@@ -111,8 +111,9 @@ export class FloorInterworking {
     this.linkHeardMs = this.nowMs;
     const { ssrc } = packet;
     for (const proxied of this.proxiedDevices) {
-      if (proxied.call === call && proxied.ssrc === ssrc)
+      if (proxied.call === call && proxied.ssrc === ssrc) {
         return proxied.deviceProxy.hear(call, packet);
+      }
     }
   }
 
@@ -151,12 +152,10 @@ export class FloorInterworking {
 
   /** At each review too, since a talker's voice may overtake their listing. */
   private identifySpeaker(): void {
-    const entry = this.speaker && this.deps.talk.directory.get(this.speaker.id);
-    if (entry) {
-      const { user } = entry.record;
-      const isFromLink = this.owner.cameFromLink({ user, node: entry.node });
-      this.speaker = isFromLink ? undefined : { ...this.speaker!, user };
-    }
+    const listed = this.speaker && this.deps.talk.locate(this.speaker.id);
+    if (!listed) return;
+    const isFromLink = this.owner.cameFromLink(listed);
+    this.speaker = isFromLink ? undefined : { ...this.speaker!, user: listed.user };
   }
 
   private noteTalkers(): void {

@@ -10,7 +10,6 @@ import type { Answer, Call, Codec, Device, DeviceUser } from '../../mcptt/device
 import { openDevice } from '../../mcptt/device.ts';
 import type { Participant, ParticipantEvents } from '../../talk/api.ts';
 import type { CallStatus } from '../../talk/floor/priority.ts';
-import { roleOf } from '../../talk/roaming/directory.ts';
 import { AlertInterworking, organisationOf } from './alert-interworking.ts';
 import { CallTypeInterworking } from './call-type-interworking.ts';
 import type { GatewayDeps } from './deps.ts';
@@ -102,11 +101,7 @@ export class Gateway {
   }
 
   hasGateway(node: number): boolean {
-    const listed = this.deps.talk.inReach().filter((entry) => entry.node === node);
-    const { group } = this.settings;
-    return listed.some(
-      ({ record: listing }) => roleOf(listing) === 'gateway' && listing.group === group,
-    );
+    return this.deps.talk.hasGateway(node, this.settings.group);
   }
 
   /** From a timer, so that neither side is given commands in the middle of its own step. */

@@ -1,51 +1,76 @@
-/** The way in for off-network MCPTT devices. docs/admin/mcptt.md describes it from their side. */
+/** The access module for off-network MCPTT devices. docs/admin/mcptt.md has their side. */
 import { SetupError } from '../../common/context.ts';
 import type { Finding } from '../../common/finding.ts';
+import type { AccessContext, AccessModule } from '../module.ts';
+import type { PrivateCallSettings } from '../settings.ts';
 import type { GatewayDeps } from './deps.ts';
 import { Gateway } from './gateway.ts';
 import { gatewayFindings, gatewayStatus } from './report.ts';
 import type { McpttSettings } from './settings.ts';
 import type { McpttStatus } from './status.ts';
 
+interface Settings {
+  readonly mcptt?: readonly McpttSettings[];
+  readonly phone: PrivateCallSettings;
+}
+
+interface Status {
+  readonly mcptt?: readonly McpttStatus[];
+}
+
 function isSame(one: McpttSettings, other: McpttSettings): boolean {
   return JSON.stringify(one) === JSON.stringify(other);
 }
 
-export class McpttModule {
+export class McpttModule implements AccessModule<Settings, Status> {
+  private readonly deps: GatewayDeps;
   private gateways: Gateway[] = [];
 
   constructor(
-    private readonly deps: GatewayDeps,
-    sections: readonly McpttSettings[],
+    { context, mesh, talk, codecs, authenticator }: AccessContext,
+    private settings: Settings,
   ) {
-    deps.mesh.onChange(() => {
+    this.deps = {
+      context,
+      mesh,
+      talk,
+      codecs,
+      ownerOf: (name) => authenticator.roster.ownerOf(name),
+      mayAutoAnswer: () => this.settings.phone.privateAnswer === 'auto',
+    };
+    mesh.onChange(() => {
       for (const gateway of this.gateways) gateway.reviewSoon();
     });
-    this.reconfigure(sections);
+    this.reconfigure(settings);
   }
 
-  /** A section that has not changed keeps its calls. One that has joins the group's call anew. */
-  reconfigure(sections: readonly McpttSettings[]): void {
-    const before = this.gateways;
-    for (const gateway of before) {
-      if (!sections.some((settings) => isSame(settings, gateway.settings))) gateway.close();
-    }
-    this.gateways = sections.flatMap(
-      (settings) => before.find((it) => isSame(it.settings, settings)) ?? this.open(settings),
-    );
+  reconfigure(settings: Settings): void {
+    this.settings = settings;
+    this.setSections(settings.mcptt ?? []);
   }
 
-  /** Undefined without a section. */
-  status(): McpttStatus[] | undefined {
-    return this.gateways.length > 0 ? this.gateways.map(gatewayStatus) : undefined;
+  status(): Status {
+    return { mcptt: this.gateways.length > 0 ? this.gateways.map(gatewayStatus) : undefined };
   }
 
   findings(): Finding[] {
     return this.gateways.flatMap(gatewayFindings);
   }
 
-  close(): void {
-    this.reconfigure([]);
+  stop(onStopped: () => void): void {
+    this.setSections([]);
+    onStopped();
+  }
+
+  /** A section that has not changed keeps its calls. One that has joins the group's call anew. */
+  private setSections(sections: readonly McpttSettings[]): void {
+    const before = this.gateways;
+    for (const gateway of before) {
+      if (!sections.some((section) => isSame(section, gateway.settings))) gateway.close();
+    }
+    this.gateways = sections.flatMap(
+      (section) => before.find((it) => isSame(it.settings, section)) ?? this.open(section),
+    );
   }
 
   /** The rest of a reload has been applied by now, so it cannot be refused. */

@@ -36,8 +36,9 @@ export class RtpIn {
     if (!unpacker) return voiceIn.hear(packet, format.plain);
     const count = unpacker.unpack(packet);
     if (count === MALFORMED) this.countBadAudio();
-    for (let index = 0; index < count; index++)
+    for (let index = 0; index < count; index++) {
       voiceIn.hear(unpacker.packets[index]!, format.plain);
+    }
   }
 
   private countBadAudio(): void {

@@ -1,13 +1,10 @@
-/** Who among the phones on the mesh gets in, and to what. */
-import type { Endpoint } from '../../host/host.ts';
+/** Who among the site's phones gets in, and to which group or users. */
 import type { Reply } from '../../sip/message.ts';
 import type { IncomingRequest } from '../../sip/stack.ts';
 import type { Participant, TalkApi } from '../../talk/api.ts';
 import type { AdHocOptions } from '../../talk/calls/invitation.ts';
-import type { CallStatus } from '../../talk/floor/priority.ts';
-import type { Authenticator, Identity } from '../accounts/authenticator.ts';
+import type { Authenticator } from '../accounts/authenticator.ts';
 import { lookUp } from '../keypad/dial-plan.ts';
-import type { PacketCheck, Replay, Takeover } from '../roaming/takeover.ts';
 import type { PrivateCallSettings } from '../settings.ts';
 import type { Admission, CallPolicy } from '../ua/call-policy.ts';
 import type { Call } from '../ua/call.ts';
@@ -20,12 +17,8 @@ const OFFLINE: Reply = { status: 480, warning: 'Not registered' };
 const ECHO: AdHocOptions = { kind: 'echo', users: [] };
 
 export class PhoneCallPolicy implements CallPolicy {
-  readonly followsNat = true;
-  readonly roams = true;
-
   constructor(
     private readonly talk: TalkApi,
-    private readonly takeover: Takeover,
     private readonly authenticator: Authenticator,
     public settings: PrivateCallSettings,
   ) {}
@@ -50,27 +43,6 @@ export class PhoneCallPolicy implements CallPolicy {
 
   admit(call: Call): Participant | undefined {
     return this.talk.admit(call.profile, call);
-  }
-
-  priorityOf(identity: Identity): number {
-    return this.authenticator.priorityOf(identity);
-  }
-
-  statusOf(group: number): CallStatus {
-    return this.talk.statusOf(group);
-  }
-
-  speaksFor(address: string, source: Endpoint): boolean {
-    return address === source.address;
-  }
-
-  /** Never the address in the SDP: phones get that wrong, and it could aim our media at anyone. */
-  mediaAddress(source: Endpoint): string {
-    return source.address;
-  }
-
-  claim(alias: string, from: Endpoint, keep: () => Replay, check?: PacketCheck): boolean {
-    return this.takeover.claim(alias, from, keep, check);
   }
 
   /** A conference goes ahead with those who can be rung. */

@@ -9,14 +9,15 @@ import { MASTER_BYTES } from '../../sip/sdes.ts';
 import { makeOffer, SDP_TYPE } from '../../sip/sdp.ts';
 import type { InviteTransaction } from '../../sip/transactions.ts';
 import type { Flow } from '../../sip/transport.ts';
-import type { Decline, Invitation } from '../../talk/calls/invitation.ts';
+import type { Invitation } from '../../talk/api.ts';
+import type { Decline } from '../../talk/calls/invitation.ts';
 import { Call } from '../ua/call.ts';
 import { flowTo, ownContact } from '../ua/flows.ts';
 import { newLegState } from '../ua/leg-state.ts';
 import { canBeShared, planInAnswer } from '../ua/negotiation.ts';
 import type { PortSet } from '../ua/ports.ts';
 import type { UaContext } from '../ua/ua-context.ts';
-import { allowedMethods } from '../ua/uas.ts';
+import { allowedMethods } from '../ua/uas-rules.ts';
 import type { EarlyDialog, RegistrationState } from './registration-state.ts';
 
 /** A phone that says nothing for this long is off or away. A search for it has had its time. */

@@ -5,11 +5,13 @@ import type { Endpoint } from '../../host/host.ts';
 import { inspectRequest } from '../../sip/inspection.ts';
 import type { Reply } from '../../sip/message.ts';
 import type { IncomingRequest } from '../../sip/stack.ts';
-import type { Participant, ParticipantEvents, RoamingHandler } from '../../talk/api.ts';
+import type { Participant, ParticipantEvents } from '../../talk/api.ts';
 import type { Identity } from '../accounts/authenticator.ts';
 import { foldName } from '../accounts/roster.ts';
+import type { AccessContext } from '../module.ts';
 import type { Origin } from '../ua/flows.ts';
-import { conclude, type AccessContext, type MethodHandler } from '../ua/method-handler.ts';
+import type { MethodHandler } from '../ua/ua-context.ts';
+import { conclude } from '../ua/uas-rules.ts';
 import { readContacts, writeContacts, type Contact } from './contacts.ts';
 import { decodeRegistration, type RegistrationState } from './registration-state.ts';
 import { Registration } from './registration.ts';
@@ -37,12 +39,9 @@ export class Registrar implements MethodHandler {
   private readonly table = new Map<string, Registration>();
   /** When phones unregistered here, in case their registration is still on its way to us. */
   private readonly removedMs = new Map<string, number>();
-  private closed = false;
 
   constructor(private readonly access: AccessContext) {
-    const resume: RoamingHandler['resume'] = (participant, state, ageMs) =>
-      this.resume(participant, state, ageMs);
-    access.talk.setRoamingHandler({ resume, onSoughtChanged: () => {} }, 'registration');
+    access.talk.setRoamingHandler('registration', this.resume.bind(this));
   }
 
   get size(): number {
@@ -52,7 +51,7 @@ export class Registrar implements MethodHandler {
   onRequest(incoming: IncomingRequest, allowedMethods: readonly string[]): void {
     const reply = inspectRequest(incoming.request, allowedMethods) ?? this.register(incoming);
     if (reply.status === 200) this.reconnectCalls(incoming);
-    conclude(this.access.ua.context, incoming, reply);
+    conclude(this.access.context, incoming, reply);
   }
 
   usesConnection(remote: Endpoint): boolean {
@@ -64,7 +63,6 @@ export class Registrar implements MethodHandler {
   }
 
   close(): void {
-    this.closed = true;
     for (const registration of this.table.values()) registration.dispose('moved');
   }
 
@@ -115,7 +113,7 @@ export class Registrar implements MethodHandler {
       ...origin,
       identity,
       contacts,
-      registeredMs: this.access.ua.context.host.nowMs(),
+      registeredMs: this.access.context.host.nowMs(),
       answersPings: false,
       needsSrtp: false,
       earlyDialog: undefined,
@@ -131,10 +129,10 @@ export class Registrar implements MethodHandler {
     bytes: Uint8Array,
     ageMs: number,
   ): ParticipantEvents | undefined {
-    const { host, counters } = this.access.ua.context;
+    const { host, counters } = this.access.context;
     const state = decodeRegistration(host, bytes, host.nowMs() - ageMs);
     if (!state) counters.add('roaming_bad_state');
-    if (!state || this.closed) return undefined;
+    if (!state || this.access.ua.isClosed) return undefined;
     const alias = this.aliasOf(state.identity, state);
     const rival = this.table.get(alias);
     const latestMs = rival?.state.registeredMs ?? this.removedMs.get(alias) ?? -Infinity;
@@ -173,7 +171,7 @@ export class Registrar implements MethodHandler {
    */
   private aliasOf(identity: Identity, { source, overTcp }: Origin): string {
     const phone = `${source.address} ${overTcp ? 'tcp' : source.port} ${ownerOf(identity)}`;
-    const hash = this.access.ua.context.host.digest('sha256', encodeUtf8(phone));
+    const hash = this.access.context.host.digest('sha256', encodeUtf8(phone));
     return `reg ${toHex(hash.subarray(0, ALIAS_HASH_BYTES))}`;
   }
 

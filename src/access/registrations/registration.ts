@@ -1,7 +1,6 @@
 /** One registered phone: where to ring its user, from whichever router it is at. */
 import type { Endpoint, Timer } from '../../host/host.ts';
-import type { Participant, ParticipantEvents, Profile } from '../../talk/api.ts';
-import type { Invitation } from '../../talk/calls/invitation.ts';
+import type { Invitation, Participant, ParticipantEvents, Profile } from '../../talk/api.ts';
 import type { Identity } from '../accounts/authenticator.ts';
 import { dialogAlias } from '../roaming/aliases.ts';
 import type { UaContext } from '../ua/ua-context.ts';

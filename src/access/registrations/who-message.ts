@@ -7,7 +7,9 @@ import { inspectRequest } from '../../sip/inspection.ts';
 import type { Header, Reply } from '../../sip/message.ts';
 import { responseFlow } from '../../sip/response.ts';
 import type { IncomingRequest } from '../../sip/stack.ts';
-import { conclude, type AccessContext, type MethodHandler } from '../ua/method-handler.ts';
+import type { AccessContext } from '../module.ts';
+import type { MethodHandler } from '../ua/ua-context.ts';
+import { conclude } from '../ua/uas-rules.ts';
 
 const TEXT_TYPE = 'text/plain';
 /** Section 8: with its headers, a message over UDP must stay under 1,300 bytes. */
@@ -32,16 +34,14 @@ export class WhoMessage implements MethodHandler {
   private readonly rate: RateLimit;
 
   constructor(private readonly access: AccessContext) {
-    this.rate = new RateLimit(access.ua.context.host, QUESTIONS_FROM_ADDRESS);
+    this.rate = new RateLimit(access.context.host, QUESTIONS_FROM_ADDRESS);
   }
 
   onRequest(incoming: IncomingRequest, allowedMethods: readonly string[]): void {
     const refusal = inspectRequest(incoming.request, allowedMethods) ?? this.screen(incoming);
-    conclude(this.access.ua.context, incoming, refusal ?? { status: 200 });
+    conclude(this.access.context, incoming, refusal ?? { status: 200 });
     if (!refusal) this.answer(incoming);
   }
-
-  close(): void {}
 
   private screen({ request, flow }: IncomingRequest): Reply | undefined {
     const { address } = flow.remote;

@@ -32,7 +32,7 @@ export class Listening {
   ) {}
 
   get hears(): 'yes' | 'no' | 'unsure' {
-    if (!this.owner.state.leg.audio.receives) return 'no';
+    if (!this.owner.state.audio.receives) return 'no';
     if (this.phase === 'offered') return 'unsure';
     return this.phase === 'accepted' ? 'yes' : 'no';
   }

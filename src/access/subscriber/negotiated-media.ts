@@ -28,7 +28,7 @@ export function newState(
   // It has no keys, so its audio is not searched for any.
   leg.keyMethods = DtmfMethod.event;
   const turn = { refusedTalker: 0, turnConfirmed: false };
-  return { leg, eventId, offer: '', expiresAtMs: 0, sdpOwed: true, ...turn };
+  return { ...leg, eventId, offer: '', expiresAtMs: 0, sdpOwed: true, ...turn };
 }
 
 export interface NegotiatedMedia extends Negotiated {
@@ -58,34 +58,35 @@ export function negotiateMedia(
   ports: PortSet,
 ): NegotiatedMedia | Reply {
   const sdp = sdpOf(request);
-  const negotiated = namesNoPort(sdp) ? talkOnlyMedia(ua, state.leg, ports) : undefined;
+  const negotiated = namesNoPort(sdp) ? talkOnlyMedia(ua, state, ports) : undefined;
   const leg = negotiated
-    ? { ...state.leg, audio: negotiated.plan, session: negotiated.session }
-    : negotiate(ua, request, state.leg, ports);
+    ? { ...state, audio: negotiated.plan, session: negotiated.session }
+    : negotiate(ua, request, state, ports);
   if ('status' in leg) return leg;
   const offer = negotiated ? '' : sdp!;
-  const { length } = encodeSubscription(ua.context.host, { ...state, leg, offer });
+  const { length } = encodeSubscription(ua.context.host, { ...state, ...leg, offer });
   if (length > STATE_LIMIT_BYTES) {
     return { status: 513, warning: 'The SDP and routes are too long' };
   }
   return { offer, plan: leg.audio, session: leg.session };
 }
 
-/** The same terms on other ports of ours. Undefined if its codec cannot be had here. */
+/** The same media on other ports of ours. Undefined if its codec cannot be had here. */
 export function renegotiateMedia(
   ua: UaContext,
-  { offer, leg }: SubscriptionState,
+  state: SubscriptionState,
   ports: PortSet,
 ): NegotiatedMedia | undefined {
-  if (offer === '') return talkOnlyMedia(ua, leg, ports);
+  const { offer, session, audio } = state;
+  if (offer === '') return talkOnlyMedia(ua, state, ports);
   const { codecs, context } = ua;
   const answer = answerOffer(
     offer,
     codecs.formats,
     ports.rtp.local,
-    leg.session,
+    session,
     (count) => context.host.randomBytes(count),
-    leg.audio.srtp,
+    audio.srtp,
   );
   return 'status' in answer ? undefined : { ...answer, offer };
 }

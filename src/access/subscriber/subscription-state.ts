@@ -4,9 +4,7 @@ import { meshptt } from '../../generated/subscriber.js';
 import type { Host } from '../../host/host.ts';
 import { decodeLegState, encodeLegState, type LegState } from '../ua/leg-state.ts';
 
-export interface SubscriptionState {
-  /** A subscription has a dialog and a media session, just as a call has. */
-  readonly leg: LegState;
+export interface SubscriptionState extends LegState {
   readonly eventId: string;
   offer: string;
   /** By this router's clock. */
@@ -20,7 +18,7 @@ const Wire = meshptt.subscriber.SubscriptionState;
 
 export function encodeSubscription(host: Host, state: SubscriptionState): Uint8Array {
   const remainingMs = Math.max(state.expiresAtMs - host.nowMs(), 0);
-  return Wire.encode({ ...state, leg: encodeLegState(state.leg), remainingMs }).finish();
+  return Wire.encode({ ...state, leg: encodeLegState(state), remainingMs }).finish();
 }
 
 /** Undefined if it is damaged. It was shared `ageMs` ago. */
@@ -34,5 +32,5 @@ export function decodeSubscription(
   if (!wire || !leg) return undefined;
   const { eventId, offer, sdpOwed, refusedTalker, turnConfirmed } = wire;
   const expiresAtMs = host.nowMs() + wire.remainingMs - ageMs;
-  return { leg, eventId, offer, expiresAtMs, sdpOwed, refusedTalker, turnConfirmed };
+  return { ...leg, eventId, offer, expiresAtMs, sdpOwed, refusedTalker, turnConfirmed };
 }

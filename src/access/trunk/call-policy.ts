@@ -1,16 +1,11 @@
 /** Who among the provider's callers gets in: whoever keys the PIN. */
 import { clipUtf8 } from '../../common/bytes.ts';
 import type { Context } from '../../common/context.ts';
-import { isIpv6 } from '../../host/endpoint.ts';
-import type { Endpoint } from '../../host/host.ts';
 import type { Header, Reply } from '../../sip/message.ts';
-import { isHoldAddress, type AudioPlan } from '../../sip/sdp.ts';
 import type { IncomingRequest } from '../../sip/stack.ts';
 import { USER_LIMIT_BYTES, type Participant, type TalkApi } from '../../talk/api.ts';
-import type { CallStatus } from '../../talk/floor/priority.ts';
 import type { Admission, CallPolicy } from '../ua/call-policy.ts';
 import type { Call } from '../ua/call.ts';
-import { isOnSideOf, unicastEndpoint } from './addresses.ts';
 import { PinGatedParticipant } from './pin-gated-participant.ts';
 import { PinGuard } from './pin-guard.ts';
 import { PIN_LIMIT_DIGITS, type TrunkSettings } from './settings.ts';
@@ -33,9 +28,6 @@ export interface TrunkPolicyDeps {
 }
 
 export class TrunkCallPolicy implements CallPolicy {
-  readonly followsNat = false;
-  readonly roams = false;
-
   private readonly guard: PinGuard;
   private readonly calls = new Set<Call>();
 
@@ -103,32 +95,6 @@ export class TrunkCallPolicy implements CallPolicy {
     deadline.start(PIN_TIMEOUT_MS);
     this.calls.add(call);
     return gated;
-  }
-
-  priorityOf(): number {
-    return 0;
-  }
-
-  statusOf(group: number): CallStatus {
-    return this.deps.talk.statusOf(group);
-  }
-
-  /** Only the provider's SIP gets this far, and any of its servers may carry a call on. */
-  speaksFor(): boolean {
-    return true;
-  }
-
-  mediaAddress(source: Endpoint, plan: AudioPlan): string | undefined {
-    const { host } = this.deps.context;
-    if (isHoldAddress(plan.address)) return '';
-    const peer = unicastEndpoint(host, plan.address, plan.rtpPort);
-    if (!peer || isIpv6(peer.address) !== isIpv6(source.address)) return undefined;
-    // From outside, nobody may aim our media at this router's own programs, or at what is behind it.
-    return isOnSideOf(host, peer, source) ? peer.address : undefined;
-  }
-
-  claim(): boolean {
-    return false;
   }
 
   private letIn(call: Call, gated: PinGatedParticipant): void {

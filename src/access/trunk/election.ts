@@ -7,7 +7,7 @@ import { encodeUtf8 } from '../../common/bytes.ts';
 import type { Context } from '../../common/context.ts';
 import { randomBelow } from '../../common/random.ts';
 import type { Endpoint, Timer } from '../../host/host.ts';
-import type { Mesh } from '../../mesh/mesh.ts';
+import type { MeshApi } from '../../mesh/api.ts';
 import { trunkGroups } from '../../talk/mesh-groups.ts';
 import type { Failure } from './binding.ts';
 import { Registration } from './registration.ts';
@@ -22,10 +22,8 @@ const BACK_OFF_MS = {
   denied: [60_000, 900_000],
 } as const;
 const LONGEST_RETRY_AFTER_MS = 3600_000;
-/** Some providers keep one binding, which a rival's farewell takes with it. */
+/** Some providers keep one binding, which a rival's unregistering takes with it. */
 const RIVAL_UNREGISTER_MS = 2000;
-
-export type TrunkMesh = Pick<Mesh, 'id' | 'join' | 'leave' | 'members' | 'onChange'>;
 
 export class TrunkElection {
   readonly account: string;
@@ -41,7 +39,7 @@ export class TrunkElection {
 
   constructor(
     private readonly context: Context,
-    private readonly mesh: TrunkMesh,
+    private readonly mesh: MeshApi,
     settings: TrunkSettings,
     uplinkTo: (server: Endpoint) => Uplink,
     delayMs: number,

@@ -1,10 +1,11 @@
-/** The way in from the telephone network. docs/admin/trunk.md describes it. */
-import { SetupError, type Context } from '../../common/context.ts';
+/** The access module for calls from the telephone network. docs/admin/trunk.md describes it. */
+import { SetupError } from '../../common/context.ts';
+import { findingFrom, type Finding } from '../../common/finding.ts';
 import type { Endpoint, Timer } from '../../host/host.ts';
-import type { TalkApi } from '../../talk/api.ts';
+import type { AccessContext, AccessModule } from '../module.ts';
 import type { CallSettings } from '../settings.ts';
 import { TrunkCallPolicy } from './call-policy.ts';
-import { TrunkElection, type TrunkMesh } from './election.ts';
+import { TrunkElection } from './election.ts';
 import type { TrunkSettings } from './settings.ts';
 import type { TrunkStatus } from './status.ts';
 import { Uplink } from './uplink.ts';
@@ -14,12 +15,14 @@ const MESH_SETTLING_MS = 6000;
 /** The agent stops within a second, whether or not the provider has answered. */
 const UNREGISTER_TIMEOUT_MS = 600;
 
-export interface TrunkDeps {
-  readonly mesh: TrunkMesh;
-  /** False for a router with no key, which need not wait to hear of others. */
-  readonly mayHaveNeighbours: boolean;
-  readonly talk: TalkApi;
-  isUserName(name: string): boolean;
+interface Settings {
+  readonly trunk?: TrunkSettings;
+  readonly phone: CallSettings;
+  readonly mesh: { readonly keys: readonly unknown[] };
+}
+
+interface Status {
+  readonly trunk?: TrunkStatus;
 }
 
 /** The registration depends on these. The others apply to the next call. */
@@ -27,8 +30,9 @@ function accountOf(settings: TrunkSettings | undefined): string {
   return JSON.stringify({ ...settings, pin: undefined, callLimit: undefined });
 }
 
-export class TrunkModule {
+export class TrunkModule implements AccessModule<Settings, Status> {
   private settings: TrunkSettings | undefined;
+  private callSettings: CallSettings;
   private readonly policy: TrunkCallPolicy;
   private readonly settledMs: number;
   private election: TrunkElection | undefined;
@@ -41,51 +45,55 @@ export class TrunkModule {
 
   /** Never throws: an uplink that is missing now may come later. */
   constructor(
-    private readonly context: Context,
-    private readonly deps: TrunkDeps,
-    settings: TrunkSettings | undefined,
-    private callSettings: CallSettings,
+    private readonly access: AccessContext,
+    settings: Settings,
   ) {
-    const { mesh, mayHaveNeighbours, talk, isUserName } = deps;
-    this.settledMs = context.host.nowMs() + (mayHaveNeighbours ? MESH_SETTLING_MS : 0);
+    const { context, mesh, talk, authenticator } = access;
+    // A router with no key has no neighbours to wait for.
+    const waitMs = settings.mesh.keys.length > 0 ? MESH_SETTLING_MS : 0;
+    this.settledMs = context.host.nowMs() + waitMs;
+    this.callSettings = settings.phone;
     this.policy = new TrunkCallPolicy({
       context,
       talk,
-      isUserName,
+      isUserName: (name) => authenticator.roster.find(name) !== undefined,
       settings: () => this.settings,
     });
     mesh.onChange(() => this.election?.review());
-    this.reconfigure(settings, callSettings);
+    this.reconfigure(settings);
   }
 
   /** Calls in progress go on, even if the section is gone. */
-  reconfigure(settings: TrunkSettings | undefined, callSettings: CallSettings): void {
+  reconfigure({ trunk: settings, phone: callSettings }: Settings): void {
     const isSameAccount = accountOf(settings) === accountOf(this.settings);
     this.settings = settings;
     this.callSettings = callSettings;
     for (const uplink of this.uplinks) uplink.reconfigure(callSettings);
     if (isSameAccount) return;
 
-    const { host } = this.context;
-    const { mesh } = this.deps;
+    const { context, mesh } = this.access;
     const former = this.election;
     this.leaving?.registration.stop();
     this.leaving = former;
     former?.resign(() => (this.leaving = undefined));
-    // The provider must not get the old farewell after the new REGISTER.
-    const delayMs = Math.max(this.settledMs - host.nowMs(), former ? UNREGISTER_TIMEOUT_MS : 0);
+    // The provider must not get the old binding's removal after the new REGISTER.
+    const delayMs = Math.max(
+      this.settledMs - context.host.nowMs(),
+      former ? UNREGISTER_TIMEOUT_MS : 0,
+    );
     const uplinkTo = (server: Endpoint): Uplink => this.uplinkTo(server, settings!);
-    this.election = settings && new TrunkElection(this.context, mesh, settings, uplinkTo, delayMs);
+    this.election = settings && new TrunkElection(context, mesh, settings, uplinkTo, delayMs);
     if (!settings) this.retireUplink();
   }
 
-  status(): TrunkStatus | undefined {
-    return this.election && { ...this.election.status(), calls: this.policy.callCount };
+  status(): Status {
+    return { trunk: this.election && { ...this.election.status(), calls: this.policy.callCount } };
   }
 
-  warnings(): string[] {
+  findings(): Finding[] {
     const status = this.election?.status();
-    return status?.problem ? [`trunk ${status.account} is not registered: ${status.problem}`] : [];
+    if (!status?.problem) return [];
+    return [findingFrom('warning', `trunk ${status.account} is not registered: ${status.problem}`)];
   }
 
   /** Hangs up and unregisters. `onStopped` may run at once. */
@@ -101,7 +109,7 @@ export class TrunkModule {
       this.uplinks.clear();
       onStopped();
     };
-    const deadline: Timer = this.context.host.timer(finish);
+    const deadline: Timer = this.access.context.host.timer(finish);
     deadline.start(UNREGISTER_TIMEOUT_MS);
     if (election) election.resign(finish);
     else finish();
@@ -109,7 +117,7 @@ export class TrunkModule {
 
   private uplinkTo(server: Endpoint, settings: TrunkSettings): Uplink {
     // Asked each time, since an uplink's address changes.
-    const routed = this.context.host.localAddressFor(server);
+    const routed = this.access.context.host.localAddressFor(server);
     if (routed === undefined) throw new SetupError(`no route to ${server.address}`);
     const { address = routed, sipPort, rtpPort } = settings;
     const place = { address, sipPort, rtpPort };
@@ -120,7 +128,7 @@ export class TrunkModule {
     const isProvider = (from: string): boolean =>
       [this.election, this.leaving].some((each) => each?.registration.isProvider(from));
     this.uplink =
-      known ?? new Uplink(this.context, place, this.callSettings, this.policy, isProvider);
+      known ?? new Uplink(this.access, place, this.callSettings, this.policy, isProvider);
     this.uplink.onDrained = undefined;
     this.uplinks.add(this.uplink);
     return this.uplink;

@@ -1,35 +1,27 @@
-/** One phone's call: where its keys and voice meet the talk room. */
+/** One INVITE dialog: where a phone's DTMF and voice meet the talk layer. */
 import type { Timer } from '../../host/host.ts';
 import { DTMF_EVENT_BYTES, DtmfEventDetector } from '../../media/dtmf-events.ts';
 import { DtmfMerger, DtmfMethod } from '../../media/dtmf-merger.ts';
 import type { RtpPacket } from '../../media/rtp.ts';
 import type { VoiceFrame } from '../../mesh/voice/frame.ts';
-import { ackInDialog, requestInDialog } from '../../sip/dialog.ts';
+import { ackInDialog } from '../../sip/dialog.ts';
 import type { Header, SipResponse } from '../../sip/message.ts';
-import { keepSeenPorts, type AudioPlan } from '../../sip/sdp.ts';
+import type { AudioPlan } from '../../sip/sdp.ts';
 import { SessionTimer } from '../../sip/session-timer.ts';
-import { TRANSACTION_TIMEOUT_MS } from '../../sip/transactions.ts';
-import type { ClientTransaction, Outcome, ServerTransaction } from '../../sip/transactions.ts';
+import { TRANSACTION_TIMEOUT_MS, type ServerTransaction } from '../../sip/transactions.ts';
 import type { Flow } from '../../sip/transport.ts';
-import type {
-  FloorEvent,
-  GroupEvent,
-  Participant,
-  ParticipantEvents,
-  Profile,
-} from '../../talk/api.ts';
+import type { FloorEvent, GroupEvent, Participant } from '../../talk/api.ts';
 import type { AdHocEvent } from '../../talk/calls/invitation.ts';
 import { KeyCommands } from '../keypad/commands.ts';
 import { InfoDtmfQueue } from '../keypad/info-dtmf.ts';
 import { Keypad, type Command } from '../keypad/keypad.ts';
-import { dialogAlias, mediaAlias } from '../roaming/aliases.ts';
 import { Reachability } from '../roaming/reachability.ts';
-import { flowTo, ownContact } from './flows.ts';
-import { encodeLegState, SEQUENCE_STEP, type LegState } from './leg-state.ts';
-import { MediaReceiver } from './media-receiver.ts';
-import { MediaSession } from './media-session.ts';
+import type { CallSettings } from '../settings.ts';
+import type { DialogTable } from './dialog-table.ts';
+import { encodeLegState, type LegState } from './leg-state.ts';
+import { Leg, STALE_SPEECH_MS, type Ending, type LegDeps } from './leg.ts';
+import type { PendingByes } from './pending-byes.ts';
 import type { PortSet } from './ports.ts';
-import type { UaContext } from './ua-context.ts';
 
 const ADHOC_ENDINGS = {
   closed: 'the conference was ended',
@@ -37,11 +29,15 @@ const ADHOC_ENDINGS = {
   'answered-elsewhere': 'another phone took the call',
 } as const;
 
-type Phase = 'none' | 'answered' | 'active' | 'held' | 'moved' | 'ended';
+type Phase = 'none' | 'answered' | 'active' | 'held' | Ending;
 
-export class Call implements ParticipantEvents {
-  readonly user: string;
-  readonly media: MediaSession;
+export interface CallDeps extends LegDeps {
+  readonly calls: DialogTable<Call>;
+  readonly pendingByes: PendingByes;
+  readonly settings: CallSettings;
+}
+
+export class Call extends Leg {
   readonly reachability: Reachability;
   readonly keypad: Keypad;
   readonly infoDtmf: InfoDtmfQueue;
@@ -54,34 +50,20 @@ export class Call implements ParticipantEvents {
   /** Our 200 to an INVITE, while it is being repeated. */
   unacknowledged: ServerTransaction | undefined;
 
-  /** Set by `begin`, because the talk room wants the Terminal first. */
-  private participant!: Participant;
-  private receiver!: MediaReceiver;
   private commands!: KeyCommands;
   private phase: Phase = 'none';
   private readonly detector: DtmfEventDetector;
   private readonly merger: DtmfMerger;
-  /** Ends the phase `answered`, in which `presence` does not watch yet. */
+  /** Ends the phase `answered`, in which `reachability` does not watch yet. */
   private readonly answerTimer: Timer;
 
   constructor(
-    private readonly ua: UaContext,
-    readonly state: LegState,
-    readonly ports: PortSet,
+    private readonly ua: CallDeps,
+    state: LegState,
+    ports: PortSet,
   ) {
-    const { context, codecs, pinger, policy } = ua;
-    const { address } = state.source;
-    this.user = state.identity.user;
-    const addressFor = (plan: AudioPlan): string | undefined =>
-      policy.mediaAddress(state.source, plan);
-    this.media = new MediaSession(
-      context,
-      codecs,
-      ports,
-      addressFor,
-      state.audio,
-      state.srtpPositions,
-    );
+    super(ua, ua.calls, 'phone', state, ports);
+    const { context, pinger } = ua;
     this.detector = new DtmfEventDetector(state.presses);
     this.merger = new DtmfMerger(state.recentKeys, context.host.nowMs());
     this.answerTimer = context.host.timer(() => this.onUnacknowledged());
@@ -93,8 +75,8 @@ export class Call implements ParticipantEvents {
       refresh: (headers) => this.refreshSession(headers),
       onExpired: () => this.onGone('did not refresh its session', !this.reachability.missing),
     });
-    this.reachability = new Reachability(context.host, pinger, address, {
-      holdsPlace: () => this.participant.floor !== 'idle',
+    this.reachability = new Reachability(context.host, pinger, state.source.address, {
+      holdsPlace: () => this.holdsPlace,
       // Some phones stop their RTCP on hold.
       wouldBeHeard: () => this.isConnected || (state.sendsReports && this.phase === 'active'),
       probe: (onOutcome) => this.request('OPTIONS', onOutcome),
@@ -106,29 +88,13 @@ export class Call implements ParticipantEvents {
     });
   }
 
-  get profile(): Profile {
-    const { rtpPeer, rtcpPeer } = this.media;
-    const aliases = [dialogAlias(this.state.dialog.localTag)];
-    if (rtpPeer) aliases.push(mediaAlias('rtp', rtpPeer));
-    if (rtcpPeer) aliases.push(mediaAlias('rtcp', rtcpPeer));
-    const priority = this.ua.policy.priorityOf(this.state.identity);
-    return { user: this.user, address: this.state.source.address, aliases, priority };
-  }
-
-  /** Ours. */
-  get contact(): Header {
-    return ownContact(this.ports, this.state.overTcp);
-  }
-
   /** False while a phone that uses TCP has no connection to this router. */
   get isConnected(): boolean {
     return !this.state.overTcp || this.ports.tcp?.isConnected(this.state.source) === true;
   }
 
   begin(participant: Participant, how: 'called' | 'answered' | 'moved here'): void {
-    const { context } = this.ua;
-    this.participant = participant;
-    this.receiver = new MediaReceiver(this.ua, this.state, participant, {
+    this.attach(participant, how, {
       onKey: (key) => {
         this.state.heldTone = key;
         this.pressKey(key, 'tone');
@@ -139,15 +105,11 @@ export class Call implements ParticipantEvents {
       },
       onKeyHeld: () => this.keypad.hold(),
     });
-    this.commands = new KeyCommands(context, participant, this.media.voiceOut, {
+    this.commands = new KeyCommands(this.ua.context, participant, this.media.voiceOut, {
       isActive: () => this.phase === 'active',
       mayRaise: () => this.state.identity.proven || this.ua.settings.emergencyKeys !== 'users',
       onAsking: () => this.reachability.onActivity(),
     });
-    this.ua.ports.retain(this.ports);
-    // A phone that is found here may have made a newer call here meanwhile.
-    this.ua.calls.add(this, how === 'moved here' ? 'oldest' : 'newest');
-    this.log(how);
     if (how === 'moved here') this.sessionTimer.takeOver(this.state.interval);
     if (this.state.confirmed) this.activate();
     else this.enter('answered');
@@ -160,7 +122,7 @@ export class Call implements ParticipantEvents {
     const { codec, srtp } = this.state.audio;
     if (codec !== 'PCMU' || srtp) this.log(`uses ${codec}${srtp ? ' with SRTP' : ''}`);
     this.activate();
-    // A call by invitation is in its group already.
+    // An ad hoc call is in its group already.
     const group = this.state.dialledGroup || this.participant.group;
     if (group !== 0) this.commands.run({ kind: 'join', group });
     this.share();
@@ -210,29 +172,35 @@ export class Call implements ParticipantEvents {
     else this.keypad.press(key, this.ua.settings.floorKey);
   }
 
-  /** The caller shares the change. */
-  setAudio(plan: AudioPlan): void {
+  override setAudio(plan: AudioPlan): void {
     const { state } = this;
-    state.audio = keepSeenPorts(state.audio, plan);
+    super.setAudio(plan);
     if (plan.eventTypes.length === 0 && state.keyMethods & DtmfMethod.event) {
       // From now on its tones are keys, not the echo of events.
       state.keyMethods &= ~DtmfMethod.event;
       state.recentKeys.length = 0;
     }
-    this.media.follow(state.audio);
-    this.ua.calls.rebind(this);
     if (!plan.receives) this.participant.release();
-    if (this.state.confirmed) this.enter(plan.receives ? 'active' : 'held');
+    if (state.confirmed) this.enter(plan.receives ? 'active' : 'held');
   }
 
-  share(): void {
-    if (this.isOver) return;
-    this.state.srtpPositions = this.media.srtpReceiver?.positions ?? [];
-    this.participant.share(this.profile, encodeLegState(this.state));
+  /** A phone whose SDP had the wrong address may have the wrong port too. */
+  get mayBeBehindNat(): boolean {
+    const { audio, source } = this.state;
+    return this.ua.peers.followsNat && audio.receives && audio.address !== source.address;
+  }
+
+  maySendFromOtherPort(payloadType: number): boolean {
+    const { audio } = this.state;
+    const isExpected = payloadType === audio.payloadType || audio.eventTypes.includes(payloadType);
+    return this.mayBeBehindNat && isExpected && !this.media.peerProven && !audio.seenRtpPort;
   }
 
   /** Hot. */
-  onRtp(packet: RtpPacket): void {
+  onRtp(packet: RtpPacket, ageMs: number): void {
+    if (ageMs > STALE_SPEECH_MS && !this.state.audio.eventTypes.includes(packet.payloadType)) {
+      return this.ua.context.counters.add('roaming_packet_dropped');
+    }
     this.media.peerProven = true;
     this.reachability.onHeard();
     if (this.phase === 'answered') this.confirm();
@@ -277,12 +245,6 @@ export class Call implements ParticipantEvents {
     else if (event.kind === 'ended') this.hangUp(ADHOC_ENDINGS[event.reason]);
   }
 
-  onMovedAway(): void {
-    if (this.isOver) return;
-    this.log('moved to another router');
-    this.dispose('moved');
-  }
-
   hangUp(reason: string): void {
     if (this.isOver) return;
     this.request('BYE', () => {});
@@ -296,36 +258,23 @@ export class Call implements ParticipantEvents {
     this.end(reason);
   }
 
-  end(reason: string): void {
-    if (this.isOver) return;
-    this.log(`left: ${reason}`);
-    this.dispose('ended');
-    this.participant.close();
+  protected encode(): Uint8Array {
+    return encodeLegState(this.state);
   }
 
-  /** Stops serving the call without a word to the phone or the talk room. */
-  dispose(phase: 'moved' | 'ended'): void {
+  protected stop(ending: Ending): void {
     this.unacknowledged?.acknowledge();
-    this.media.stop();
-    this.receiver.stop();
-    this.reachability.stop();
     this.keypad.stop();
     this.infoDtmf.stop();
     this.sessionTimer.stop();
-    this.enter(phase);
-    this.ua.calls.remove(this);
-    this.ua.ports.release(this.ports);
-  }
-
-  private get isOver(): boolean {
-    return this.phase === 'moved' || this.phase === 'ended';
+    this.enter(ending);
   }
 
   private activate(): void {
     this.enter(this.state.audio.receives ? 'active' : 'held');
     this.media.report();
     this.reachability.start();
-    if (this.participant.floor !== 'idle') this.reachability.onActivity();
+    if (this.holdsPlace) this.reachability.onActivity();
   }
 
   private onKeyEvent(packet: RtpPacket): void {
@@ -350,7 +299,7 @@ export class Call implements ParticipantEvents {
   }
 
   private onGone(reason: string, stillHere: boolean): void {
-    if (stillHere || !this.ua.policy.roams) this.hangUp(reason);
+    if (stillHere || !this.ua.peers.roams) this.hangUp(reason);
     else this.abandon(reason);
   }
 
@@ -361,32 +310,10 @@ export class Call implements ParticipantEvents {
     ]);
   }
 
-  private request(
-    method: string,
-    onOutcome: Outcome,
-    headers?: readonly Header[],
-  ): ClientTransaction {
-    const { state, ua } = this;
-    const request = requestInDialog(state.dialog, method, headers);
-    if (state.dialog.localSequence > state.reservedSequence) {
-      state.reservedSequence += SEQUENCE_STEP;
-      this.share();
-    }
-    return ua.stack.request(request, this.flow(), onOutcome);
-  }
-
-  private flow(): Flow {
-    return flowTo(this.ua.context.host, this.ports, this.state, this.state.dialog);
-  }
-
   private enter(phase: Phase): void {
     this.ua.context.trace.state(this.user, this.participant.group, 'Call', this.phase, phase);
     this.phase = phase;
     if (phase === 'answered') this.answerTimer.start(TRANSACTION_TIMEOUT_MS);
     else this.answerTimer.stop();
-  }
-
-  private log(what: string): void {
-    this.ua.context.log.info(`phone ${this.user} (${this.state.source.address}) ${what}`);
   }
 }

@@ -1,92 +1,115 @@
-/** This router's calls, by each thing that a packet can be matched on. */
+/** A user agent's calls, or its subscriptions, by each thing that a packet can be matched on. */
 import type { Endpoint } from '../../host/host.ts';
-import type { Call } from './call.ts';
+import type { LegState } from './leg-state.ts';
+import type { MediaSession } from './media-session.ts';
 
-type Rank = 'newest' | 'oldest';
+/** Where a leg goes among those that have the same address or port. */
+export type Rank = 'newest' | 'oldest';
 
-/** Calls by a key that several may have, newest first. */
-class Index {
-  private readonly calls = new Map<string, Call[]>();
-  private readonly keys = new Map<Call, string>();
+interface Entry {
+  readonly state: LegState;
+  readonly media: MediaSession;
+}
 
-  /** `onChange` gets the calls that have a key, whenever they change. */
-  constructor(private readonly onChange?: (key: string, calls: readonly Call[]) => void) {}
+/** Legs by a key that several may have, newest first. */
+class Index<Leg> {
+  /** The head of each list, since every RTP packet needs one. */
+  readonly newest = new Map<string, Leg>();
+  private readonly lists = new Map<string, readonly Leg[]>();
+  private readonly keys = new Map<Leg, string>();
 
-  get(key: string): readonly Call[] | undefined {
-    return this.calls.get(key);
+  get(key: string): readonly Leg[] {
+    return this.lists.get(key) ?? [];
   }
 
-  set(call: Call, key: string | undefined, rank: Rank): void {
-    if (key === this.keys.get(call)) return;
-    this.delete(call);
+  keyOf(leg: Leg): string | undefined {
+    return this.keys.get(leg);
+  }
+
+  /** Without a key, the leg is taken out. One whose key stays keeps its place. */
+  set(leg: Leg, key: string | undefined, rank?: Rank): void {
+    const former = this.keys.get(leg);
+    if (key === former) return;
+    if (former !== undefined) {
+      const staying = this.get(former).filter((other) => other !== leg);
+      this.keys.delete(leg);
+      this.store(former, staying);
+    }
     if (key === undefined) return;
-    const others = this.calls.get(key) ?? [];
-    this.keys.set(call, key);
-    this.store(key, rank === 'newest' ? [call, ...others] : [...others, call]);
+    this.keys.set(leg, key);
+    this.store(key, rank === 'oldest' ? [...this.get(key), leg] : [leg, ...this.get(key)]);
   }
 
-  delete(call: Call): void {
-    const key = this.keys.get(call);
-    if (key === undefined) return;
-    this.keys.delete(call);
-    const others = this.calls.get(key)!.filter((other) => other !== call);
-    this.store(key, others);
-  }
-
-  private store(key: string, calls: Call[]): void {
-    if (calls.length === 0) this.calls.delete(key);
-    else this.calls.set(key, calls);
-    this.onChange?.(key, calls);
+  private store(key: string, legs: readonly Leg[]): void {
+    if (legs[0]) {
+      this.lists.set(key, legs);
+      this.newest.set(key, legs[0]);
+    } else {
+      this.lists.delete(key);
+      this.newest.delete(key);
+    }
   }
 }
 
-export class DialogTable {
-  private readonly byTag = new Map<string, Call>();
-  private readonly byAddress = new Index();
-  private readonly byRtcp = new Index();
-  /** A phone that restarts calls again from the same ports, before its old call is cleared. */
-  private readonly byRtp = new Index((key, calls) => {
-    calls.forEach((call, place) => (call.media.superseded = place > 0));
-    if (calls[0]) this.newestByRtp.set(key, calls[0]);
-    else this.newestByRtp.delete(key);
-  });
-  private readonly newestByRtp = new Map<string, Call>();
+export class DialogTable<Leg extends Entry> {
+  /** A field rather than a getter, as every RTP packet reads it. */
+  isEmpty = true;
 
-  all(): Call[] {
+  private readonly byTag = new Map<string, Leg>();
+  private readonly byAddress = new Index<Leg>();
+  private readonly byRtp = new Index<Leg>();
+  private readonly byRtcp = new Index<Leg>();
+
+  all(): Leg[] {
     return [...this.byTag.values()];
   }
 
-  withTag(localTag: string): Call | undefined {
+  withTag(localTag: string): Leg | undefined {
     return this.byTag.get(localTag);
   }
 
-  at(address: string): readonly Call[] {
-    return this.byAddress.get(address) ?? [];
+  /** Those whose requests come from this address. */
+  at(address: string): readonly Leg[] {
+    return this.byAddress.get(address);
   }
 
   /** Hot. */
-  withRtpPeer(peer: Endpoint): Call | undefined {
-    return this.newestByRtp.get(peer.key);
+  withRtpPeer(peer: Endpoint): Leg | undefined {
+    return this.byRtp.newest.get(peer.key);
   }
 
-  withRtcpPeer(peer: Endpoint): Call | undefined {
-    return this.byRtcp.get(peer.key)?.[0] ?? this.withRtpPeer(peer);
+  withRtcpPeer(peer: Endpoint): Leg | undefined {
+    return this.byRtcp.newest.get(peer.key) ?? this.withRtpPeer(peer);
   }
 
-  add(call: Call, rank: Rank): void {
-    this.byTag.set(call.state.dialog.localTag, call);
-    this.byAddress.set(call, call.state.source.address, rank);
-    this.rebind(call, rank);
+  add(leg: Leg, rank: Rank): void {
+    this.byTag.set(leg.state.dialog.localTag, leg);
+    this.isEmpty = false;
+    this.byAddress.set(leg, leg.state.source.address, rank);
+    this.rebind(leg, rank);
   }
 
-  /** Follows a change of the call's media ports. */
-  rebind(call: Call, rank: Rank = 'newest'): void {
-    this.byRtp.set(call, call.media.rtpPeer?.key, rank);
-    this.byRtcp.set(call, call.media.rtcpPeer?.key, rank);
+  /** Follows a change of the leg's media ports. */
+  rebind(leg: Leg, rank: Rank = 'newest'): void {
+    this.bindRtp(leg, leg.media.rtpPeer?.key, rank);
+    this.byRtcp.set(leg, leg.media.rtcpPeer?.key, rank);
   }
 
-  remove(call: Call): void {
-    this.byTag.delete(call.state.dialog.localTag);
-    for (const index of [this.byAddress, this.byRtp, this.byRtcp]) index.delete(call);
+  remove(leg: Leg): void {
+    this.byTag.delete(leg.state.dialog.localTag);
+    this.isEmpty = this.byTag.size === 0;
+    this.byAddress.set(leg, undefined);
+    this.bindRtp(leg, undefined);
+    this.byRtcp.set(leg, undefined);
+  }
+
+  /** A phone that restarts comes again from the same port, and must not get two streams. */
+  private bindRtp(leg: Leg, key: string | undefined, rank?: Rank): void {
+    const former = this.byRtp.keyOf(leg);
+    this.byRtp.set(leg, key, rank);
+    for (const changed of [former, key]) {
+      if (changed === undefined) continue;
+      this.byRtp.get(changed).forEach(({ media }, place) => (media.superseded = place > 0));
+    }
   }
 }

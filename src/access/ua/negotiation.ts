@@ -77,9 +77,9 @@ function checkLoad({ codecs }: UaContext, plan: AudioPlan, state: LegState): Rep
 
 /** Where phones share an address, none may name the port of the agent or of a live neighbour. */
 function checkPeer(ua: UaContext, plan: AudioPlan, state: LegState): Reply | undefined {
-  const { context, calls, ports, policy } = ua;
+  const { context, calls, ports, peers } = ua;
   const { source, dialog } = state;
-  const address = policy.mediaAddress(source, plan);
+  const address = peers.mediaAddress(source, plan);
   if (address === undefined) return { status: 488, warning: 'Unusable media address' };
   if (address === '') return undefined;
   const peerAt = (port: number): Endpoint => context.host.endpoint(address, port);

@@ -1,18 +1,31 @@
-/** Sorts what arrives on the media ports, and gives each packet to the call that signalled it. */
+/** Sorts what arrives on the media ports, and gives each packet to the leg that signalled it. */
 import type { Endpoint } from '../../host/host.ts';
 import { isValidRtcp, mayBeSrtcp } from '../../media/rtcp.ts';
 import { classifyMedia, rtpHeaderBytes, RtpPacket, type MediaKind } from '../../media/rtp.ts';
 import { FORGED, SRTP_SUITES, SrtpReceiver } from '../../media/srtp.ts';
-import type { AudioPlan } from '../../sip/sdp.ts';
 import { mediaAlias } from '../roaming/aliases.ts';
 import type { Replay } from '../roaming/takeover.ts';
 import type { Call } from './call.ts';
 import { decodeLegState } from './leg-state.ts';
+import type { Leg } from './leg.ts';
 import type { UaContext } from './ua-context.ts';
 
-/** Speech that waited longer for its call would only delay the speech behind it. */
-export const STALE_SPEECH_MS = 200;
 const PAYLOAD_TYPE_MASK = 0x7f;
+
+/** A terminal may have become a phone, on the same port, without unsubscribing. Hot. */
+function preferred(call: Leg | undefined, subscription: Leg | undefined): Leg | undefined {
+  return call === undefined || subscription?.holdsPlace ? subscription : call;
+}
+
+/** A first packet settles a leg's port (symmetric RTP, RFC 4961), unless there is doubt whose it is. */
+function onlyOne<Kind>(legs: readonly Kind[], mayBeIts: (leg: Kind) => boolean): Kind | undefined {
+  const candidates = legs.filter(mayBeIts);
+  return candidates.length === 1 ? candidates[0] : undefined;
+}
+
+function mayReportFromOtherPort({ mayBeBehindNat, media, state }: Call): boolean {
+  return mayBeBehindNat && !media.rtcpProven && !state.audio.seenRtcpPort;
+}
 
 export class RtpDemux {
   private readonly rtp = new RtpPacket();
@@ -21,23 +34,22 @@ export class RtpDemux {
 
   /** Hot. */
   receive(packet: Uint8Array, length: number, from: Endpoint, ageMs: number): void {
-    if (this.ua.mediaTap?.receive(packet, length, from, ageMs)) return;
     const kind = classifyMedia(packet, length);
-    const call = kind === 'rtp' ? this.ua.calls.withRtpPeer(from) : undefined;
-    if (call === undefined) return this.receiveOther(kind, packet, length, from, ageMs);
-    if (this.open(call, packet, length)) this.deliver(call, ageMs);
+    if (kind !== 'rtp') return this.receiveOther(kind, packet, length, from);
+    const { calls, subscriptions } = this.ua;
+    let leg: Leg | undefined = calls.withRtpPeer(from);
+    if (!subscriptions.isEmpty) leg = preferred(leg, subscriptions.withRtpPeer(from));
+    if (leg === undefined) return this.receiveStrangeRtp(packet, length, from, ageMs);
+    if (this.open(leg, packet, length)) leg.onRtp(this.rtp, ageMs);
   }
 
   private receiveOther(
-    kind: MediaKind,
+    kind: Exclude<MediaKind, 'rtp'>,
     packet: Uint8Array,
     length: number,
     from: Endpoint,
-    ageMs: number,
   ): void {
     switch (kind) {
-      case 'rtp':
-        return this.receiveStrangeRtp(packet, length, from, ageMs);
       case 'rtcp':
         return this.receiveRtcp(packet, length, from);
       case 'keep-alive':
@@ -55,26 +67,25 @@ export class RtpDemux {
     from: Endpoint,
     ageMs: number,
   ): void {
-    if (rtpHeaderBytes(packet, length) === 0) return this.drop('rtp_malformed');
-    if (this.claim('rtp', packet, length, from)) return;
-    const call = this.rtpBehindNat(from, packet[1]! & PAYLOAD_TYPE_MASK);
-    if (!call) return this.dropStranger('rtp_unknown_source', from);
-    if (!this.open(call, packet, length)) return;
-    this.learn(call, { seenRtpPort: from.port });
-    this.deliver(call, ageMs);
-  }
-
-  /** Hot. */
-  private deliver(call: Call, ageMs: number): void {
-    if (ageMs > STALE_SPEECH_MS && !call.state.audio.eventTypes.includes(this.rtp.payloadType)) {
-      return this.drop('roaming_packet_dropped');
+    const { calls, subscriptions } = this.ua;
+    const payloadType = packet[1]! & PAYLOAD_TYPE_MASK;
+    const maySend = (each: Leg): boolean => each.maySendFromOtherPort(payloadType);
+    // A terminal that has asked for the floor here is expected, so it comes before other routers' legs.
+    let leg = onlyOne(subscriptions.at(from.address), maySend);
+    if (!leg) {
+      if (rtpHeaderBytes(packet, length) === 0) return this.drop('rtp_malformed');
+      if (this.claim('rtp', packet, length, from)) return;
+      leg = onlyOne(calls.at(from.address), maySend);
     }
-    call.onRtp(this.rtp);
+    if (!leg) return this.dropStranger('rtp_unknown_source', from);
+    if (!this.open(leg, packet, length)) return;
+    leg.learnPort({ seenRtpPort: from.port });
+    leg.onRtp(this.rtp, ageMs);
   }
 
   /** Decrypts a packet if need be, and reads it into `rtp`. False if it was dropped. Hot. */
-  private open(call: Call, packet: Uint8Array, length: number): boolean {
-    const srtp = call.media.srtpReceiver;
+  private open(leg: Leg, packet: Uint8Array, length: number): boolean {
+    const srtp = leg.media.srtpReceiver;
     if (srtp) {
       length = srtp.unprotectRtp(packet, length);
       if (length < 0) {
@@ -84,7 +95,7 @@ export class RtpDemux {
       packet = srtp.packet;
       if (srtp.hasMoved) {
         srtp.hasMoved = false;
-        call.share();
+        leg.share();
       }
     }
     const readable = this.rtp.read(packet, length);
@@ -93,14 +104,16 @@ export class RtpDemux {
   }
 
   private receiveRtcp(packet: Uint8Array, length: number, from: Endpoint): void {
-    const known = this.ua.calls.withRtcpPeer(from);
+    const { calls, subscriptions } = this.ua;
+    const known = calls.withRtcpPeer(from);
+    const subscription = known ? undefined : subscriptions.withRtcpPeer(from);
+    // A terminal's reports are not read: they show only that it is here.
+    if (subscription) return subscription.reachability.onHeard();
     if (!known && !isValidRtcp(packet, length) && !mayBeSrtcp(packet, length)) {
       return this.drop('rtcp_malformed');
     }
     if (!known && this.claim('rtcp', packet, length, from)) return;
-    const call =
-      known ??
-      this.behindNat(from, ({ media, state }) => !media.rtcpProven && !state.audio.seenRtcpPort);
+    const call = known ?? onlyOne(calls.at(from.address), mayReportFromOtherPort);
     if (!call) return this.dropStranger('rtcp_unknown_source', from);
     const srtp = call.media.srtpReceiver;
     if (srtp) {
@@ -109,14 +122,9 @@ export class RtpDemux {
     } else if (!isValidRtcp(packet, length)) {
       return this.drop('rtcp_malformed');
     }
-    if (!known) this.learn(call, { seenRtcpPort: from.port });
+    if (!known) call.learnPort({ seenRtcpPort: from.port });
     call.media.rtcpProven = true;
     call.onRtcp();
-  }
-
-  private learn(call: Call, seen: Pick<AudioPlan, 'seenRtpPort' | 'seenRtcpPort'>): void {
-    call.setAudio({ ...call.state.audio, ...seen });
-    call.share();
   }
 
   private dropUnprotected(verdict: number): void {
@@ -128,12 +136,12 @@ export class RtpDemux {
       const copy = new Uint8Array(packet.subarray(0, length));
       return (ageMs) => this.receive(copy, length, from, ageMs);
     };
-    return this.ua.policy.claim(mediaAlias(kind, from), from, keep, (callState) =>
+    return this.ua.peers.claim(mediaAlias(kind, from), from, keep, (callState) =>
       this.passesSrtp(callState, kind, packet, length),
     );
   }
 
-  /** Whether the packet would be taken by a call that is still at another router. Counts it if not. */
+  /** Whether the packet would be taken by a leg that is still at another router. Counts it if not. */
   private passesSrtp(
     callState: Uint8Array,
     kind: 'rtp' | 'rtcp',
@@ -149,26 +157,6 @@ export class RtpDemux {
       kind === 'rtp' ? srtp.unprotectRtp(packet, length) : srtp.unprotectRtcp(packet, length);
     if (verdict < 0) this.dropUnprotected(verdict);
     return verdict >= 0;
-  }
-
-  private rtpBehindNat(from: Endpoint, payloadType: number): Call | undefined {
-    return this.behindNat(from, ({ media, state: { audio } }) => {
-      const expected = payloadType === audio.payloadType || audio.eventTypes.includes(payloadType);
-      return expected && !media.peerProven && !audio.seenRtpPort;
-    });
-  }
-
-  /**
-   * A phone whose SDP had the wrong address may have the wrong port too. Its first packet settles
-   * that, unless there is any doubt whose packet it is.
-   */
-  private behindNat(from: Endpoint, mayBeIts: (call: Call) => boolean): Call | undefined {
-    if (!this.ua.policy.followsNat) return undefined;
-    const candidates = this.ua.calls.at(from.address).filter((call) => {
-      const { audio } = call.state;
-      return audio.receives && audio.address !== from.address && mayBeIts(call);
-    });
-    return candidates.length === 1 ? candidates[0] : undefined;
   }
 
   private dropStranger(reason: string, from: Endpoint): void {

@@ -1,6 +1,5 @@
-/** Answers SIP requests: the user agent server. */
+/** The user agent server: answers the requests of calls, and hands others to their MethodHandler. */
 import { RateLimit, type Rate } from '../../common/rate-limit.ts';
-import { isLoopback } from '../../host/endpoint.ts';
 import { contentOf } from '../../sip/body.ts';
 import {
   acceptDialog,
@@ -17,32 +16,28 @@ import { intervalHeaders } from '../../sip/session-timer.ts';
 import type { IncomingRequest, SipUser } from '../../sip/stack.ts';
 import type { Flow } from '../../sip/transport.ts';
 import { dialogAlias } from '../roaming/aliases.ts';
+import type { CallPolicy } from './call-policy.ts';
 import { Call } from './call.ts';
 import { newLegState } from './leg-state.ts';
-import { conclude } from './method-handler.ts';
 import { negotiate, planInAnswer } from './negotiation.ts';
 import { PendingCall } from './pending-call.ts';
 import type { UaContext } from './ua-context.ts';
+import {
+  allowedMethods,
+  claimDialog,
+  conclude,
+  isCrowded,
+  OUT_OF_ORDER,
+  replyToUnknownDialog,
+} from './uas-rules.ts';
 
 /** Too slow for one address to fill the transaction table. */
 export const REQUESTS_FROM_ADDRESS: Rate = { burst: 500, intervalMs: 4 };
 export const REQUESTS_IN_CALL: Rate = { burst: 200, intervalMs: 20 };
-/** Half of a router's places. Loopback is exempt, being the router's own software. */
-export const CALLS_PER_ADDRESS = 256;
 
-const CALL_METHODS = ['INVITE', 'ACK', 'BYE', 'CANCEL', 'OPTIONS', 'INFO', 'UPDATE'];
 const ONLY_IN_DIALOG = ['BYE', 'INFO', 'UPDATE'];
-/** For this long after starting, we may not yet have heard of a call that is up. */
-export const STARTING_MS = 8000;
-
-const OUT_OF_ORDER: Reply = { status: 500, warning: 'CSeq is out of order' };
-
-export function allowedMethods({ handlers }: UaContext): string[] {
-  return [...CALL_METHODS, ...handlers.flatMap(({ methods }) => methods)];
-}
 
 export class Uas implements SipUser {
-  private readonly startedMs: number;
   private readonly addressRate: RateLimit;
   private readonly callRate: RateLimit;
   /** By our tag. */
@@ -50,12 +45,11 @@ export class Uas implements SipUser {
 
   constructor(private readonly ua: UaContext) {
     const { host } = ua.context;
-    this.startedMs = host.nowMs();
     this.addressRate = new RateLimit(host, REQUESTS_FROM_ADDRESS);
     this.callRate = new RateLimit(host, REQUESTS_IN_CALL);
   }
 
-  /** A call has an allowance of its own, which no flood from its address can use up. */
+  /** A call has a rate limit of its own, which no flood from its address can use up. */
   isTooFrequent(request: SipRequest, flow: Flow): boolean {
     const call = this.callOf(request);
     if (!call || !this.isFromParty(call, flow)) return !this.addressRate.take(flow.remote.address);
@@ -73,7 +67,7 @@ export class Uas implements SipUser {
   onAck(ack: SipRequest, flow: Flow): void {
     const call = this.callOf(ack);
     if (!call) {
-      if (!this.claim(ack, flow)) this.count('sip_unknown_dialog');
+      if (!claimDialog(this.ua, ack, flow)) this.count('sip_unknown_dialog');
       return;
     }
     const { state } = call;
@@ -94,11 +88,12 @@ export class Uas implements SipUser {
 
   /** The answer to another router's OPTIONS shows where the phone is now. */
   onStrayResponse(response: SipResponse, flow: Flow): void {
-    const { calls, handlers, policy } = this.ua;
+    const { calls, subscriptions, peers } = this.ua;
     const call = calls.withTag(response.fromTag);
     if (call) return call.onRepeatedResponse(response);
-    if (handlers.some((handler) => handler.onStrayResponse?.(response, flow))) return;
-    const claimed = policy.claim(dialogAlias(response.fromTag), flow.remote, () => () => {});
+    // The answer to a NOTIFY that a newer one has replaced.
+    if (subscriptions.withTag(response.fromTag)) return;
+    const claimed = peers.claim(dialogAlias(response.fromTag), flow.remote, () => () => {});
     if (!claimed) this.count('sip_stray_response');
   }
 
@@ -118,8 +113,10 @@ export class Uas implements SipUser {
     const refusal = inspectRequest(request, this.methods);
     if (refusal) return refusal;
     if (ONLY_IN_DIALOG.includes(request.method)) return { status: 481 };
-    if (request.method === 'INVITE') return this.answer(incoming);
-    return this.ua.policy.serve(incoming) ?? this.capable();
+    const policy = this.ua.callPolicy;
+    if (!policy) return { status: 404 };
+    if (request.method === 'INVITE') return this.answer(incoming, policy);
+    return policy.serve(incoming) ?? this.capable();
   }
 
   private onRequestInDialog(incoming: IncomingRequest): Reply | undefined {
@@ -169,33 +166,21 @@ export class Uas implements SipUser {
     return { status: 415, headers: [['Accept', DTMF_BODY_TYPES.join(', ')]] };
   }
 
-  /** 481 ends a call, so it is sent only when no other router can be serving this one. */
   private onUnknownDialog(incoming: IncomingRequest): undefined {
-    const { request, flow } = incoming;
-    const { context, stack } = this.ua;
-    if (this.claim(request, flow)) return;
-    this.count('sip_unknown_dialog');
-    const starting = context.host.nowMs() - this.startedMs < STARTING_MS;
-    // Over TCP the phone would not ask again.
-    const canWait = starting && flow.transport.protocol === 'UDP';
-    if (!canWait || !stack.isTagOfAnotherRun(request.toTag)) incoming.respond({ status: 481 });
+    const reply = replyToUnknownDialog(this.ua, incoming);
+    if (reply) incoming.respond(reply);
   }
 
-  private claim(request: SipRequest, flow: Flow): boolean {
-    const replay = (): void => this.ua.stack.receiveRequest(request, flow);
-    return this.ua.policy.claim(dialogAlias(request.toTag), flow.remote, () => replay);
-  }
-
-  private answer(incoming: IncomingRequest): Reply | undefined {
+  private answer(incoming: IncomingRequest, policy: CallPolicy): Reply | undefined {
     const { request, flow, localTag } = incoming;
-    const { context, calls, policy } = this.ua;
+    const { context, calls } = this.ua;
     const { address } = flow.remote;
     const waiting = Array.from(this.pendingCalls.values(), ({ call }) => call);
-    const neighbours = [
+    const fromAddress = [
       ...calls.at(address),
       ...waiting.filter(({ state }) => state.source.address === address),
     ];
-    const merged = neighbours.some(({ state }) => isMergedRequest(state.dialog, request));
+    const merged = fromAddress.some(({ state }) => isMergedRequest(state.dialog, request));
     if (merged) return { status: 482 };
     const admission = policy.screen(incoming);
     if ('status' in admission) return admission;
@@ -207,8 +192,7 @@ export class Uas implements SipUser {
     const state = negotiate(this.ua, request, blank, ports);
     if ('status' in state) return state;
     const call = new Call(this.ua, state, ports);
-    const isCrowded = neighbours.length >= CALLS_PER_ADDRESS && !isLoopback(address);
-    const participant = isCrowded ? undefined : policy.admit(call);
+    const participant = isCrowded(address, fromAddress.length) ? undefined : policy.admit(call);
     if (!participant) {
       this.count('sip_call_limit');
       return { status: 503, headers: [['Retry-After', '30']], warning: 'Too many calls' };
@@ -278,7 +262,7 @@ export class Uas implements SipUser {
   }
 
   private isFromParty(call: Call, { remote }: Flow): boolean {
-    return this.ua.policy.speaksFor(remote.address, call.state.source);
+    return this.ua.peers.speaksFor(remote.address, call.state.source);
   }
 
   private count(name: string): void {

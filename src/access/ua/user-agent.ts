@@ -1,96 +1,113 @@
-/** The calls on one set of SIP and media ports, and all that serves them. */
+/** A SIP user agent: one set of SIP and media ports, the dialogs on them, and all that serves those. */
 import type { Context } from '../../common/context.ts';
 import type { Endpoint } from '../../host/host.ts';
 import { SipStack } from '../../sip/stack.ts';
-import type { Flow } from '../../sip/transport.ts';
+import type { TalkApi } from '../../talk/api.ts';
 import type { Pinger } from '../roaming/pinger.ts';
 import type { CallSettings } from '../settings.ts';
-import { Codecs } from '../voice/codecs.ts';
+import type { Codecs } from '../voice/codecs.ts';
 import { LoadShedder } from '../voice/load-shedder.ts';
 import type { CallPolicy } from './call-policy.ts';
+import type { Call } from './call.ts';
 import { DialogTable } from './dialog-table.ts';
+import type { Leg } from './leg.ts';
+import type { PeerPolicy } from './peer-policy.ts';
 import { PendingByes } from './pending-byes.ts';
 import type { PortPool, Receivers } from './ports.ts';
 import { RtpDemux } from './rtp-demux.ts';
-import type { UaContext } from './ua-context.ts';
+import type { MethodHandler, UaContext } from './ua-context.ts';
 import { Uas } from './uas.ts';
 
 const FAULT_LOG_LIMIT = 10;
 
-export class UserAgent<Pool extends PortPool> {
+export interface UserAgentDeps {
+  readonly context: Context;
+  readonly talk: Pick<TalkApi, 'statusOf'>;
+  readonly codecs: Codecs;
+  readonly pinger: Pinger;
+  readonly peers: PeerPolicy;
+}
+
+export class UserAgent<Pool extends PortPool> implements UaContext {
+  readonly context: Context;
+  readonly codecs: Codecs;
+  readonly pinger: Pinger;
+  readonly peers: PeerPolicy;
   readonly ports: Pool;
-  readonly ua: UaContext;
-  private readonly sip: Uas;
+  readonly stack: SipStack;
+  readonly loadShedder: LoadShedder;
+  readonly calls = new DialogTable<Call>();
+  readonly pendingByes = new PendingByes();
+  readonly handlers: MethodHandler[] = [];
+  readonly startedMs: number;
+  callPolicy: CallPolicy | undefined;
+  subscriptions = new DialogTable<Leg>();
+  isClosed = false;
+
+  private readonly uas: Uas;
 
   /** Throws whatever `openPorts` throws. */
   constructor(
-    private readonly context: Context,
-    settings: CallSettings,
-    policy: CallPolicy,
-    pinger: Pinger,
+    { context, talk, codecs, pinger, peers }: UserAgentDeps,
+    public settings: CallSettings,
     openPorts: (receivers: Receivers) => Pool,
   ) {
-    const calls = new DialogTable();
-    this.ports = openPorts({
+    this.context = context;
+    this.codecs = codecs;
+    this.pinger = pinger;
+    this.peers = peers;
+    this.startedMs = context.host.nowMs();
+    this.loadShedder = new LoadShedder(context, (group) => talk.statusOf(group));
+    this.ports = openPorts(this.receivers());
+    this.uas = new Uas(this);
+    this.stack = new SipStack(context, this.uas);
+  }
+
+  /** This address has answered a ping. */
+  onEcho(address: string): void {
+    for (const leg of this.legsAt(address)) leg.reachability.onEcho();
+    for (const handler of this.handlers) handler.onEcho?.(address);
+  }
+
+  /** With a reason each call gets one BYE. Without, it is left for a neighbour to carry on. */
+  close(hangUpReason: string | undefined): void {
+    this.isClosed = true;
+    for (const call of this.calls.all()) {
+      if (hangUpReason === undefined) call.dispose('moved');
+      else call.hangUp(hangUpReason);
+    }
+    for (const handler of this.handlers) handler.close?.(hangUpReason !== undefined);
+    this.uas.close();
+    this.stack.close();
+    this.loadShedder.stop();
+    this.ports.close();
+  }
+
+  private receivers(): Receivers {
+    const demux = new RtpDemux(this);
+    return {
       onSip: (message, flow, fault) => {
         try {
-          stack.receive(message, flow, fault);
+          this.stack.receive(message, flow, fault);
         } catch (error) {
           this.onFault(error, flow.remote);
         }
       },
       onMedia: (packet, length, from) => {
         try {
-          media.receive(packet, length, from, 0);
+          demux.receive(packet, length, from, 0);
         } catch (error) {
           this.onFault(error, from);
         }
       },
       carriesCall: (remote) =>
-        calls.at(remote.address).some((it) => it.state.source.key === remote.key) ||
-        this.ua.handlers.some((handler) => handler.usesConnection?.(remote)),
-    });
-    const stack: SipStack = new SipStack(context, {
-      isTooFrequent: (request, flow: Flow) => this.sip.isTooFrequent(request, flow),
-      onRequest: (incoming) => this.sip.onRequest(incoming),
-      onAck: (ack, flow) => this.sip.onAck(ack, flow),
-      onStrayResponse: (response, flow) => this.sip.onStrayResponse(response, flow),
-    });
-    this.ua = {
-      context,
-      policy,
-      stack,
-      ports: this.ports,
-      calls,
-      pendingByes: new PendingByes(),
-      pinger,
-      codecs: new Codecs(context, settings.meshCodec === 'opus'),
-      loadShedder: new LoadShedder(context, (group) => policy.statusOf(group)),
-      handlers: [],
-      settings,
+        this.legsAt(remote.address).some(({ state }) => state.source.key === remote.key) ||
+        this.handlers.some((handler) => handler.usesConnection?.(remote)),
     };
-    const media = new RtpDemux(this.ua);
-    this.sip = new Uas(this.ua);
   }
 
-  reconfigure(settings: CallSettings): void {
-    this.ua.settings = settings;
-    this.ua.codecs.meshPrefersOpus = settings.meshCodec === 'opus';
-  }
-
-  /** With a reason each call gets one BYE. Without, it is left for a neighbour to carry on. */
-  close(hangUpReason: string | undefined): void {
-    const { calls, stack } = this.ua;
-    for (const call of calls.all()) {
-      if (hangUpReason === undefined) call.dispose('moved');
-      else call.hangUp(hangUpReason);
-    }
-    for (const handler of this.ua.handlers) handler.close(hangUpReason !== undefined);
-    this.sip.close();
-    stack.close();
-    this.ua.codecs.stop();
-    this.ua.loadShedder.stop();
-    this.ports.close();
+  private legsAt(address: string): Leg[] {
+    return [...this.calls.at(address), ...this.subscriptions.at(address)];
   }
 
   /** A bug of ours that a packet ran into. The other calls go on. */

@@ -25,6 +25,11 @@ const LATE_LIMIT_MS = 200;
 export const HELD_FRAME_LIMIT = 4;
 const NOTHING: readonly Audio[] = [];
 
+export interface CodecSettings {
+  /** `opus` compresses G.711 at the talker's router. The default is `none`. */
+  readonly meshCodec?: 'none' | 'opus';
+}
+
 export function toMeshCodec(codec: AudioCodec): number {
   if (codec === OPUS) return Codec.opus;
   return codec === PCMU ? Codec.pcmu : Codec.pcma;
@@ -60,6 +65,7 @@ export class Codecs {
   private readonly opus: Opus | undefined;
   /** Why there is no Opus. */
   readonly opusProblem: string | undefined;
+  private meshPrefersOpus = false;
   private missedOpus = false;
   private readonly transcoders = new Map<string, Transcoder>();
   /** By talker. */
@@ -70,9 +76,10 @@ export class Codecs {
 
   constructor(
     private readonly context: Context,
-    public meshPrefersOpus: boolean,
+    settings: CodecSettings,
   ) {
     const { host } = context;
+    this.reconfigure(settings);
     try {
       this.opus = host.opus();
     } catch (error) {
@@ -85,6 +92,10 @@ export class Codecs {
     }
     this.meter = new LoadMeter(context);
     this.timer = host.timer(() => this.review());
+  }
+
+  reconfigure({ meshCodec }: CodecSettings): void {
+    this.meshPrefersOpus = meshCodec === 'opus';
   }
 
   /** While this holds, work that we can do without is left undone. */

@@ -139,8 +139,9 @@ export class NeighbourTable {
     if (firstTag === VOICE_TAG) {
       return this.events.voice.receive(link, packet, BODY_AT, datagram.bodyEnd, false);
     }
-    if (firstTag === HEADER_TAG)
+    if (firstTag === HEADER_TAG) {
       return link.voiceReceiver.receive(packet, BODY_AT, datagram.bodyEnd);
+    }
     this.receiveControl(link, from);
   }
 
@@ -266,8 +267,9 @@ export class NeighbourTable {
     const links = this.linkList;
     for (let index = 0; index < links.length; index++) this.review(links[index]!);
     this.events.onTick();
-    if (this.settings)
+    if (this.settings) {
       this.helloSender.sendHellos(this.settings, this.linkList, this.events.ownDigest());
+    }
   }
 
   private review(link: Link): void {

@@ -99,8 +99,9 @@ export class Messenger {
   }
 
   private dispatch(links: Link[], to: Destination, service: number, whole: Uint8Array): void {
-    if (whole.length > MESSAGE_LIMIT_BYTES)
+    if (whole.length > MESSAGE_LIMIT_BYTES) {
       throw new Error(`letter of service ${service} too long`);
+    }
     const id = this.nextId;
     this.nextId = (id + 1) & 0x7fffffff;
     const lastFragment = Math.max(Math.ceil(whole.length / FRAGMENT_BYTES) - 1, 0);
@@ -114,8 +115,9 @@ export class Messenger {
     };
     for (let fragment = 0; fragment <= lastFragment; fragment++) {
       const payload = whole.subarray(fragment * FRAGMENT_BYTES, (fragment + 1) * FRAGMENT_BYTES);
-      for (const link of links)
+      for (const link of links) {
         link.reliable.send({ letter: { ...header, page: fragment, payload } });
+      }
     }
   }
 

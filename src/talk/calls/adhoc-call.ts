@@ -164,8 +164,9 @@ export class AdHocCall {
 
   private expect(pendingEnd: PendingEnd | undefined): void {
     if (!pendingEnd) this.endTimer.stop();
-    else if (pendingEnd.afterMs !== this.pendingEnd?.afterMs)
+    else if (pendingEnd.afterMs !== this.pendingEnd?.afterMs) {
       this.endTimer.start(pendingEnd.afterMs);
+    }
     this.pendingEnd = pendingEnd;
   }
 

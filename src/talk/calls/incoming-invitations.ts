@@ -2,10 +2,10 @@
 import type { Context } from '../../common/context.ts';
 import type { Timer } from '../../host/host.ts';
 import type { Mesh } from '../../mesh/mesh.ts';
-import type { Participant, ParticipantEvents, Profile } from '../api.ts';
+import type { Invitation, Participant, ParticipantEvents, Profile } from '../api.ts';
 import type { Directory, DirectoryEntry } from '../roaming/directory.ts';
 import { Answer, type Reply } from '../wire.ts';
-import { ADHOC_KINDS, type AdHocKind, type Invitation } from './invitation.ts';
+import { ADHOC_KINDS, type AdHocKind } from './invitation.ts';
 
 /** Callers past this many at once get no answer. */
 const REPLY_LIMIT = 8;

@@ -1,5 +1,4 @@
 /** Calls by invitation, as a way in sees them. */
-import type { Participant, ParticipantEvents, Profile } from '../api.ts';
 
 /** How many registrations one call can ring. */
 export const INVITATION_LIMIT = 64;
@@ -24,17 +23,3 @@ export type AdHocEvent =
   | { readonly kind: 'started' }
   | { readonly kind: 'failed'; readonly reason: Decline | 'no-answer' }
   | { readonly kind: 'ended'; readonly reason: 'closed' | 'alone' | 'answered-elsewhere' };
-
-/** One call ringing one registration. It is settled by the first of accept, decline and cancel. */
-export interface Invitation {
-  readonly caller: string;
-  readonly kind: AdHocKind;
-  readonly autoAnswer: boolean;
-  /** Set by the way in: the caller has given up, or another phone has taken a private call. */
-  onCancelled: () => void;
-
-  noteRinging(): void;
-  /** A new participant in the call. Undefined if it is settled already, or there is no room. */
-  accept(profile: Profile, events: ParticipantEvents): Participant | undefined;
-  decline(reason: Decline): void;
-}

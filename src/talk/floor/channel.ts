@@ -121,8 +121,9 @@ export class Channel {
     this.lastDecisions = stamp;
     if (decisions.demandBoot !== this.deps.mesh.boot) return this.resendRequests();
 
-    for (const decision of decisions.rulings)
+    for (const decision of decisions.rulings) {
       this.askers.get(decision.participant)?.apply(decision);
+    }
     const acknowledged = decisions.demandSequence >= (this.currentSince ?? Infinity);
     const undecided = [...this.askers.values()].some((asker) => asker.floor === 'asking');
     if (acknowledged && !undecided) this.requestsTimer.stop();

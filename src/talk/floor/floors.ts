@@ -7,21 +7,11 @@ import type { GroupRules } from '../settings.ts';
 import type { FloorMessage } from '../wire.ts';
 import { Channel, type ChannelDeps, type Listener } from './channel.ts';
 import { Controller, type ControllerDeps } from './controller.ts';
-import { FloorStatusQuery } from './status-query.ts';
+import { FloorStatusQuery, type FloorReport } from './status-query.ts';
 import { FloorTransport, type MessageStamp } from './transport.ts';
 
 /** Past this we decline invitations. Groups with a phone here are limited by the phones. */
 const INVITED_GROUP_LIMIT = 512;
-
-export interface FloorReport {
-  readonly group: number;
-  /** A node id, or 0. */
-  readonly controller: number;
-  /** A participant id, or 0. */
-  readonly talker: number;
-  /** All who wait if we are the controller; otherwise those who wait here. */
-  readonly queue: readonly number[];
-}
 
 export class Floors {
   readonly statusQuery: FloorStatusQuery;

@@ -5,12 +5,21 @@ import type { Timer } from '../../host/host.ts';
 import type { Mesh } from '../../mesh/mesh.ts';
 import { controllerGroup } from '../mesh-groups.ts';
 import type { FloorMessage } from '../wire.ts';
-import type { FloorReport } from './floors.ts';
 import type { FloorTransport } from './transport.ts';
 
 /** Well within the parcels that may wait on one link, which the floor itself needs. */
 const INQUIRY_LIMIT = 256;
 const QUERY_TIMEOUT_MS = 1000;
+
+export interface FloorReport {
+  readonly group: number;
+  /** A node id, or 0. */
+  readonly controller: number;
+  /** A participant id, or 0. */
+  readonly talker: number;
+  /** All who wait if we are the controller; otherwise those who wait here. */
+  readonly queue: readonly number[];
+}
 
 /** By group. A group whose controller did not answer is absent. */
 export type StatusQueryListener = (replies: ReadonlyMap<number, FloorReport>) => void;

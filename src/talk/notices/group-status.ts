@@ -3,6 +3,7 @@ import type { Context } from '../../common/context.ts';
 import { randomId } from '../../common/random.ts';
 import type { Mesh } from '../../mesh/mesh.ts';
 import { CALL_STATUSES, type CallStatus } from '../floor/priority.ts';
+import type { Alert, GroupStatusApi, RaisedStatus } from '../gateway-api.ts';
 import { NoticeKind, type Notice } from '../wire.ts';
 import { Notices } from './notices.ts';
 
@@ -13,20 +14,7 @@ const CLOSURE_LIFETIME_MS = 600_000;
 
 const { NOTICE_KIND_ALERT: ALERT, NOTICE_KIND_STATUS: STATUS } = NoticeKind;
 
-export interface Alert {
-  readonly user: string;
-  /** Where the user was, and in which group (or 0), when they raised it. */
-  readonly node: number;
-  readonly group: number;
-}
-
-export interface RaisedStatus {
-  readonly user: string;
-  readonly node: number;
-  readonly status: CallStatus;
-}
-
-export class GroupStatuses {
+export class GroupStatuses implements GroupStatusApi {
   private readonly notices: Notices;
   private readonly listeners: (() => void)[] = [];
   /** As last traced and logged. */
@@ -52,14 +40,12 @@ export class GroupStatuses {
     return CALL_STATUSES[highest] ?? 'emergency';
   }
 
-  /** Who has raised what in a group, and at which router. */
   raisedIn(group: number): RaisedStatus[] {
     return this.find(STATUS, (notice) => notice.group === group).map(({ user, node, status }) => {
       return { user, node, status: CALL_STATUSES[status] ?? 'emergency' };
     });
   }
 
-  /** Starts its time afresh. A user's peril does not replace their emergency. */
   raiseStatus(group: number, user: string, status: CallStatus): void {
     const level = CALL_STATUSES.indexOf(status);
     if (level === 0) return;
@@ -67,12 +53,10 @@ export class GroupStatuses {
     this.publish({ kind: STATUS, group, user, status: level, lifetimeMs: STATUS_LIFETIME_MS });
   }
 
-  /** Cancels what `user` raised, or without one what anyone did. False if there was nothing. */
   cancelStatus(group: number, user?: string): boolean {
     return this.endAll(STATUS, (notice) => notice.group === group && isBy(notice, user));
   }
 
-  /** One for each user and group. */
   alerts(): Alert[] {
     const alerts = this.find(ALERT, () => true).map(({ user, node, group }) => ({
       user,
@@ -88,12 +72,10 @@ export class GroupStatuses {
     this.addAlert(group, user);
   }
 
-  /** Leaves the user's other alerts standing: a device may be heard by several gateways. */
   addAlert(group: number, user: string): void {
     this.publish({ kind: ALERT, group, user, status: 0, lifetimeMs: 0 });
   }
 
-  /** False if there was none. */
   clearAlerts(chosen: (alert: Alert) => boolean): boolean {
     return this.endAll(ALERT, chosen);
   }

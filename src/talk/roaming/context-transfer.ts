@@ -132,8 +132,9 @@ export class ContextTransfer {
     const copy = this.contextOf(local);
     if (!copy || neighbours.length === 0) return;
     const bytes = this.encode(`to ${neighbours.join(',')}`, { copy });
-    for (const node of neighbours)
+    for (const node of neighbours) {
       this.mesh.messenger.sendToNeighbour(node, Service.contextTransfer, bytes);
+    }
   }
 
   private contextOf(local: LocalParticipant): ParticipantContext | undefined {
@@ -181,12 +182,13 @@ export class ContextTransfer {
   private answer(asker: number, participant: number): void {
     const local = this.events.locals().get(participant);
     const copy = local ? this.contextOf(local) : this.cache.fresh(participant);
-    if (copy)
+    if (copy) {
       this.mesh.messenger.send(
         asker,
         Service.contextTransfer,
         this.encode(`to ${asker}`, { copy }),
       );
+    }
   }
 
   /** Asks its router and that router's neighbours at once, since we cannot know that it is alive. */

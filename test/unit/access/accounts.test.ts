@@ -43,7 +43,8 @@ function logIn(phone, method, name, username, password, options) {
   return send(phone, method, name, proof);
 }
 
-const identities = ({ seats }) => seats.map(({ terminal }) => ({ ...terminal.state.identity }));
+const identities = ({ participants }) =>
+  participants.map(({ events }) => ({ ...events.state.identity }));
 
 test('a password is proved with either hash, and the call knows who it is', () => {
   const { phone, talk } = makeSite();
@@ -80,7 +81,7 @@ test('a name with a password is challenged however it is spelt', () => {
   }
   assert.is(statusOf(logIn(phone, 'INVITE', 'unit1', 'unit1', 'wrong')), 403);
   assert.is(statusOf(logIn(phone, 'INVITE', 'unit1', 'unit2', 'other')), 403);
-  assert.is(talk.seats.length, 0);
+  assert.is(talk.participants.length, 0);
 });
 
 test('with require_auth nobody else gets in, and all are refused alike', () => {

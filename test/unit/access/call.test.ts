@@ -1,7 +1,6 @@
 import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { PhoneAccess } from '../../../src/access/phone/phone-module.ts';
 import { SetupError } from '../../../src/common/context.ts';
 import { HostError } from '../../../src/host/host.ts';
 import { mutated } from '../../support/captures.ts';
@@ -16,12 +15,13 @@ import {
   SETTINGS,
   statusOf,
   voiceFrame,
+  startAccess,
 } from '../../support/phone-rig.ts';
 
 const LOUD = Buffer.alloc(160, 0x22);
 
 test('keys join, leave and refuse groups, and a 5 in a number is only a digit', () => {
-  const { phone, seat } = makeCall();
+  const { phone, participant } = makeCall();
   const cases = [
     ['#55#', 55, 'joined'],
     ['##015#', 15, 'joined'],
@@ -32,17 +32,21 @@ test('keys join, leave and refuse groups, and a 5 in a number is only a digit', 
   ];
   for (const [keys, group, tone] of cases) {
     phone.press(keys);
-    assert.equal([phone.tones(), seat.group, seat.floor], [[tone], group, 'idle'], keys);
+    assert.equal(
+      [phone.tones(), participant.group, participant.floor],
+      [[tone], group, 'idle'],
+      keys,
+    );
   }
 });
 
 test('a number waits 5 s for each key', () => {
-  const { phone, seat, clock } = makeCall();
+  const { phone, participant, clock } = makeCall();
   for (const key of '#34#') {
     clock.run(4800);
     phone.press(key);
   }
-  assert.equal([phone.tones(), seat.group], [['joined'], 34]);
+  assert.equal([phone.tones(), participant.group], [['joined'], 34]);
   phone.press('#1');
   clock.run(5000);
   phone.press('5');
@@ -50,18 +54,18 @@ test('a number waits 5 s for each key', () => {
 });
 
 test('the floor key does nothing for 1 s after the floor was taken away', () => {
-  const { phone, seat, clock } = makeCall();
-  seat.terminal.onFloor({ kind: 'lost', reason: 'max-talk' });
+  const { phone, participant, clock } = makeCall();
+  participant.events.onFloor({ kind: 'lost', reason: 'max-talk' });
   clock.run(900);
   phone.press('5');
-  assert.is(seat.floor, 'idle');
+  assert.is(participant.floor, 'idle');
   clock.run(100);
   phone.press('5');
   assert.equal(phone.tones(), ['lost', 'granted']);
 });
 
 test('only speech with the floor is passed on, judged by its level, and never a key', () => {
-  const { phone, seat } = makeCall();
+  const { phone, participant } = makeCall();
   phone.sendRtp(rtpPacket(0, 0, LOUD));
   phone.press('5');
   phone.sendRtp(rtpPacket(0, 160, LOUD));
@@ -69,7 +73,12 @@ test('only speech with the floor is passed on, judged by its level, and never a 
   phone.sendRtp(rtpPacket(8, 320, Buffer.alloc(480, 0xd5)));
   phone.press('5');
   phone.sendRtp(rtpPacket(0, 800, LOUD));
-  const spoken = seat.spoken.map((one) => [one.timestamp, one.codec, one.durationMs, one.audible]);
+  const spoken = participant.spoken.map((one) => [
+    one.timestamp,
+    one.codec,
+    one.durationMs,
+    one.audible,
+  ]);
   assert.equal(spoken, [
     [160, 1, 20, true],
     [320, 2, 60, false],
@@ -77,15 +86,15 @@ test('only speech with the floor is passed on, judged by its level, and never a 
 });
 
 test('phones that share an address keep to their own calls', () => {
-  const { phone, seat, clock, talk, counters } = makeCall();
+  const { phone, participant, clock, talk, counters } = makeCall();
   const second = new RawPhone(clock, phone.handset, 5064, 8000);
   second.press('5');
-  assert.equal([seat.floor, counters.get('rtp_unknown_source')], ['idle', 3]);
+  assert.equal([participant.floor, counters.get('rtp_unknown_source')], ['idle', 3]);
   assert.is(statusOf(second.invite({ body: second.sdp('', phone.rtpPort) })), 488);
   second.invite();
   second.press('5');
   assert.equal(
-    talk.seats.map(({ floor }) => floor),
+    talk.participants.map(({ floor }) => floor),
     ['idle', 'talking'],
   );
 });
@@ -100,17 +109,20 @@ test('media goes to the caller whatever its SDP says, and follows it through a N
 });
 
 test('a phone that restarts and calls again gets one stream, and its old call is cleared', () => {
-  const { phone, seat, clock, talk } = makeCall();
+  const { phone, participant, clock, talk } = makeCall();
   Object.assign(phone, { toTag: '', answers: 481 });
   phone.invite();
-  seat.terminal.onVoice(voiceFrame(0));
+  participant.events.onVoice(voiceFrame(0));
   for (let count = 0; count < 1200; count++) phone.sendRtp(rtpPacket(0, 160 * count, LOUD));
   clock.run(10);
-  assert.equal([phone.rtp.length, ...talk.seats.map(({ closed }) => closed)], [0, true, false]);
+  assert.equal(
+    [phone.rtp.length, ...talk.participants.map(({ closed }) => closed)],
+    [0, true, false],
+  );
 });
 
 test('mutated media is dropped or harmless', () => {
-  const { phone, counters, seat } = makeCall();
+  const { phone, counters, participant } = makeCall();
   const samples = [
     keyPacket('5', 1),
     rtpPacket(0, 1, LOUD),
@@ -121,50 +133,58 @@ test('mutated media is dropped or harmless', () => {
     { seed: 9, numRuns: 2000 },
   );
   assert.ok(counters.get('rtp_malformed') > 0 && counters.get('rtcp_malformed') > 0);
-  assert.equal([counters.get('phone_internal_error'), seat.closed], [0, false]);
+  assert.equal([counters.get('phone_internal_error'), participant.closed], [0, false]);
 });
 
 test('a quiet phone is kept for hours, with RTCP every 5 s', () => {
-  const { phone, seat, clock } = makeCall();
+  const { phone, participant, clock } = makeCall();
   clock.run(2 * 3600_000);
-  assert.equal([seat.closed, seat.missing, phone.rtcp.length], [false, [], 1 + 2 * 720]);
+  assert.equal(
+    [participant.closed, participant.missing, phone.rtcp.length],
+    [false, [], 1 + 2 * 720],
+  );
 });
 
 test('a vanished talker soon loses the floor, and later its call, with no BYE', () => {
-  const { phone, seat, clock, network, context } = makeCall();
+  const { phone, participant, clock, network, context } = makeCall();
   phone.press('5');
   phone.handset.crash();
   network.tap = ({ bytes }) => assert.not.match(Buffer.from(bytes).toString(), /^BYE/);
   clock.run(7000);
-  assert.equal([seat.floor, seat.closed, seat.missing], ['idle', false, [true]]);
+  assert.equal(
+    [participant.floor, participant.closed, participant.missing],
+    ['idle', false, [true]],
+  );
   clock.run(280_000);
-  assert.not.ok(seat.closed);
+  assert.not.ok(participant.closed);
   clock.run(20_000);
-  assert.ok(seat.closed);
+  assert.ok(participant.closed);
   clock.run(32000);
   assert.is(context.host.runningTimers.size, 0);
 });
 
 test('an app that has died is hung up on, although its phone answers pings', () => {
-  const { phone, seat, clock } = makeCall();
+  const { phone, participant, clock } = makeCall();
   phone.answers = 0;
   clock.run(55000);
-  assert.equal([seat.closed, seat.missing, phone.requests('BYE').length > 0], [true, [], true]);
+  assert.equal(
+    [participant.closed, participant.missing, phone.requests('BYE').length > 0],
+    [true, [], true],
+  );
 });
 
 test('a jump of the clock costs a quiet talker nothing', () => {
-  const { phone, seat, clock, context } = makeCall();
+  const { phone, participant, clock, context } = makeCall();
   phone.press('5');
   clock.run(1000);
   context.host.jumpClock(3600_000);
   clock.run(10000);
-  assert.equal([seat.floor, seat.closed], ['talking', false]);
+  assert.equal([participant.floor, participant.closed], ['talking', false]);
 });
 
 test('a port in use or a missing address is one clear line, and nothing stays open', () => {
   const host = makeRig().network.addRouter().boot();
-  const start = (settings) => () =>
-    new PhoneAccess(makeContext(host), settings, new RecordingTalk());
+  const start = (settings) => () => startAccess(makeContext(host), settings, new RecordingTalk());
   const says = (pattern) => (error) => error instanceof SetupError && pattern.test(error.message);
   const squatter = host.openUdp({ address: SETTINGS.serviceAddress, port: 16385 }, () => {});
   assert.throws(start(SETTINGS), says(/^RTCP port 16385 .* in use.*rtp_port$/));
@@ -175,7 +195,7 @@ test('a port in use or a missing address is one clear line, and nothing stays op
   host.openIcmp = () => {
     throw new HostError('EPERM', 'not permitted');
   };
-  assert.match(start(SETTINGS)().warnings()[0], 'cannot send pings');
+  assert.match(start(SETTINGS)().findings()[0].problem, 'cannot send pings');
 });
 
 test('a call outlives a change of ports, which close after it', () => {
@@ -184,14 +204,14 @@ test('a call outlives a change of ports, which close after it', () => {
     access.reconfigure({ ...SETTINGS, serviceAddress: '10.9.9.9', floorKey: '3' }),
   );
   phone.press('5');
-  assert.is(talk.seats[0].floor, 'talking');
+  assert.is(talk.participants[0].floor, 'talking');
   access.reconfigure({ ...SETTINGS, sipPort: 5070, rtpPort: 16385, floorKey: '4' });
   const newcomer = Object.assign(addPhone(), { server: { sip: 5070, rtp: 16385 } });
   assert.match(newcomer.invite(), 'm=audio 16385');
   newcomer.press('4');
   phone.press('4');
   assert.equal(
-    talk.seats.map(({ floor }) => floor),
+    talk.participants.map(({ floor }) => floor),
     ['idle', 'talking'],
   );
   assert.is(statusOf(phone.request('BYE')), 200);

@@ -1,10 +1,7 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import {
-  CALLS_PER_ADDRESS,
-  REQUESTS_FROM_ADDRESS,
-  REQUESTS_IN_CALL,
-} from '../../../src/access/ua/uas.ts';
+import { REQUESTS_FROM_ADDRESS, REQUESTS_IN_CALL } from '../../../src/access/ua/uas.ts';
+import { LEGS_PER_ADDRESS } from '../../../src/access/ua/uas-rules.ts';
 import {
   header,
   keyPacket,
@@ -25,15 +22,15 @@ const info = (phone, signal) =>
 const timer = (value) => ({ headers: ['Supported: timer', `Session-Expires: ${value}`] });
 
 test('keys come by INFO in either body type, as symbols or event numbers', () => {
-  const { phone, seat } = makeCall();
+  const { phone, participant } = makeCall();
   for (const signal of ['#', ' 3', '11']) {
     assert.is(statusOf(phone.sendSip(info(phone, signal))), 200);
   }
-  assert.is(seat.group, 3);
+  assert.is(participant.group, 3);
   for (const body of ['11', '4\r\n', '#']) {
     phone.sendSip(typed(phone.message('INFO', { body }), 'Application/DTMF'));
   }
-  assert.is(seat.group, 4);
+  assert.is(participant.group, 4);
   const others = [phone.message('INFO'), info(phone, 'x'), phone.message('INFO', { body: 'v=0' })];
   assert.equal(
     others.map((message) => statusOf(phone.sendSip(message))),
@@ -42,22 +39,22 @@ test('keys come by INFO in either body type, as symbols or event numbers', () =>
 });
 
 test('INFO keys count once each and in order, however they arrive', () => {
-  const { phone, seat, clock } = makeCall();
+  const { phone, participant, clock } = makeCall();
   const [open, one, two, close] = [...'#21#'].map((key) => info(phone, key));
   for (const message of [open, two, close, two.replace('z9hG4bK', 'z9hG4bKagain')]) {
     phone.sendSip(message);
   }
   clock.run(500);
   phone.sendSip(one);
-  assert.is(seat.group, 21);
+  assert.is(participant.group, 21);
   phone.sequence += 10;
   phone.sendSip(info(phone, '5'));
   clock.run(800);
-  assert.is(seat.floor, 'talking', 'a gap that is never filled only delays a key');
+  assert.is(participant.floor, 'talking', 'a gap that is never filled only delays a key');
 });
 
 test('a slow typist who leans on each key still joins', () => {
-  const { phone, seat, clock } = makeCall();
+  const { phone, participant, clock } = makeCall();
   [...'#34#'].forEach((key, at) => {
     for (let count = 0; count < 100; count++) {
       const packet = keyPacket(key, 52_000 * (at + 1));
@@ -67,7 +64,7 @@ test('a slow typist who leans on each key still joins', () => {
     }
     clock.run(4500);
   });
-  assert.is(seat.group, 34);
+  assert.is(participant.group, 34);
 });
 
 test('an offer is found in a multipart body, and its video is declined in place', () => {
@@ -86,27 +83,27 @@ test('an offer is found in a multipart body, and its video is declined in place'
 
 test('a re-INVITE or an UPDATE moves the audio to a new port and codec', () => {
   for (const method of ['INVITE', 'UPDATE']) {
-    const { phone, seat, clock } = makeCall();
+    const { phone, participant, clock } = makeCall();
     const moved = new RawPhone(clock, phone.handset, 5064, 9000);
     assert.match(
       phone.request(method, { body: moved.sdp().replace('AVP 0', 'AVP 8') }),
       'RTP/AVP 8 101',
     );
-    seat.terminal.onVoice(voiceFrame(0));
+    participant.events.onVoice(voiceFrame(0));
     phone.press('5');
-    assert.equal([phone.rtp.length, moved.rtp[0][1] & 0x7f, seat.floor], [0, 8, 'idle']);
+    assert.equal([phone.rtp.length, moved.rtp[0][1] & 0x7f, participant.floor], [0, 8, 'idle']);
     moved.press('5');
-    assert.is(seat.floor, 'talking');
+    assert.is(participant.floor, 'talking');
   }
 });
 
 test('an UPDATE holds the call, but makes no offer while ours is open', () => {
-  const { phone, seat } = makeCall();
+  const { phone, participant } = makeCall();
   phone.press('5');
   assert.is(header(phone.request('UPDATE'), 'Content-Length'), '0');
-  assert.is(seat.floor, 'talking');
+  assert.is(participant.floor, 'talking');
   phone.request('UPDATE', { body: phone.sdp('a=inactive') });
-  assert.is(seat.floor, 'idle');
+  assert.is(participant.floor, 'idle');
   phone.request('INVITE');
   assert.is(statusOf(phone.request('UPDATE', { body: phone.sdp() })), 491);
 });
@@ -123,9 +120,9 @@ test('a session that the phone refreshes lasts, and one that it does not is hung
     );
   }
   clock.run(59_000);
-  assert.not.ok(talk.seats[0].closed);
+  assert.not.ok(talk.participants[0].closed);
   clock.run(2000);
-  assert.equal([talk.seats[0].closed, phone.requests('BYE').length], [true, 1]);
+  assert.equal([talk.participants[0].closed, phone.requests('BYE').length], [true, 1]);
 });
 
 test('we refresh by UPDATE when asked, and agree to no timer that nobody can keep', () => {
@@ -143,11 +140,11 @@ test('we refresh by UPDATE when asked, and agree to no timer that nobody can kee
     assert.not.match(phone.invite({ headers }), 'Session-Expires');
   }
   clock.run(210_000);
-  assert.equal([phone.requests('UPDATE').length, talk.seats[0].closed], [4, false]);
+  assert.equal([phone.requests('UPDATE').length, talk.participants[0].closed], [4, false]);
 });
 
 test('a phone that is out of range for minutes carries on, and one that is later is told', () => {
-  const { phone, seat, clock, router } = makeCall();
+  const { phone, participant, clock, router } = makeCall();
   const wander = (awayMs) => {
     phone.handset.moveTo(undefined);
     clock.run(awayMs);
@@ -156,10 +153,10 @@ test('a phone that is out of range for minutes carries on, and one that is later
   for (const awayMs of [60_000, 280_000]) {
     wander(awayMs);
     clock.run(60_000);
-    assert.equal([seat.closed, seat.missing.at(-1)], [false, false]);
+    assert.equal([participant.closed, participant.missing.at(-1)], [false, false]);
   }
   wander(400_000);
-  assert.equal([seat.closed, phone.requests('BYE').length], [true, 0]);
+  assert.equal([participant.closed, phone.requests('BYE').length], [true, 0]);
   for (let count = 0; count < 5; count++) phone.sendRtp(rtpPacket(0, 0, Buffer.alloc(160)));
   assert.is(phone.requests('BYE').length, 1);
 });
@@ -188,7 +185,7 @@ test('one address cannot take every place', () => {
   const { phone, addPhone } = makeRig();
   const dial = (port) =>
     statusOf(Object.assign(phone, { toTag: '' }).invite({ body: phone.sdp('', port) }));
-  for (let count = 0; count < CALLS_PER_ADDRESS; count++) dial(20_000 + 2 * count);
+  for (let count = 0; count < LEGS_PER_ADDRESS; count++) dial(20_000 + 2 * count);
   assert.equal([dial(9000), statusOf(addPhone().invite())], [503, 200]);
 });
 

@@ -12,20 +12,20 @@ function makeRouter({ isBusy }) {
     const phone = rig.addPhone();
     phone.invite({ target: String(group) });
     phone.tones();
-    return { phone, seat: rig.talk.seats.at(-1), frames: 0 };
+    return { phone, participant: rig.talk.participants.at(-1), frames: 0 };
   });
   if (isBusy) rig.context.host.busyMs = () => rig.clock.nowMs;
   return { ...rig, members };
 }
 
 function speak(member) {
-  const { phone, seat } = member;
-  seat.floor = 'talking';
+  const { phone, participant } = member;
+  participant.floor = 'talking';
   phone.sendFrom(phone.rtpSocket, rtpPacket(0, 160 * member.frames++, SPEECH), phone.server.rtp);
 }
 
 function hear(member, rank) {
-  member.seat.terminal.onVoice(voiceFrame(160 * member.frames++, { rank }));
+  member.participant.events.onVoice(voiceFrame(160 * member.frames++, { rank }));
 }
 
 function repeat({ clock }, times, everyMs, action) {
@@ -41,14 +41,14 @@ test('an overloaded router drops speech that is over 200 ms behind, until it has
   const router = makeRouter({ isBusy: true });
   const [talker] = router.members;
   repeat(router, 50, 20, () => speak(talker));
-  assert.is(talker.seat.spoken.length, 50);
+  assert.is(talker.participant.spoken.length, 50);
   // Each is 10 ms further behind, from the second on.
   repeat(router, 31, 30, () => speak(talker));
-  assert.is(talker.seat.spoken.length, 50 + 21);
+  assert.is(talker.participant.spoken.length, 50 + 21);
   assert.is(router.counters.get('overload_late'), 10);
   repeat(router, 20, 10, () => speak(talker));
   assert.is(router.counters.get('overload_late'), 10 + 11);
-  assert.is(talker.seat.spoken.length, 50 + 21 + 9);
+  assert.is(talker.participant.spoken.length, 50 + 21 + 9);
 });
 
 test('a slip of the timestamps mutes a talker on a busy router for half a second at most', () => {
@@ -57,7 +57,7 @@ test('a slip of the timestamps mutes a talker on a busy router for half a second
   repeat(router, 50, 20, () => speak(talker));
   talker.frames -= 15;
   repeat(router, 200, 20, () => speak(talker));
-  assert.is(talker.seat.spoken.length, 250 - 25);
+  assert.is(talker.participant.spoken.length, 250 - 25);
 });
 
 test('late speech is passed on by a router with time to spare, and in an emergency by any', () => {
@@ -65,7 +65,7 @@ test('late speech is passed on by a router with time to spare, and in an emergen
     const router = makeRouter({ isBusy });
     if (isBusy) router.talk.emergencyGroup = 1;
     repeat(router, 100, 30, () => speak(router.members[0]));
-    assert.is(router.members[0].seat.spoken.length, 100);
+    assert.is(router.members[0].participant.spoken.length, 100);
   }
 });
 
@@ -73,12 +73,13 @@ test('a busy router that is on time drops nothing, so a flood of something else 
   const router = makeRouter({ isBusy: true });
   const [talker, listener] = router.members;
   repeat(router, 100, 20, () => [speak(talker), hear(listener, 0)]);
-  assert.equal([talker.seat.spoken.length, speechHeard(listener)], [100, 100]);
+  assert.equal([talker.participant.spoken.length, speechHeard(listener)], [100, 100]);
 });
 
 for (const way of ['spoken', 'heard']) {
   const carry = (member) => (way === 'spoken' ? speak(member) : hear(member, EMERGENCY_URGENCY));
-  const carried = (member) => (way === 'spoken' ? member.seat.spoken.length : speechHeard(member));
+  const carried = (member) =>
+    way === 'spoken' ? member.participant.spoken.length : speechHeard(member);
 
   test(`other voice gives way to an emergency that is ${way} here, but only under overload`, () => {
     for (const isBusy of [false, true]) {
@@ -86,7 +87,7 @@ for (const way of ['spoken', 'heard']) {
       router.talk.emergencyGroup = 1;
       const [urgent, talker, listener] = router.members;
       const ordinary = () => [speak(talker), hear(listener, 0)];
-      const others = () => [talker.seat.spoken.length, speechHeard(listener)];
+      const others = () => [talker.participant.spoken.length, speechHeard(listener)];
       repeat(router, 100, 20, () => [carry(urgent), ordinary()]);
       assert.is(carried(urgent), 100);
       const [taken, played] = others();
@@ -105,7 +106,7 @@ test('keys are taken while voice gives way', () => {
   const [urgent, other] = router.members;
   repeat(router, 50, 20, () => hear(urgent, EMERGENCY_URGENCY));
   other.phone.press('5');
-  assert.is(other.seat.floor, 'talking');
+  assert.is(other.participant.floor, 'talking');
 });
 
 test.run();

@@ -2,11 +2,10 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { HostError } from '../../../src/host/host.ts';
-import { PhoneAccess } from '../../../src/access/phone/phone-module.ts';
 import { PCMA, PCMU } from '../../../src/media/g711.ts';
 import { writeReceiverReport } from '../../../src/media/rtcp.ts';
 import { SrtpReceiver, SrtpSender } from '../../../src/media/srtp.ts';
-import { plainOpus } from '../../../src/sim/net/opus-stub.ts';
+import { opusStub } from '../../../src/sim/net/opus-stub.ts';
 import { keysIn, keyTone, quiet, toMuLaw } from '../../support/dtmf-tones.ts';
 import * as rigs from '../../support/phone-rig.ts';
 
@@ -37,7 +36,7 @@ function makeGroup(codecs) {
   const work = { encoder: 0, decoder: 0 };
   const { host } = rig.context;
   const counted = (kind, verb) => () => {
-    const codec = plainOpus[kind](16000);
+    const codec = opusStub[kind](16000);
     return { [verb]: (...args) => (work[kind]++, codec[verb](...args)) };
   };
   host.opus = () => ({
@@ -45,7 +44,7 @@ function makeGroup(codecs) {
     decoder: counted('decoder', 'decode'),
   });
   rig.access.close({ hangUp: false });
-  rig.access = new PhoneAccess(rig.context, SETTINGS, rig.talk);
+  rig.access = startAccess(rig.context, SETTINGS, rig.talk);
   const phones = codecs.map((codec) => {
     const phone = rig.addPhone();
     const body = codec === 'opus' ? opusOffer(phone) : withMedia(phone, `RTP/AVP ${codec}`);
@@ -55,7 +54,7 @@ function makeGroup(codecs) {
   });
   work.encoder = 0;
   const deliver = (frame) => {
-    for (const { terminal } of rig.talk.seats) terminal.onVoice(frame);
+    for (const { events } of rig.talk.participants) events.onVoice(frame);
     rig.clock.run(frame.durationMs);
   };
   return { ...rig, phones, work, deliver };
@@ -100,11 +99,11 @@ for (const durationMs of [10, 20, 40, 60]) {
 }
 
 test('mesh_codec opus compresses at the talker, and is the first choice in an answer', () => {
-  const { phone, seat, access, addPhone } = makeCall();
+  const { phone, participant, access, addPhone } = makeCall();
   access.reconfigure({ ...SETTINGS, meshCodec: 'opus' });
   phone.press('5');
   for (const step of [0, 1]) phone.sendRtp(rtpPacket(0, 240 * step, Buffer.alloc(240, 0x22)));
-  const spoken = seat.spoken.map(({ codec, timestamp, durationMs }) => [
+  const spoken = participant.spoken.map(({ codec, timestamp, durationMs }) => [
     codec,
     timestamp,
     durationMs,
@@ -122,7 +121,7 @@ test('a router that cannot keep up says so, keeps its talkers and takes no more 
   context.host.busyMs = () => clock.nowMs;
   for (let step = 0; step < 150; step++) deliver(voiceFrame(160 * step));
   assert.is(speechMs(phones[0]), 3000);
-  assert.match(access.warnings().join(), 'cannot keep up');
+  assert.match(access.findings()[0].problem, 'cannot keep up');
   deliver(voiceFrame(0, { talker: 10 }));
   assert.is(counters.get('transcode_refused'), 1);
   const [fussy, easy] = [addPhone(), addPhone()];
@@ -133,7 +132,7 @@ test('a router that cannot keep up says so, keeps its talkers and takes no more 
   const busyMs = clock.nowMs;
   context.host.busyMs = () => busyMs;
   clock.run(12_000);
-  assert.equal(access.warnings(), []);
+  assert.equal(access.findings(), []);
   assert.is(statusOf(fussy.invite({ body: opusOffer(fussy) })), 200);
 });
 
@@ -143,25 +142,25 @@ test('a host without Opus says why, to a caller and in status', () => {
   context.host.opus = () => {
     throw new HostError('ENOSYS', 'not built');
   };
-  const access = new PhoneAccess(context, SETTINGS, talk);
+  const access = startAccess(context, SETTINGS, talk);
   assert.match(header(phone.invite({ body: opusOffer(phone) }), 'Warning'), 'no Opus: not built');
   phone.invite();
-  assert.equal(access.warnings(), []);
-  talk.seats[0].terminal.onVoice(voiceFrame(0, { codec: MESH_OPUS }));
-  assert.match(access.warnings()[0], 'not built');
+  assert.equal(access.findings(), []);
+  talk.participants[0].events.onVoice(voiceFrame(0, { codec: MESH_OPUS }));
+  assert.match(access.findings()[0].problem, 'not built');
 });
 
 test('tones are keys even where events were offered, and listeners get none of them', () => {
-  const { phone, seat } = makeCall();
+  const { phone, participant } = makeCall();
   const spoken = [];
-  seat.speak = ({ buffer, start, end }) => spoken.push(...buffer.subarray(start, end));
+  participant.speak = ({ buffer, start, end }) => spoken.push(...buffer.subarray(start, end));
   const speech = quiet(300).map((_, index) => 3000 * Math.sin(index / 4));
   const keys = (text) => [...text].flatMap((key) => [...keyTone(key, 90), ...quiet(67)]);
   const audio = toMuLaw([keys('#77#5'), speech, keys('A1A2A3'), speech, keys('5')].flat());
   for (let at = 0; at < audio.length; at += 160) {
     phone.sendRtp(numbered(rtpPacket(0, at, audio.subarray(at, at + 160)), at / 160));
   }
-  assert.equal([seat.group, seat.floor], [77, 'idle']);
+  assert.equal([participant.group, participant.floor], [77, 'idle']);
   const heard = spoken.map(PCMU.decode);
   assert.is(keysIn(heard), '');
   // Only a key's tone is louder than the speech. Less than one block of each may slip through.
@@ -171,20 +170,20 @@ test('tones are keys even where events were offered, and listeners get none of t
 });
 
 test('speech that suggests one key after another is held back for 40 ms at most', () => {
-  const { phone, seat } = makeCall();
-  seat.floor = 'talking';
+  const { phone, participant } = makeCall();
+  participant.floor = 'talking';
   const audio = toMuLaw([...'19191919191919'].flatMap((key) => keyTone(key, 20)));
   for (let sent = 1, at = 0; at < audio.length; sent++, at += 160) {
     phone.sendRtp(numbered(rtpPacket(0, at, audio.subarray(at, at + 160)), sent));
-    assert.ok(sent - seat.spoken.length <= 2, `${seat.spoken.length} of ${sent}`);
+    assert.ok(sent - participant.spoken.length <= 2, `${participant.spoken.length} of ${sent}`);
   }
 });
 
 test("a listener's shortest tones are keys, wherever they lie in packets of any length", () => {
   for (const packetMs of [10, 20, 25, 30, 40, 60]) {
-    const { phone, seat } = makeCall();
+    const { phone, participant } = makeCall();
     let presses = 0;
-    seat.ask = () => presses++;
+    participant.ask = () => presses++;
     const noise = (durationMs) => quiet(durationMs).map((_, index) => 3000 * Math.sin(index / 4));
     const pauses = Array.from({ length: 12 }, (_, index) => 200 + 7 * index);
     const audio = toMuLaw(pauses.flatMap((pauseMs) => [...keyTone('5', 40), ...noise(pauseMs)]));
@@ -227,24 +226,24 @@ for (const [suite, tagBytes] of [
       return sent;
     };
     phone.sendRtp(keyPacket('5', 0));
-    assert.is(talk.seats[0].floor, 'idle');
+    assert.is(talk.participants[0].floor, 'idle');
     const firstPress = send(keyPacket('5', 0), 60_000);
     for (const index of [90_000, 120_000]) send(rtpPacket(0, index, Buffer.alloc(160)), index);
     assert.equal(keyIn(phone.invite({ body })), keyIn(answer));
-    assert.is(talk.seats[0].spoken.length, 2);
+    assert.is(talk.participants[0].spoken.length, 2);
 
     const next = addRouter();
-    next.talk.remotes.push({ ...talk.seats[0], spoken: [] });
+    next.talk.remotes.push({ ...talk.participants[0], spoken: [] });
     access.close({ hangUp: false });
     phone.handset.moveTo(next.router);
     const report = sender.protectRtcp(writeReceiverReport(7, 'phone'));
     phone.sendFrom(phone.rtcpSocket, report, phone.server.rtp + 1);
     clock.run(20);
-    const [seat] = next.talk.seats;
+    const [participant] = next.talk.participants;
     phone.sendRtp(firstPress);
     send(rtpPacket(0, 0, Buffer.alloc(160)), 140_000);
-    assert.equal([seat.floor, seat.spoken.length], ['talking', 1]);
-    seat.terminal.onVoice(voiceFrame(0));
+    assert.equal([participant.floor, participant.spoken.length], ['talking', 1]);
+    participant.events.onVoice(voiceFrame(0));
     clock.run(1000);
 
     // A receiver takes each pair of SSRC and index once, and the keystream follows from that pair.
@@ -289,7 +288,7 @@ test('G.711 is cut to the maxptime of its listener', () => {
   phone.tones();
   const long = { buffer: new Uint8Array(400).fill(0x22), end: 400, durationMs: 50 };
   for (const timestamp of [0, 400]) {
-    talk.seats[0].terminal.onVoice(voiceFrame(timestamp, long));
+    talk.participants[0].events.onVoice(voiceFrame(timestamp, long));
     clock.run(50);
   }
   assert.equal(

@@ -140,12 +140,12 @@ test('a Contact is measured in bytes, as the state that roams is', () => {
 });
 
 test('a displaced talker who is granted again at once can release', () => {
-  const { phone, seat } = makeCall();
+  const { phone, participant } = makeCall();
   phone.press('5');
-  seat.terminal.onFloor({ kind: 'lost', reason: 'displaced' });
-  seat.terminal.onFloor({ kind: 'granted' });
+  participant.events.onFloor({ kind: 'lost', reason: 'displaced' });
+  participant.events.onFloor({ kind: 'granted' });
   phone.press('5');
-  assert.is(seat.floor, 'idle');
+  assert.is(participant.floor, 'idle');
 });
 
 test.run();

@@ -61,7 +61,7 @@ test('each wrong request gets its own error, and makes no call', () => {
   }
   talk.full = true;
   assert.is(statusOf(phone.invite()), 503);
-  assert.is(talk.seats.length, 0);
+  assert.is(talk.participants.length, 0);
 });
 
 test('a 200 is repeated until its ACK; with none, the call is hung up', () => {
@@ -73,7 +73,7 @@ test('a 200 is repeated until its ACK; with none, the call is hung up', () => {
   assert.is(phone.sip.filter((message) => statusOf(message) === 200).length, 2 + 10);
   assert.equal([phone.requests('BYE').length, phone.rtp.length + phone.rtcp.length], [1, 0]);
   assert.equal(
-    talk.seats.map(({ closed }) => closed),
+    talk.participants.map(({ closed }) => closed),
     [true],
   );
 });
@@ -89,7 +89,7 @@ test('an ACK ends the repeats of a refusal, and a late CANCEL changes nothing', 
   const to = header(phone.sendSip(invite), 'To');
   const response = phone.sendSip(invite.replace(/^INVITE|INVITE$/gm, 'CANCEL'));
   assert.equal(
-    [statusOf(response), header(response, 'To'), talk.seats[0].closed],
+    [statusOf(response), header(response, 'To'), talk.participants[0].closed],
     [200, to, false],
   );
 });
@@ -110,7 +110,7 @@ test('a call is made and ended once through 30% loss and duplication', () => {
     phone.toTag = /tag=(\w+)/.exec(header(ok, 'To'))[1];
     assert.is(statusOf(insist('BYE', phone.message('BYE'))), 200);
     assert.equal(
-      talk.seats.map(({ closed }) => closed),
+      talk.participants.map(({ closed }) => closed),
       [true],
     );
     access.close({ hangUp: false });
@@ -119,14 +119,14 @@ test('a call is made and ended once through 30% loss and duplication', () => {
 });
 
 test('hold frees the floor and stops the audio; resume brings it back', () => {
-  const { phone, seat } = makeCall();
+  const { phone, participant } = makeCall();
   phone.press('5');
   assert.match(phone.invite({ body: phone.sdp('a=sendonly') }), 'a=recvonly');
   phone.tones();
   phone.press('5');
-  seat.terminal.onVoice(voiceFrame(0));
+  participant.events.onVoice(voiceFrame(0));
   phone.clock.run(10);
-  assert.equal([seat.floor, phone.rtp.length], ['idle', 0]);
+  assert.equal([participant.floor, phone.rtp.length], ['idle', 0]);
   assert.is(statusOf(phone.invite({ body: phone.sdp().replace('AVP 0', 'AVP 9') })), 488);
   assert.match(phone.invite(), 'a=sendrecv');
   phone.press('5');
@@ -136,9 +136,9 @@ test('hold frees the floor and stops the audio; resume brings it back', () => {
 test('an INVITE without SDP is answered in the ACK', () => {
   const { phone, talk } = makeRig();
   phone.invite({ target: '7', body: '', answer: phone.sdp() });
-  assert.equal([phone.tones(), talk.seats[0].group], [['joined'], 7]);
+  assert.equal([phone.tones(), talk.participants[0].group], [['joined'], 7]);
   phone.invite({ body: '' });
-  assert.equal([phone.requests('BYE').length, talk.seats[0].closed], [1, true]);
+  assert.equal([phone.requests('BYE').length, talk.participants[0].closed], [1, true]);
 });
 
 test('messages and call states show in the trace', () => {
@@ -162,11 +162,11 @@ test('messages and call states show in the trace', () => {
 });
 
 test('a call takes requests only in order, and only from its own address', () => {
-  const { phone, seat, addPhone } = makeCall();
+  const { phone, participant, addPhone } = makeCall();
   assert.is(statusOf(phone.request('OPTIONS', { sequence: 9 })), 200);
   assert.is(statusOf(phone.request('BYE', { sequence: 8 })), 500);
   assert.is(statusOf(addPhone().sendSip(phone.message('BYE', { sequence: 10 }))), 403);
-  assert.not.ok(seat.closed);
+  assert.not.ok(participant.closed);
 });
 
 test('our requests follow the route set, loose or strict', () => {
@@ -199,7 +199,7 @@ test('a flood of requests is refused past the limit, while a call goes on', () =
 });
 
 test('mutated requests break nothing, and leave nothing behind', () => {
-  const { phone, seat, addPhone, counters, clock, talk } = makeCall();
+  const { phone, participant, addPhone, counters, clock, talk } = makeCall();
   const other = addPhone();
   const samples = Object.values(CAPTURES);
   const property = fc.property(mutated(samples), (bytes) => {
@@ -208,10 +208,10 @@ test('mutated requests break nothing, and leave nothing behind', () => {
   });
   fc.assert(property, { seed: 8, numRuns: 1500 });
   clock.run(70000);
-  assert.ok(counters.get('sip_malformed') > 0 && talk.seats.length > 1);
+  assert.ok(counters.get('sip_malformed') > 0 && talk.participants.length > 1);
   assert.equal(
-    talk.seats.filter(({ closed }) => !closed),
-    [seat],
+    talk.participants.filter(({ closed }) => !closed),
+    [participant],
   );
   assert.is(statusOf(phone.request('BYE')), 200);
 });
@@ -235,7 +235,7 @@ test('large requests stay within the byte budget, and cost nobody else a call', 
   const responses = requests.map((request) => other.sendSip(request));
   assert.is(other.sendSip(requests.at(-60)), responses.at(-60));
   assert.ok(other.sendSip(requests[0]) !== responses[0], 'the oldest is answered anew');
-  assert.not.ok(talk.seats[0].closed);
+  assert.not.ok(talk.participants[0].closed);
   assert.is(statusOf(addPhone().invite()), 200);
 });
 
@@ -244,7 +244,7 @@ test('when only unacknowledged calls fill the table, the oldest is hung up on', 
   const phones = Array.from({ length: Math.ceil(TRANSACTION_LIMIT_BYTES / 15_000) }, addPhone);
   const headers = [`v: ${'a'.repeat(15_000)}`];
   for (const phone of phones) phone.request('INVITE', { body: phone.sdp(), headers });
-  assert.equal([talk.seats[0].closed, talk.seats.at(-1).closed], [true, false]);
+  assert.equal([talk.participants[0].closed, talk.participants.at(-1).closed], [true, false]);
   assert.is(phones[0].requests('BYE').length, 1);
 });
 
@@ -252,12 +252,12 @@ test('a call that is taken over while it waits for the answer in an ACK still ti
   const { phone, talk, addRouter, clock } = makeRig();
   phone.request('INVITE');
   const other = addRouter().talk;
-  other.remotes.push({ ...talk.seats[0] });
-  other.claim(talk.seats[0].id);
+  other.remotes.push({ ...talk.participants[0] });
+  other.claim(talk.participants[0].id);
   clock.run(31_000);
-  assert.not.ok(other.seats[0].closed);
+  assert.not.ok(other.participants[0].closed);
   clock.run(2000);
-  assert.ok(other.seats[0].closed);
+  assert.ok(other.participants[0].closed);
 });
 
 test('a 408 to our probe is followed by a BYE, and a 481 is not', () => {
@@ -265,10 +265,10 @@ test('a 408 to our probe is followed by a BYE, and a 481 is not', () => {
     [408, 1],
     [481, 0],
   ]) {
-    const { phone, clock, seat } = makeCall();
+    const { phone, clock, participant } = makeCall();
     phone.answers = status;
     clock.run(25_000);
-    assert.equal([seat.closed, phone.requests('BYE').length], [true, byes]);
+    assert.equal([participant.closed, phone.requests('BYE').length], [true, byes]);
   }
 });
 

@@ -14,11 +14,11 @@ import {
 } from '../../support/phone-rig.ts';
 
 /** Moves the rig's phone to a new router that knows of its call. */
-function move({ phone, seat, addRouter }, fields = {}) {
+function move({ phone, participant, addRouter }, fields = {}) {
   const next = addRouter();
-  const { id, profile, callState, group, floor } = seat;
+  const { id, profile, callState, group, floor } = participant;
   next.talk.remotes.push({ id, profile, callState, group, floor, nearby: true, ...fields });
-  next.talk.roamingHandler.onSoughtChanged();
+  next.talk.noteSoughtChanged();
   phone.handset.moveTo(next.router);
   return next;
 }
@@ -36,8 +36,8 @@ test('the packet that shows a talker here is passed on, and a new stream begins'
   const oldSsrc = phone.rtp[0].readInt32BE(8);
   const { talk } = move(rig);
   phone.sendRtp(rtpPacket(0, 4000, Buffer.alloc(160)));
-  assert.is(talk.seats[0].spoken[0].timestamp, 4000);
-  talk.seats[0].terminal.onFloor({ kind: 'warning' });
+  assert.is(talk.participants[0].spoken[0].timestamp, 4000);
+  talk.participants[0].events.onFloor({ kind: 'warning' });
   phone.clock.run(5);
   assert.is.not(phone.rtp.at(-1).readInt32BE(8), oldSsrc);
 });
@@ -48,7 +48,7 @@ test('a press that straddles the move counts once, and half a number survives', 
   const { talk } = move(rig);
   rig.phone.sendRtp(keyPacket('3', rig.phone.timestamp));
   rig.phone.press('4#');
-  assert.is(talk.seats[0].group, 34);
+  assert.is(talk.participants[0].group, 34);
 });
 
 test('a key and a BYE wait, unanswered, for a state that has to be fetched', () => {
@@ -59,9 +59,9 @@ test('a key and a BYE wait, unanswered, for a state that has to be fetched', () 
   phone.press('5');
   assert.is(phone.request('BYE'), undefined);
   clock.run(300);
-  talk.resume(rig.seat.id);
+  talk.resume(rig.participant.id);
   clock.run(5);
-  assert.equal([talk.seats[0].floor, talk.seats[0].closed], ['talking', true]);
+  assert.equal([talk.participants[0].floor, talk.participants[0].closed], ['talking', true]);
   assert.is(statusOf(phone.sip.at(-1)), 200);
 });
 
@@ -82,7 +82,7 @@ test("neither a new INVITE nor another address's BYE takes a call", () => {
   rig.phone.toTag = '';
   rig.phone.invite();
   rig.phone.press('5');
-  assert.equal([talk.claims, talk.seats.length], [[], 1]);
+  assert.equal([talk.claims, talk.participants.length], [[], 1]);
 });
 
 test('our CSeq rises across a move, however many were used before it', () => {
@@ -98,27 +98,27 @@ test('our CSeq rises across a move, however many were used before it', () => {
 });
 
 test('a silent listener is missed within a second of speech, and forgotten without a word', () => {
-  const { phone, seat, clock, network } = makeCall();
+  const { phone, participant, clock, network } = makeCall();
   phone.handset.moveTo(undefined);
   for (let count = 0; count < 51; count++) {
-    seat.terminal.onVoice(voiceFrame(160 * count));
+    participant.events.onVoice(voiceFrame(160 * count));
     clock.run(20);
   }
-  assert.equal(seat.missing, [true]);
-  seat.terminal.onMovedAway();
+  assert.equal(participant.missing, [true]);
+  participant.events.onMovedAway();
   network.tap = () => assert.unreachable('a packet to a phone that has moved');
   clock.run(60000);
-  assert.not.ok(seat.closed);
+  assert.not.ok(participant.closed);
 });
 
 test('a phone that ignores pings is sought twice, then left in peace', () => {
-  const { seat, clock, router } = makeCall();
+  const { participant, clock, router } = makeCall();
   const pings = countPings(router);
   for (let count = 0; count < 6000; count++) {
-    seat.terminal.onVoice(voiceFrame(160 * count));
+    participant.events.onVoice(voiceFrame(160 * count));
     clock.run(20);
   }
-  assert.equal([seat.missing, seat.closed], [[true, false, true, false], false]);
+  assert.equal([participant.missing, participant.closed], [[true, false, true, false], false]);
   assert.ok(pings.length < 60, `${pings.length} pings in two minutes`);
 });
 
@@ -137,13 +137,13 @@ test('every ping has the checksum of RFC 1071', () => {
 test('the search starts with neighbours, keeps to its rate and backs off', () => {
   const pingsFor = (nearby, phones) => {
     const { talk, router, clock } = makeCall();
-    talk.seats[0].terminal.onMovedAway();
+    talk.participants[0].events.onMovedAway();
     const startMs = clock.nowMs;
     const times = countPings(router);
     for (let id = 0; id < phones; id++) {
       talk.remotes.push({ id, nearby, sought: true, profile: { address: `10.0.9.${id}` } });
     }
-    talk.roamingHandler.onSoughtChanged();
+    talk.noteSoughtChanged();
     clock.run(200_000);
     return (fromMs, toMs) =>
       times.filter((at) => at >= startMs + fromMs && at < startMs + toMs).length;
@@ -160,7 +160,7 @@ test('a call state survives its journey, and a damaged one is refused or usable'
   const rig = makeCall();
   const { host } = rig.context;
   rig.phone.press('#1');
-  const { callState } = rig.seat;
+  const { callState } = rig.participant;
   assert.equal(
     Buffer.from(encodeLegState(decodeLegState(host, callState))),
     Buffer.from(callState),
@@ -168,8 +168,7 @@ test('a call state survives its journey, and a damaged one is refused or usable'
   let refused = 0;
   const property = fc.property(mutated([callState]), (bytes) => {
     const { talk, access, context } = rig.addRouter();
-    if (!talk.roamingHandler.resume(talk.seat({ id: 1, group: 1, floor: 'idle' }), bytes))
-      refused++;
+    if (!talk.resumeCall(talk.addParticipant({ id: 1, group: 1, floor: 'idle' }), bytes)) refused++;
     access.close({ hangUp: true });
     assert.not.ok(context.host.busy);
   });

@@ -32,7 +32,7 @@ function makeTcpCall() {
   const rig = makeRig();
   const connection = connect(rig.phone);
   const response = rig.phone.invite({ target: '12' });
-  return { ...rig, connection, response, seat: rig.talk.seats[0] };
+  return { ...rig, connection, response, participant: rig.talk.participants[0] };
 }
 
 test('split and joined messages are each answered once, and a ping gets a pong', () => {
@@ -55,7 +55,7 @@ test('split and joined messages are each answered once, and a ping gets a pong',
 });
 
 test('a quiet call is kept over its connection, and for hours without one', () => {
-  const { phone, connection, response, seat, clock, access } = makeTcpCall();
+  const { phone, connection, response, participant, clock, access } = makeTcpCall();
   assert.match(header(response, 'Contact'), ';transport=tcp>');
   clock.run(120_000);
   assert.match(phone.requests('OPTIONS').at(-1), 'Via: SIP/2.0/TCP');
@@ -63,7 +63,7 @@ test('a quiet call is kept over its connection, and for hours without one', () =
   clock.run(3600_000);
   phone.press('5');
   clock.run(10_000);
-  assert.equal([seat.closed, seat.floor], [false, 'talking']);
+  assert.equal([participant.closed, participant.floor], [false, 'talking']);
   connect(phone);
   phone.request('REGISTER', { target: 'alice' });
   access.close({ hangUp: true });
@@ -72,22 +72,22 @@ test('a quiet call is kept over its connection, and for hours without one', () =
 });
 
 test('an app that ends with its connection is cleared once its RTCP has stopped', () => {
-  const { phone, connection, seat, clock } = makeTcpCall();
+  const { phone, connection, participant, clock } = makeTcpCall();
   phone.sendFrom(phone.rtcpSocket, Buffer.from('80c9000100000007', 'hex'), 16385);
   connection.stream.abort();
   clock.run(55_000);
-  assert.ok(seat.closed);
+  assert.ok(participant.closed);
 });
 
 test('a call outlives the reset that a roam brings', () => {
-  const { phone, connection, seat, addRouter, clock } = makeTcpCall();
+  const { phone, connection, participant, addRouter, clock } = makeTcpCall();
   const next = addRouter();
-  next.talk.remotes.push({ ...seat, nearby: true });
+  next.talk.remotes.push({ ...participant, nearby: true });
   phone.handset.moveTo(next.router);
   phone.press('#7#');
   connection.write('\r\n\r\n');
   clock.run(120_000);
-  const [moved] = next.talk.seats;
+  const [moved] = next.talk.participants;
   assert.equal([connection.closed, moved.group, moved.closed], [true, 7, false]);
   connect(phone);
   assert.equal([statusOf(phone.request('BYE')), moved.closed], [200, true]);
