@@ -44,7 +44,7 @@ function makeGroup(codecs) {
     decoder: counted('decoder', 'decode'),
   });
   rig.access.close({ hangUp: false });
-  rig.access = startAccess(rig.context, SETTINGS, rig.talk);
+  rig.access = rigs.startAccess(rig.context, SETTINGS, rig.talk);
   const phones = codecs.map((codec) => {
     const phone = rig.addPhone();
     const body = codec === 'opus' ? opusOffer(phone) : withMedia(phone, `RTP/AVP ${codec}`);
@@ -142,7 +142,7 @@ test('a host without Opus says why, to a caller and in status', () => {
   context.host.opus = () => {
     throw new HostError('ENOSYS', 'not built');
   };
-  const access = startAccess(context, SETTINGS, talk);
+  const access = rigs.startAccess(context, SETTINGS, talk);
   assert.match(header(phone.invite({ body: opusOffer(phone) }), 'Warning'), 'no Opus: not built');
   phone.invite();
   assert.equal(access.findings(), []);
