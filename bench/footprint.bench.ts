@@ -14,7 +14,7 @@ const CROWD_ROUNDS = 3;
 /** One process plays all the phones, and after any pause of its own sends more than a socket holds. */
 const CROWD_LOSS = 0.02;
 const STARTS = 7;
-const KNOCK_INTERVAL_MS = 5;
+const PROBE_INTERVAL_MS = 5;
 
 /** Router a serves them all, and shares their calls with its neighbour. */
 function measureCrowd(count) {
@@ -106,8 +106,8 @@ function optionsRequest({ address, port }) {
 async function timeStart(lab, { namespace, address }) {
   const socket = createSocket({ type: 'udp4', lookup: (ip, _, found) => found(null, ip, 4) });
   namespace.inside(() => socket.bind({ address, exclusive: true }));
-  const knock = () => socket.send(optionsRequest(socket.address()), SIP_PORT, SERVICE_ADDRESS);
-  const knocking = setInterval(knock, KNOCK_INTERVAL_MS);
+  const probe = () => socket.send(optionsRequest(socket.address()), SIP_PORT, SERVICE_ADDRESS);
+  const probing = setInterval(probe, PROBE_INTERVAL_MS);
   try {
     const startMs = performance.now();
     const answered = once(socket, 'message', { signal: AbortSignal.timeout(30_000) }).then(
@@ -121,7 +121,7 @@ async function timeStart(lab, { namespace, address }) {
     await agent.kill();
     return tookMs;
   } finally {
-    clearInterval(knocking);
+    clearInterval(probing);
     socket.close();
   }
 }

@@ -85,15 +85,15 @@ class User {
   }
 }
 
-const DEEDS = ['turn', 'turn', 'turn', 'turn', 'groupChange', 'call'];
+const ACTIVITIES = ['turn', 'turn', 'turn', 'turn', 'groupChange', 'call'];
 
 /** Whoever finds that something did not work calls again, as a person would. */
-async function live(user, tally, isOver) {
-  for (let deed = 'call'; !isOver();) {
-    const worked = await user[deed]();
-    if (!worked) console.error(`soak: ${user.phone.user}'s ${deed} did not work`);
-    tally[worked ? deed : 'failed']++;
-    deed = worked ? user.random.pick(DEEDS) : 'call';
+async function runUser(user, tally, isOver) {
+  for (let activity = 'call'; !isOver();) {
+    const worked = await user[activity]();
+    if (!worked) console.error(`soak: ${user.phone.user}'s ${activity} did not work`);
+    tally[worked ? activity : 'failed']++;
+    activity = worked ? user.random.pick(ACTIVITIES) : 'call';
     if (!isOver()) await sleep(user.random.between(...PAUSE_MS));
   }
 }
@@ -124,8 +124,8 @@ async function runSite({ lab, routers, handsets, random }, minutes) {
   const tally = { turn: 0, groupChange: 0, call: 0, failed: 0 };
   let over = false;
   const watching = watchMemory(routers, minutes).finally(() => (over = true));
-  const lives = users.map((user) => live(user, tally, () => over));
-  const [readings] = await Promise.all([watching, ...lives]);
+  const running = users.map((user) => runUser(user, tally, () => over));
+  const [readings] = await Promise.all([watching, ...running]);
 
   const done = tally.turn + tally.groupChange + tally.call;
   const framesHeard = users.reduce((sum, user) => sum + user.framesHeard, 0);
