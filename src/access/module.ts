@@ -1,4 +1,6 @@
-/** What the agent and an access module know of each other: docs/develop/adding-an-access-module.md. */
+/**
+ * What the agent and an access module know of each other: docs/develop/adding-an-access-module.md.
+ */
 import type { Context } from '../common/context.ts';
 import type { Finding } from '../common/finding.ts';
 import type { MeshApi } from '../mesh/api.ts';

@@ -8,7 +8,7 @@ export interface Log {
   warn(line: string): void;
 }
 
-/** What every room is given: the world, and three ways to tell what happened. */
+/** What every layer is given: the world, and three ways to tell what happened. */
 export interface Context {
   readonly host: Host;
   readonly log: Log;

@@ -1,4 +1,4 @@
-/** The mesh, as the rooms above see it: routers, groups, records, letters and voice. */
+/** The mesh, as the layers above see it: routers, groups, records, messages and voice. */
 import type { Context } from '../common/context.ts';
 import type { Finding } from '../common/finding.ts';
 import { randomId } from '../common/random.ts';
@@ -34,7 +34,7 @@ export interface Neighbour {
   readonly id: number;
   readonly cost: number;
   readonly address: string;
-  /** Changes whenever a link to it comes or goes, when letters to it may have been lost. */
+  /** Changes whenever a link to it comes or goes, when messages to it may have been lost. */
   readonly epoch: number;
   /** Two live routers answer to its id, until one of them gives way. */
   readonly contested: boolean;
@@ -278,7 +278,10 @@ export class Mesh implements MeshApi {
     this.flooding.offer(returned);
   }
 
-  /** Talk matters more than a tidy name, so the twin that gives way carries on under a random id. */
+  /**
+   * Talk matters more than a tidy name, so the duplicate that gives way carries on under a random
+   * id.
+   */
   private yieldId(): void {
     const id = randomId(this.context.host);
     this.context.log.warn(`another router has node id ${this.id} too: using ${id} for now`);

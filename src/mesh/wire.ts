@@ -1,4 +1,7 @@
-/** Short names for the messages of proto/mesh.proto. */
+/**
+ * The messages of proto/mesh.proto, under the names that the code uses. Their fields keep the
+ * released names: `parcel` is a segment, `letter` a message, and `page` a fragment.
+ */
 import type { Decoded } from '../common/protobuf.ts';
 import { meshptt } from '../generated/mesh.js';
 

@@ -17,7 +17,7 @@ import type {
   Status,
 } from './status.ts';
 
-/** The mesh as this router sees it. `accessFindings` are those of the ways in. */
+/** The mesh as this router sees it. `accessFindings` are those of the access layer. */
 export function gatherStatus(
   mesh: Mesh,
   talk: Talk,

@@ -4,7 +4,7 @@ import type { TrunkSettings } from '../access/trunk/settings.ts';
 import type { MeshSettings } from '../mesh/settings.ts';
 import type { TalkSettings } from '../talk/settings.ts';
 
-/** A checked config, sorted by the room that uses each part. */
+/** A checked config, sorted by the layer that uses each part. */
 export interface Settings {
   readonly mesh: MeshSettings;
   readonly talk: TalkSettings;

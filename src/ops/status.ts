@@ -71,7 +71,7 @@ export interface AlertStatus {
 
 export interface GroupStatus {
   readonly number: number;
-  /** Only for a call by invitation, whose number nobody can dial. */
+  /** Only for an ad hoc call, whose number nobody can dial. */
   readonly kind?: AdHocKind;
   /** From its `group` section, if that gives one. The `run` command fills it in. */
   readonly label?: string;

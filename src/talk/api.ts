@@ -1,4 +1,4 @@
-/** What a way in (a SIP phone, say) and the talk room know of each other. */
+/** What an access module (a SIP phone, say) and the talk layer know of each other. */
 import type { Speech, VoiceFrame } from '../mesh/voice/frame.ts';
 import type { AdHocEvent, AdHocKind, AdHocOptions, Decline } from './calls/invitation.ts';
 import type { CallStatus } from './floor/priority.ts';
@@ -22,7 +22,7 @@ export interface Profile {
   readonly user: string;
   /** Its IP address: where to look for it when it is silent. */
   readonly address: string;
-  /** Keys, chosen by the way in, by which another router recognises its packets. */
+  /** Keys, chosen by the access module, by which another router recognises its packets. */
   readonly aliases: readonly string[];
   /** 0..255, and 0 unless given. */
   readonly priority?: number;
@@ -73,7 +73,9 @@ export type GroupEvent =
   /** The answer to `askPlace`, from 1. */
   | { readonly kind: 'place'; readonly place: number };
 
-/** The way in's side of a participant. Events may arrive during a call to the Participant. */
+/**
+ * The access module's side of a participant. Events may arrive during a call to the Participant.
+ */
 export interface ParticipantEvents {
   onFloor(event: FloorEvent): void;
   /**
@@ -89,7 +91,7 @@ export interface ParticipantEvents {
   onSpeaker?(speaker: Speaker | undefined): void;
   /** Whether it takes the present speaker's voice; `unsure` while it finds out. Yes unless given. */
   hears?(): 'yes' | 'no' | 'unsure';
-  /** For a participant in a call by invitation. */
+  /** For a participant in an ad hoc call. */
   onAdHocEvent?(event: AdHocEvent): void;
   /** For a registration: someone is calling its user. */
   onInvited?(invitation: Invitation): void;
@@ -152,7 +154,9 @@ export interface Invitation {
   readonly caller: string;
   readonly kind: AdHocKind;
   readonly autoAnswer: boolean;
-  /** Set by the way in: the caller has given up, or another phone has taken a private call. */
+  /**
+   * Set by the access module: the caller has given up, or another phone has taken a private call.
+   */
   onCancelled: () => void;
 
   noteRinging(): void;
@@ -183,7 +187,7 @@ export type RoamingHandler = (
   ageMs: number,
 ) => ParticipantEvents | undefined;
 
-/** The talk room, as a way in sees it. */
+/** The talk layer, as an access module sees it. */
 export interface TalkApi {
   /** A new participant in no group, a `call` unless told otherwise. Undefined at PARTICIPANT_LIMIT. */
   admit(profile: Profile, events: ParticipantEvents, role?: Role): Participant | undefined;

@@ -35,7 +35,7 @@ import { GroupWatch } from './notices/group-watch.ts';
 import { HIGHEST_GROUP } from './settings.ts';
 import type { AdHocState, DirectoryRecord, Request } from './wire.ts';
 
-/** Groups by invitation are numbered at random above the dialled ones. */
+/** The groups of ad hoc calls are numbered at random above the dialled ones. */
 const ADHOC_GROUPS = 0x10000000;
 /** Lets the key that ended the turn die away. */
 const ECHO_DELAY_MS = 400;
@@ -46,13 +46,13 @@ export interface LocalParticipantDeps extends AdHocCallDeps, InvitationDeps {
   limits(group: number): TurnLimits;
   /** The registrations of these users that can be reached. */
   registrationsOf(users: readonly string[]): number[];
-  /** Its listing, request or call state is not what it was. */
+  /** Its directory record, request or call state is not what it was. */
   onChanged(local: LocalParticipant): void;
   onClosed(local: LocalParticipant): void;
 }
 
 export class LocalParticipant implements Participant {
-  /** Undefined until the way in has taken a roaming call up, and once closed. */
+  /** Undefined until the access module has taken a roaming call up, and once closed. */
   events: ParticipantEvents | undefined;
   /** Undefined until the call is up. */
   callState: Uint8Array | undefined;
@@ -174,14 +174,14 @@ export class LocalParticipant implements Participant {
     if (this.closed) return false;
     const { groupStatuses } = this.deps;
     const { user, group } = this;
-    const commands = this.profile.priority > 0;
-    const hadStatus = groupStatuses.cancelStatus(group, commands ? undefined : user);
+    const isCommander = this.profile.priority > 0;
+    const hadStatus = groupStatuses.cancelStatus(group, isCommander ? undefined : user);
     const hadAlert = groupStatuses.clearAlerts((alert) => {
-      return alert.user === user || (commands && alert.group === group);
+      return alert.user === user || (isCommander && alert.group === group);
     });
     if (hadStatus || hadAlert || this.adHocCall?.closeForAll()) return true;
     // Alerts that this user cannot hear go only when there is nothing else that was meant.
-    return commands && groupStatuses.clearAlerts(() => true);
+    return isCommander && groupStatuses.clearAlerts(() => true);
   }
 
   /** Hot. */
@@ -247,8 +247,8 @@ export class LocalParticipant implements Participant {
     this.scanner.announceAgain();
   }
 
-  /** Lists itself anew, above every listing up to this move. */
-  outbid(version: number): void {
+  /** Lists itself anew, above every directory record up to this version. */
+  raiseVersionPast(version: number): void {
     this.version = version + 1;
     this.requester.restate();
   }

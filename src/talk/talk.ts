@@ -1,4 +1,4 @@
-/** The talk room: this router's participants, their groups, and their comings and goings. */
+/** The talk layer: this router's participants, their groups, and their comings and goings. */
 import type { Context } from '../common/context.ts';
 import { randomId } from '../common/random.ts';
 import { dropOldest } from '../common/recent.ts';
@@ -39,10 +39,12 @@ export class Talk implements TalkApi, GatewayApi {
   private readonly participantDeps: LocalParticipantDeps;
   private readonly roamingHandlers = new Map<Role, RoamingHandler>();
   private readonly soughtListeners: (() => void)[] = [];
-  /** Calls that ended here, with their last move: a slow neighbour must not revive them. */
+  /** Calls that ended here, with their last version: a slow neighbour must not revive them. */
   private readonly ended = new Map<number, number>();
-  /** Residents that another router has outbid, with the listing that did it. */
-  private readonly outbid = new Map<number, DirectoryEntry>();
+  /**
+   * Local participants that another router has taken over, with the directory record that did it.
+   */
+  private readonly superseded = new Map<number, DirectoryEntry>();
   private readonly changed = new Set<LocalParticipant>();
   /** Expires at once, so that one event's changes are told once. */
   private readonly tellTimer: Timer;
@@ -61,7 +63,7 @@ export class Talk implements TalkApi, GatewayApi {
     this.directory = new Directory(mesh, {
       onSuperseded: (entry, by) => {
         this.transfer.cache.outdate(entry.record.participant, entry);
-        if (entry.node === mesh.id) this.outbid.set(entry.record.participant, by);
+        if (entry.node === mesh.id) this.superseded.set(entry.record.participant, by);
       },
       onWithdrawn: (entry) => this.transfer.cache.outdate(entry.record.participant, entry),
     });
@@ -279,18 +281,18 @@ export class Talk implements TalkApi, GatewayApi {
 
   private review(): void {
     if (this.nodeId !== this.mesh.id) {
-      // Our listings under the old id must not outbid the ones under the new.
+      // Our directory records under the old id must not supersede the ones under the new.
       this.nodeId = this.mesh.id;
-      for (const local of this.locals.values()) local.outbid(local.version);
+      for (const local of this.locals.values()) local.raiseVersionPast(local.version);
     }
-    for (const [id, rival] of this.outbid) {
+    for (const [id, rival] of this.superseded) {
       const local = this.locals.get(id);
       if (!local || !supersedes(rival, { node: this.mesh.id, version: local.version })) continue;
       // It crossed a split and came back, so the router that took it over has lost it again.
-      if (rival.record.missing && !local.missing) local.outbid(rival.version);
+      if (rival.record.missing && !local.missing) local.raiseVersionPast(rival.version);
       else this.yieldToRival(local);
     }
-    this.outbid.clear();
+    this.superseded.clear();
     this.floors.review();
     if (this.stopping) return;
     this.transfer.review();
@@ -310,7 +312,7 @@ export class Talk implements TalkApi, GatewayApi {
     return isKnownRole && !this.locals.has(participant) && !this.hasEnded(participant, record.move);
   }
 
-  /** A call that we gave up on may have gone on, with a later move, across a split. */
+  /** A call that we gave up on may have gone on, with a later version, across a split. */
   private hasEnded(participant: number, version: number): boolean {
     return version <= (this.ended.get(participant) ?? 0);
   }

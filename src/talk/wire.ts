@@ -1,4 +1,8 @@
-/** Short names for the messages of proto/talk.proto. */
+/**
+ * The messages of proto/talk.proto, under the names that the code uses. Their fields keep the
+ * released names, which traces show: `move` is a version, `listing` a directory record, and `party`
+ * an ad hoc call. docs/develop/glossary.md has them all.
+ */
 import type { Decoded } from '../common/protobuf.ts';
 import { meshptt } from '../generated/talk.js';
 

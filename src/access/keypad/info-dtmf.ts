@@ -1,4 +1,7 @@
-/** Puts keys that come by INFO back in order: phones send several without waiting for an answer. */
+/**
+ * Puts DTMF that comes by SIP INFO back in order: phones send several without waiting for an
+ * answer.
+ */
 import type { Host, Timer } from '../../host/host.ts';
 
 /** Long enough for a lost request to be sent again once. */

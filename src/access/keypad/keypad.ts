@@ -1,4 +1,4 @@
-/** Turns key presses into what the user means by them. */
+/** Turns DTMF key presses into what the user means by them. */
 import type { Host, Timer } from '../../host/host.ts';
 import type { AskOptions } from '../../talk/api.ts';
 import { parseGroup } from './dial-plan.ts';

@@ -13,7 +13,7 @@ import { RtpIn } from './rtp-in.ts';
 const ASK_AGAIN_MS = 500;
 
 export class DeviceProxy {
-  private voice: RtpIn | undefined;
+  private rtpIn: RtpIn | undefined;
   private readonly backlog: SpeechBuffer<Speech>;
   private status: CallStatus | undefined;
   private broadcast = false;
@@ -30,7 +30,7 @@ export class DeviceProxy {
 
   /** The mode of AMR-WB that the device has asked for in this turn. Hot. */
   get modeRequest(): number | undefined {
-    return this.voice?.modeRequest;
+    return this.rtpIn?.modeRequest;
   }
 
   /** The device talks to a phone that still rings. Its latest words are kept until `want`. */
@@ -48,7 +48,7 @@ export class DeviceProxy {
   }
 
   release(): void {
-    this.status = this.pause = this.voice = undefined;
+    this.status = this.pause = this.rtpIn = undefined;
     this.mayAskAtMs = 0;
     this.backlog.clear();
     this.participant.release();
@@ -69,11 +69,11 @@ export class DeviceProxy {
 
   /** Hot. */
   hear({ codec }: Call, packet: RtpPacket): void {
-    if (this.voice?.codec !== codec) {
+    if (this.rtpIn?.codec !== codec) {
       const talker = { id: this.participant.id, speak: this.speak.bind(this) };
-      this.voice = new RtpIn(this.deps, codec, talker);
+      this.rtpIn = new RtpIn(this.deps, codec, talker);
     }
-    this.voice.hear(packet);
+    this.rtpIn.hear(packet);
   }
 
   private speak(speech: Readonly<Speech>, audible: boolean): void {

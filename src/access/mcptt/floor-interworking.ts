@@ -150,7 +150,7 @@ export class FloorInterworking {
     return this.deps.context.host.nowMs();
   }
 
-  /** At each review too, since a talker's voice may overtake their listing. */
+  /** At each review too, since a talker's voice may overtake their directory record. */
   private identifySpeaker(): void {
     const listed = this.speaker && this.deps.talk.locate(this.speaker.id);
     if (!listed) return;

@@ -105,7 +105,7 @@ export class PrivateCall implements ParticipantEvents {
   judge(request: Talker): FloorVerdict {
     const { speaker } = this;
     if (!speaker) return 'standard';
-    // The stand-in's priority is 0: neither party has rank over the other in their own call.
+    // The proxy's priority is 0: neither party has rank over the other in their own call.
     return outranksSpeaker({ ...request, priority: 0 }, speaker) ? 'grant' : 'deny';
   }
 

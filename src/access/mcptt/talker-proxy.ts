@@ -36,7 +36,7 @@ export class TalkerProxy {
   modeRequest: number | undefined;
 
   private call: Call | undefined;
-  private voice: RtpOut | undefined;
+  private rtpOut: RtpOut | undefined;
   private readonly backlog: SpeechBuffer<VoiceFrame>;
   /** What we last told the floor. */
   private claimed: Claim | undefined;
@@ -98,24 +98,24 @@ export class TalkerProxy {
     const { call } = this;
     const isActive = call?.phase === 'active';
     const maySend = isActive && (call.floorPort === 0 || call.floor.state === 'has-permission');
-    if (maySend) this.voiceFor(call).voiceOut.playVoice(frame);
+    if (maySend) this.rtpOutFor(call).voiceOut.playVoice(frame);
     else this.backlog.add(copyFrame(frame), frame.durationMs);
   }
 
   /** Hot. */
-  private voiceFor(call: Call): RtpOut {
-    if (this.voice?.call !== call || this.voice.codec !== call.codec) {
-      this.voice?.voiceOut.stop();
-      this.voice = new RtpOut(this.deps, call);
+  private rtpOutFor(call: Call): RtpOut {
+    if (this.rtpOut?.call !== call || this.rtpOut.codec !== call.codec) {
+      this.rtpOut?.voiceOut.stop();
+      this.rtpOut = new RtpOut(this.deps, call);
     }
-    if (this.modeRequest !== undefined) this.voice.requestMode(this.modeRequest);
-    return this.voice;
+    if (this.modeRequest !== undefined) this.rtpOut.requestMode(this.modeRequest);
+    return this.rtpOut;
   }
 
   private speakBacklog(call: Call): void {
     if (call.phase !== 'active' || call.floor.state !== 'has-permission') return;
     const frames = this.backlog.take();
-    if (frames.length > 0) this.voiceFor(call).voiceOut.catchUp(frames);
+    if (frames.length > 0) this.rtpOutFor(call).voiceOut.catchUp(frames);
   }
 
   private keep(call: Call, claim: Claim): void {
@@ -139,7 +139,7 @@ export class TalkerProxy {
   }
 
   private forgetFloor(): void {
-    this.voice?.voiceOut.stop();
+    this.rtpOut?.voiceOut.stop();
     this.call = this.claimed = undefined;
     this.wasRefused = false;
     this.mayRequestAtMs = 0;

@@ -77,7 +77,7 @@ export class OutgoingInvite {
   private readonly ports: PortSet;
   private readonly responseTimer: Timer;
 
-  /** Carries on the phone's summons, if it has one. */
+  /** Carries on the phone's early dialog, if it has one. */
   constructor(
     private readonly ua: UaContext,
     private readonly phone: RegistrationState,

@@ -15,13 +15,13 @@ const PING_INTERVAL_MS = 5000;
 const PING_RETRY_MS = 1000;
 const PING_WHILE_RINGING_MS = 300;
 const PINGS_UNTIL_MISSING = 3;
-/** For the talk room to bring the invitation of a phone that was ringing when it moved here. */
+/** For the talk layer to bring the invitation of a phone that was ringing when it moved here. */
 const EARLY_DIALOG_WAIT_MS = 2000;
 
 type Phase = 'none' | 'registered' | 'missing' | 'moved' | 'expired' | 'removed';
 
 export class Registration implements ParticipantEvents {
-  /** Set by `begin`, because the talk room wants the Terminal first. */
+  /** Set by `begin`, because the talk layer wants the ParticipantEvents first. */
   private participant!: Participant;
   private phase: Phase = 'none';
   private invite: OutgoingInvite | undefined;
@@ -107,7 +107,7 @@ export class Registration implements ParticipantEvents {
     this.dispose('moved');
   }
 
-  /** Stops serving it without a word to the talk room. */
+  /** Stops serving it without a word to the talk layer. */
   dispose(phase: 'moved' | 'expired' | 'removed'): void {
     for (const timer of [this.expiryTimer, this.pingTimer, this.earlyDialogTimer]) timer.stop();
     this.enter(phase);

@@ -1,4 +1,7 @@
-/** The access module for phones that are in no call: they REGISTER to be rung, and ask who is online. */
+/**
+ * The access module for phones that are in no call: they REGISTER to be rung, and ask who is
+ * online.
+ */
 import type { AccessContext, AccessModule } from '../module.ts';
 import { Registrar } from './registrar.ts';
 import { WhoMessage } from './who-message.ts';

@@ -31,7 +31,7 @@ const ABSENT_CLEAR_AFTER_MS = 300_000;
 const TIMED_OUT = 408;
 const NO_SUCH_DIALOG = 481;
 
-export interface Watched {
+export interface ReachabilityOwner {
   /** Whether it has the floor, or waits for it. */
   holdsPlace(): boolean;
   /** Whether its app, if alive, would answer a probe or send RTCP. */
@@ -71,7 +71,7 @@ export class Reachability {
     private readonly host: Host,
     private readonly pinger: Pinger,
     private readonly address: string,
-    private readonly watched: Watched,
+    private readonly owner: ReachabilityOwner,
   ) {
     this.timer = host.timer(() => this.check());
   }
@@ -97,8 +97,8 @@ export class Reachability {
   /** Of any request of ours within the call. */
   onOutcome(response: SipResponse | undefined): void {
     if (!response) return;
-    if (response.status === NO_SUCH_DIALOG) this.watched.onForgotten();
-    else if (response.status === TIMED_OUT) this.watched.onTimedOut();
+    if (response.status === NO_SUCH_DIALOG) this.owner.onForgotten();
+    else if (response.status === TIMED_OUT) this.owner.onTimedOut();
     else this.onHeard();
   }
 
@@ -130,17 +130,17 @@ export class Reachability {
 
   private check(): void {
     const elapsedMs = Math.min(this.host.nowMs() - this.checkedMs, 2 * this.waitMs);
-    const busy = this.activeSinceCheck || this.watched.holdsPlace();
+    const busy = this.activeSinceCheck || this.owner.holdsPlace();
     this.activeSinceCheck = false;
-    if (this.heardSinceCheck) this.reassure();
+    if (this.heardSinceCheck) this.resetSilence();
     else this.countSilence(elapsedMs);
 
     if (this.hasGone()) {
       const stillHere = this.echoedSinceHeard && this.unansweredPings <= 1;
-      return this.watched.onGone('stopped answering', stillHere);
+      return this.owner.onGone('stopped answering', stillHere);
     }
     const doubtful = this.unansweredPings > 0 && !this.missing;
-    if (this.silentMs > 0) this.investigate(elapsedMs);
+    if (this.silentMs > 0) this.probeSilence(elapsedMs);
     this.wait(busy || doubtful ? FAST_CHECK_MS : SLOW_CHECK_MS);
   }
 
@@ -152,11 +152,11 @@ export class Reachability {
 
   private hasGone(): boolean {
     if (this.sinceEchoMs >= ABSENT_CLEAR_AFTER_MS) return true;
-    const onlyPings = this.pinger.available && !this.watched.wouldBeHeard();
+    const onlyPings = this.pinger.available && !this.owner.wouldBeHeard();
     return this.ignoredMs >= (onlyPings ? UNASKED_CLEAR_AFTER_MS : CALL_CLEAR_AFTER_MS);
   }
 
-  private reassure(): void {
+  private resetSilence(): void {
     this.heardSinceCheck = false;
     this.silentMs = 0;
     this.ignoredMs = 0;
@@ -167,14 +167,14 @@ export class Reachability {
     this.probe = undefined;
   }
 
-  private investigate(elapsedMs: number): void {
+  private probeSilence(elapsedMs: number): void {
     if (this.pinger.available) this.ping(elapsedMs);
-    const holdsPlace = this.watched.holdsPlace();
+    const holdsPlace = this.owner.holdsPlace();
     const probeAfterMs = holdsPlace ? FLOOR_PROBE_AFTER_MS : CALL_PROBE_AFTER_MS;
     if (!this.probe && (this.missing || this.silentMs >= probeAfterMs)) this.sendProbe();
-    const isPresent = !this.watched.wouldBeHeard() && this.echoedSinceHeard && !this.missing;
+    const isPresent = !this.owner.wouldBeHeard() && this.echoedSinceHeard && !this.missing;
     if (holdsPlace && !isPresent && this.silentMs >= FLOOR_RELEASE_AFTER_MS) {
-      this.watched.onUnresponsive();
+      this.owner.onUnresponsive();
     }
   }
 
@@ -190,7 +190,7 @@ export class Reachability {
   }
 
   private sendProbe(): void {
-    this.probe = this.watched.probe((response) => {
+    this.probe = this.owner.probe((response) => {
       this.probe = undefined;
       this.onOutcome(response);
     });
@@ -199,6 +199,6 @@ export class Reachability {
   private setMissing(missing: boolean): void {
     if (missing === this.missing) return;
     this.missing = missing;
-    this.watched.setMissing(missing);
+    this.owner.setMissing(missing);
   }
 }

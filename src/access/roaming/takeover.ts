@@ -50,7 +50,7 @@ export class Takeover {
     return true;
   }
 
-  /** The talk room is in the middle of the takeover, so `settle` and the packets wait a moment. */
+  /** The talk layer is in the middle of the takeover, so `settle` and the packets wait a moment. */
   onResumed(id: number, settle: () => void): void {
     this.ready.push({ arrivedMs: 0, replay: settle }, ...(this.waiting.get(id) ?? []));
     this.waiting.delete(id);

@@ -5,7 +5,7 @@
 import type { Host, Timer } from '../../host/host.ts';
 import type { ClientTransaction } from '../../sip/transactions.ts';
 
-/** How long news waits behind an unanswered NOTIFY: time for one repeat, and its answer. */
+/** How long a change waits behind an unanswered NOTIFY: time for one repeat, and its answer. */
 const NOTIFY_PATIENCE_MS = 1000;
 
 export class Notifier {

@@ -1,4 +1,6 @@
-/** The access module for terminals that SUBSCRIBE (RFC 6665). docs/reference/sip.md has their side. */
+/**
+ * The access module for terminals that SUBSCRIBE (RFC 6665). docs/reference/sip.md has their side.
+ */
 import { isInDialog, isMergedRequest } from '../../sip/dialog.ts';
 import { inspectOffer, inspectRequest, sdpOf } from '../../sip/inspection.ts';
 import type { Reply } from '../../sip/message.ts';

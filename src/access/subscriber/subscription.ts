@@ -1,4 +1,6 @@
-/** One SUBSCRIBE dialog: where a terminal's requests, our NOTIFYs and its media meet the talk layer. */
+/**
+ * One SUBSCRIBE dialog: where a terminal's requests, our NOTIFYs and its media meet the talk layer.
+ */
 import type { Timer } from '../../host/host.ts';
 import type { RtpPacket } from '../../media/rtp.ts';
 import type { VoiceFrame } from '../../mesh/voice/frame.ts';
@@ -137,7 +139,10 @@ export class Subscription extends Leg<SubscriptionState> {
     this.share();
   }
 
-  /** A talk-only terminal names no port that it sends from, and one behind a NAT names the wrong one. */
+  /**
+   * A talk-only terminal names no port that it sends from, and one behind a NAT names the wrong
+   * one.
+   */
   maySendFromOtherPort(): boolean {
     const { audio, source } = this.state;
     const mayDiffer = !audio.receives || (audio.address !== source.address && !audio.seenRtpPort);

@@ -1,4 +1,4 @@
-/** A caller on the trunk, as its call sees it. The talk room learns of it only after the PIN. */
+/** A caller on the trunk, as its call sees it. The talk layer learns of it only after the PIN. */
 import type { Speech } from '../../mesh/voice/frame.ts';
 import type { AskOptions, FloorState, Participant } from '../../talk/api.ts';
 

@@ -62,7 +62,7 @@ export class UplinkPorts implements PortPool {
     });
   }
 
-  /** There is one set, which the line closes after its last call. */
+  /** There is one set, which the uplink closes after its last call. */
   retain(): void {}
   release(): void {}
 

@@ -1,4 +1,6 @@
-/** Which INVITEs a user agent takes, and what they are for. The module that takes calls gives one. */
+/**
+ * Which INVITEs a user agent takes, and what they are for. The module that takes calls gives one.
+ */
 import type { Reply } from '../../sip/message.ts';
 import type { IncomingRequest } from '../../sip/stack.ts';
 import type { Participant } from '../../talk/api.ts';

@@ -167,7 +167,9 @@ export abstract class Leg<State extends LegState = LegState> implements Particip
     this.media = this.openMedia();
   }
 
-  /** Another router must never reuse a CSeq of ours, so they are reserved ahead in the shared state. */
+  /**
+   * Another router must never reuse a CSeq of ours, so they are reserved ahead in the shared state.
+   */
   protected request(
     method: string,
     onOutcome: Outcome,

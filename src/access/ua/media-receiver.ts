@@ -1,4 +1,6 @@
-/** The audio of one leg, by the payload types of its SDP: to the DTMF search, and on to its group. */
+/**
+ * The audio of one leg, by the payload types of its SDP: to the DTMF search, and on to its group.
+ */
 import type { Context } from '../../common/context.ts';
 import { DtmfMethod } from '../../media/dtmf-merger.ts';
 import { PCMA, PCMU, type G711 } from '../../media/g711.ts';

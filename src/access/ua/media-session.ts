@@ -1,4 +1,6 @@
-/** One leg's RTP session (RFC 3550): its peer's ports, our stream and reports, and SRTP both ways. */
+/**
+ * One leg's RTP session (RFC 3550): its peer's ports, our stream and reports, and SRTP both ways.
+ */
 import { sameBytes } from '../../common/bytes.ts';
 import type { Context } from '../../common/context.ts';
 import type { Endpoint, Timer } from '../../host/host.ts';

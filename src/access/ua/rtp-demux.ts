@@ -17,7 +17,9 @@ function preferred(call: Leg | undefined, subscription: Leg | undefined): Leg | 
   return call === undefined || subscription?.holdsPlace ? subscription : call;
 }
 
-/** A first packet settles a leg's port (symmetric RTP, RFC 4961), unless there is doubt whose it is. */
+/**
+ * A first packet settles a leg's port (symmetric RTP, RFC 4961), unless there is doubt whose it is.
+ */
 function onlyOne<Kind>(legs: readonly Kind[], mayBeIts: (leg: Kind) => boolean): Kind | undefined {
   const candidates = legs.filter(mayBeIts);
   return candidates.length === 1 ? candidates[0] : undefined;
@@ -70,7 +72,8 @@ export class RtpDemux {
     const { calls, subscriptions } = this.ua;
     const payloadType = packet[1]! & PAYLOAD_TYPE_MASK;
     const maySend = (each: Leg): boolean => each.maySendFromOtherPort(payloadType);
-    // A terminal that has asked for the floor here is expected, so it comes before other routers' legs.
+    // A terminal that has asked for the floor here is expected, so it comes before other routers'
+    // legs.
     let leg = onlyOne(subscriptions.at(from.address), maySend);
     if (!leg) {
       if (rtpHeaderBytes(packet, length) === 0) return this.drop('rtp_malformed');
@@ -141,7 +144,9 @@ export class RtpDemux {
     );
   }
 
-  /** Whether the packet would be taken by a leg that is still at another router. Counts it if not. */
+  /**
+   * Whether the packet would be taken by a leg that is still at another router. Counts it if not.
+   */
   private passesSrtp(
     callState: Uint8Array,
     kind: 'rtp' | 'rtcp',

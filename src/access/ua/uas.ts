@@ -1,4 +1,6 @@
-/** The user agent server: answers the requests of calls, and hands others to their MethodHandler. */
+/**
+ * The user agent server: answers the requests of calls, and hands others to their MethodHandler.
+ */
 import { RateLimit, type Rate } from '../../common/rate-limit.ts';
 import { contentOf } from '../../sip/body.ts';
 import {

@@ -1,4 +1,6 @@
-/** A SIP user agent: one set of SIP and media ports, the dialogs on them, and all that serves those. */
+/**
+ * A SIP user agent: one set of SIP and media ports, the dialogs on them, and all that serves those.
+ */
 import type { Context } from '../../common/context.ts';
 import type { Endpoint } from '../../host/host.ts';
 import { SipStack } from '../../sip/stack.ts';

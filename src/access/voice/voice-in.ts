@@ -1,4 +1,6 @@
-/** One talker's packets, as speech for the mesh: checked, timed, and compressed if the site says so. */
+/**
+ * One talker's packets, as speech for the mesh: checked, timed, and compressed if the site says so.
+ */
 import type { Host } from '../../host/host.ts';
 import { SAMPLES_PER_MS } from '../../media/g711.ts';
 import type { Audio } from '../../media/opus-converters.ts';

@@ -5,7 +5,9 @@ const LONGEST_HOLD_MS = 16_000;
 const FLAP_MEMORY_MS = 30_000;
 const FLAP_LIMIT = 8;
 
-/** Keeps a link that fails again and again down for longer each time. */
+/**
+ * As in route flap damping, a link that fails again and again is kept down for longer each time.
+ */
 export class FlapDamping {
   private flaps = 0;
   private lastFlapMs = 0;

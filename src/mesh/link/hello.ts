@@ -1,4 +1,7 @@
-/** Says hello. On a steady mesh only the sequence number changes, so the rest is encoded once. */
+/**
+ * Sends hellos, as OSPF does. On a steady mesh only the sequence number changes, so the rest is
+ * encoded once.
+ */
 import { scopeOf } from '../../host/endpoint.ts';
 import type { Endpoint } from '../../host/host.ts';
 import type { MeshSettings } from '../settings.ts';
@@ -15,7 +18,7 @@ interface EncodedHello {
   readonly sequenceAt: number;
 }
 
-/** All that greetings are made from. */
+/** All that hellos are made from. */
 interface HelloInputs {
   readonly settings: MeshSettings;
   readonly links: readonly Link[];
@@ -62,7 +65,7 @@ export class HelloSender {
 
   private compose(settings: MeshSettings, links: readonly Link[], digest: number): void {
     const peers = this.sockets.peerEndpoints();
-    // A peer that called us is greeted too, so one end's configuration is enough.
+    // A peer that called us is sent hellos too, so one end's configuration is enough.
     const callers = links
       .map(({ endpoint }) => endpoint)
       .filter(({ address }) => !settings.interfaces.includes(scopeOf(address) ?? ''));

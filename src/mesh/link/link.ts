@@ -1,3 +1,4 @@
+/** An adjacency, in OSPF's terms: its state, and the control and voice that cross it. */
 import type { Context } from '../../common/context.ts';
 import { scopeOf } from '../../host/endpoint.ts';
 import type { Endpoint, Timer, UdpSocket } from '../../host/host.ts';

@@ -1,4 +1,7 @@
-/** The mesh port: says hello, lets in what is authentic and fresh, and keeps the table of links. */
+/**
+ * The neighbour table: takes what arrives on the mesh port, if it is authentic and fresh, to its
+ * link.
+ */
 import type { Context } from '../../common/context.ts';
 import { decodeMessage } from '../../common/protobuf.ts';
 import type { Endpoint, Timer } from '../../host/host.ts';
@@ -290,7 +293,7 @@ export class NeighbourTable {
     this.sockets.socketFor(to)?.send(this.envelope.outbound, length, to);
   }
 
-  /** Records and letters keep slices of what they were decoded from. */
+  /** Records and messages keep slices of what they were decoded from. */
   private copyBody(): Uint8Array {
     const { inbound, bodyEnd } = this.envelope;
     return new Uint8Array(inbound.subarray(BODY_AT, bodyEnd));

@@ -13,8 +13,9 @@ export interface ProbeEvents {
 }
 
 /**
- * Asks "can you hear me?" in a rapid run that ends at the first answer. It counts probes rather
- * than time, so a stall of our own process is not blamed on the link.
+ * Like BFD's demand mode (RFC 5880), checks a link with a rapid run of probes that ends at the
+ * first answer. It counts probes rather than time, so a stall of our own process is not blamed on
+ * the link.
  */
 export class LivenessProber {
   /** Counts the runs. */

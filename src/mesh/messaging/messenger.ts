@@ -1,5 +1,5 @@
 /**
- * Letters between routers. Each hop acknowledges, so loss on a link costs only time. A letter is
+ * Messages between routers. Each hop acknowledges, so loss on a link costs only time. A message is
  * lost when a link on its way fails; services that care ask again.
  */
 import { concatBytes } from '../../common/bytes.ts';
@@ -28,9 +28,9 @@ export class Messenger {
   private nextId: number;
   private readonly handlers = new Map<number, MessageHandler>();
   private readonly seen = new Recent<string>(REMEMBERED_FRAGMENTS);
-  /** The pages so far of long letters, by origin and id. */
+  /** The fragments so far of long messages, by origin and id. */
   private readonly unfinished = new Map<string, Map<number, Uint8Array>>();
-  /** Letters to ourselves wait for the event loop, so that no handler runs inside a send. */
+  /** Messages to ourselves wait for the event loop, so that no handler runs inside a send. */
   private toSelf: { service: number; payload: Uint8Array }[] = [];
   private readonly selfTimer: Timer;
 
@@ -58,7 +58,7 @@ export class Messenger {
     this.dispatch(link ? [link] : [], { node }, service, payload);
   }
 
-  /** Whether a letter to this neighbour would leave at once. */
+  /** Whether a message to this neighbour would leave at once. */
   hasRoomTo(node: number): boolean {
     return this.routes.bestLinks.get(node)?.reliable.hasRoom ?? false;
   }
@@ -100,7 +100,7 @@ export class Messenger {
 
   private dispatch(links: Link[], to: Destination, service: number, whole: Uint8Array): void {
     if (whole.length > MESSAGE_LIMIT_BYTES) {
-      throw new Error(`letter of service ${service} too long`);
+      throw new Error(`message of service ${service} too long`);
     }
     const id = this.nextId;
     this.nextId = (id + 1) & 0x7fffffff;
@@ -128,7 +128,7 @@ export class Messenger {
     if (payload) handler(message.origin, payload);
   }
 
-  /** Returns the whole payload once its last missing page has come. */
+  /** Returns the whole payload once its last missing fragment has come. */
   private reassemble(message: Message): Uint8Array | undefined {
     const name = `${message.origin}/${message.id}/${message.lastPage}`;
     const fragments = this.unfinished.get(name) ?? new Map<number, Uint8Array>();

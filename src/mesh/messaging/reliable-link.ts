@@ -13,9 +13,9 @@ const REMEMBERED_SEGMENTS = 256;
 export interface ReliableLinkEvents {
   send(body: Uint8Array): void;
   roundTripMs(): number;
-  /** A parcel is overdue, which may mean that the link is dead. */
+  /** A segment is overdue, which may mean that the link is dead. */
   onOverdue(): void;
-  /** There is room for another parcel. */
+  /** There is room for another segment. */
   onRoom(): void;
 }
 
@@ -26,7 +26,9 @@ interface PendingSegment {
   dueMs: number;
 }
 
-/** Gets parcels across one link, once each and in any order, for as long as the link is up. */
+/**
+ * Like OSPF's retransmission list: gets segments across a link that is up, once each, in any order.
+ */
 export class ReliableLink {
   private nextId: number;
   private backlog: PendingSegment[] = [];
@@ -61,13 +63,13 @@ export class ReliableLink {
     if (this.hasRoom) this.events.onRoom();
   }
 
-  /** Acknowledges a parcel, and says whether it is new. */
+  /** Acknowledges a segment, and says whether it is new. */
   accept(id: number): boolean {
     this.events.send(Body.encode({ acks: [id] }).finish());
     return this.received.add(id);
   }
 
-  /** Gives up on everything. Records are recovered by summaries, and letters by their senders. */
+  /** Gives up on everything. Records are recovered by summaries, and messages by their senders. */
   clear(): void {
     this.backlog = [];
     this.inFlight.clear();

@@ -6,7 +6,7 @@ const LISTED_FOR_MS = 60_000;
 /** Until then its phones can still be recognised and taken over. */
 const REMEMBERED_FOR_MS = 600_000;
 
-/** Keeps track of routers that cannot be reached, and forgets their records in the end. */
+/** Keeps track of routers that cannot be reached, and ages their records out in the end. */
 export class RecordAgeing {
   private sinceMs = new Map<number, number>();
 

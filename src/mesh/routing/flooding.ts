@@ -1,4 +1,7 @@
-/** Keeps every router's Database the same: floods changes, and compares notes when a link is new. */
+/**
+ * Keeps every router's LSDB the same, as OSPF does: floods changes, and exchanges summaries when a
+ * link is new.
+ */
 import { sameBytes } from '../../common/bytes.ts';
 import type { Context } from '../../common/context.ts';
 import { dropOldest } from '../../common/recent.ts';
@@ -10,7 +13,7 @@ import type { Segment, Stamp } from '../wire.ts';
 import { isNewer, isValidStamp, placeOf, RECORD_LIMIT_BYTES } from './lsdb.ts';
 import type { Lsdb, StoredRecord } from './lsdb.ts';
 
-/** Upper bounds on what protobuf adds, so that parcels can be filled without encoding them. */
+/** Upper bounds on what protobuf adds, so that segments can be filled without encoding them. */
 const SEGMENT_OVERHEAD_BYTES = 8;
 const STAMP_BYTES = 25;
 const RECORD_OVERHEAD_BYTES = STAMP_BYTES + 6;
@@ -20,13 +23,15 @@ const STAMPS_PER_SEGMENT = Math.floor(SEGMENT_ROOM_BYTES / STAMP_BYTES);
 /** Digests differ for a moment with every change. This many hellos in a row is a real gap. */
 const MISMATCHES_TO_RESYNC = 3;
 const MOST_MISMATCHES_TO_RESYNC = 60;
-/** A dead run's records overtake ours once or twice. Only a live twin keeps doing it. */
+/**
+ * A dead run's records overtake ours once or twice. Only a live router with our id keeps doing it.
+ */
 const OVERTAKES_BY_A_DUPLICATE = 5;
 const OVERTAKE_TABLE_LIMIT = 1024;
 
 /**
  * A change leaves at once. But in a storm of them, as when a large site is switched on, only this
- * many do, and the rest share a parcel every `PACE_MS`. Recovery from a fault needs fewer.
+ * many do, and the rest share a segment every `PACE_MS`. Recovery from a fault needs fewer.
  */
 const UNPACED_FLUSHES = 32;
 const PACE_MS = 40;
@@ -50,7 +55,7 @@ interface Peer {
 export class Flooding {
   private readonly peers = new Map<Link, Peer>();
   private readonly overtakes = new Map<string, number>();
-  /** Even without a wait, what one event changes leaves in one parcel. */
+  /** Even without a wait, what one event changes leaves in one segment. */
   private readonly flushTimer: Timer;
   /** When the flushes so far would have been over, had each of them taken `PACE_MS`. */
   private pacedUntilMs = 0;
@@ -125,7 +130,7 @@ export class Flooding {
     }
   }
 
-  /** The link's courier has room again, for what did not fit before. */
+  /** The link's window has room again, for what did not fit before. */
   flush(link: Link): void {
     if (!this.flushTimer.running) this.sendOwed(link);
   }
@@ -173,12 +178,15 @@ export class Flooding {
       this.jumpPast(stamp, current?.value ?? WITHDRAWN);
     } else {
       const { origin, kind, slot, sequence, boot } = stamp;
-      // Copies, so that the record does not keep its whole parcel in memory.
+      // Copies, so that the record does not keep its whole segment in memory.
       this.store({ stamp: { origin, kind, slot, sequence, boot }, value: value.slice() }, link);
     }
   }
 
-  /** A record in our name that we did not write: from before a restart, or from a twin. */
+  /**
+   * A record in our name that we did not write: from before a restart, or from a router with our
+   * id.
+   */
   private jumpPast(theirs: Stamp, value: Uint8Array): void {
     this.issue(theirs.kind, theirs.slot, theirs.sequence, value);
 

@@ -1,4 +1,4 @@
-/** The newest known version of every router's records. */
+/** The link-state database: the newest known version of every router's records (OSPF's LSAs). */
 import type { Stamp } from '../wire.ts';
 
 export const RecordKind = { links: 1, groups: 2, listing: 3, notice: 4 } as const;

@@ -1,4 +1,7 @@
-/** Which routers are in which mesh groups, from their GroupState records. */
+/**
+ * Which routers are in which mesh groups, from their GroupState records (MOSPF's group-membership
+ * LSAs).
+ */
 import { decodeMessage } from '../../common/protobuf.ts';
 import { GroupState } from '../wire.ts';
 import type { StoredRecord } from './lsdb.ts';

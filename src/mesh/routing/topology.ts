@@ -15,7 +15,7 @@ export interface RouterState {
   readonly name: string;
   /** Changes when the router restarts. */
   readonly boot: number;
-  /** The node id that it gave up to a twin, or 0. */
+  /** The node id that it gave up to a router with the same one, or 0. */
   readonly yieldedId: number;
   /** Names the key that it seals with. */
   readonly keyId: number;

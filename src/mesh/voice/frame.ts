@@ -1,6 +1,6 @@
 /** The values of `Codec` in proto/mesh.proto. */
 export const Codec = {
-  /** No audio: the talker is quiet, but still has the floor. Never reaches a Terminal. */
+  /** No audio: the talker is quiet, but still has the floor. Never reaches a participant. */
   none: 0,
   pcmu: 1,
   pcma: 2,

@@ -2,7 +2,7 @@ import { FULL_SHARE } from '../wire.ts';
 
 /** The quickest datagram of the last one to two such periods counts as not having queued. */
 const BASELINE_PERIOD_MS = 5000;
-/** A queue is measured in spells, during which every datagram waits longer than this. */
+/** A queue is measured in intervals, during which every datagram waits longer than this. */
 const QUEUED_MS = 20;
 const INTERVAL_MS = 80;
 const INTERVAL_DATAGRAMS = 6;
@@ -37,12 +37,12 @@ interface Interval {
   delayMs: number;
 }
 
-/** The spells since a datagram last came without queueing. Least delays leave jitter out. */
+/** The intervals since a datagram last came without queueing. Least delays leave jitter out. */
 interface Episode {
   interval: Interval;
-  /** What the spell before found, if the link fell behind in it. */
+  /** What the interval before found, if the link fell behind in it. */
   former: OverloadReport | undefined;
-  /** The delay from which growth counts: that of the first spell, or of the last report. */
+  /** The delay from which growth counts: that of the first interval, or of the last report. */
   knownMs: number | undefined;
   level: { readonly delayMs: number; readonly sinceMs: number };
   /** Datagrams since loss was last judged. */
@@ -137,7 +137,7 @@ export class QueueMeter {
     }
   }
 
-  /** It takes two bad spells in a row, because the queue behind a stall drains in the second. */
+  /** It takes two bad intervals in a row, because the queue behind a stall drains in the second. */
   private judge(episode: Episode, next: Interval): void {
     const { interval, former } = episode;
     const sent = Math.max((next.number - interval.number) | 0, interval.count);

@@ -1,6 +1,6 @@
 /**
- * The numbered voice that arrives on one link: asks again for what is missing, and passes it all on
- * in order, because a phone's stream has no place for a frame that has been overtaken.
+ * The numbered voice that arrives on one link: asks again for what is missing (a NACK), and passes
+ * it all on in order, because a phone's stream has no place for a frame that has been overtaken.
  */
 import type { Context } from '../../common/context.ts';
 import type { Host, Timer } from '../../host/host.ts';

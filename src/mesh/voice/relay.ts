@@ -1,4 +1,6 @@
-/** Sends voice down its source's tree, without decoding it and without allocating. */
+/**
+ * Sends voice down its source's tree, as MOSPF does, without decoding it and without allocating.
+ */
 import type { Context } from '../../common/context.ts';
 import { randomId } from '../../common/random.ts';
 import type { Host, Timer } from '../../host/host.ts';

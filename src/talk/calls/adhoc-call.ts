@@ -13,7 +13,7 @@ import { ADHOC_KINDS, type AdHocEvent, type AdHocKind } from './invitation.ts';
 export const RING_TIMEOUT_MS = 60_000;
 /** How long a split may keep us from everyone else in the call. */
 export const SPLIT_GRACE_MS = 120_000;
-/** For those whose listings have vanished, which a restarting router's do for a moment. */
+/** For those whose directory records have vanished, which a restarting router's do for a moment. */
 const VANISHED_GRACE_MS = 10_000;
 /** For those who are said to have left, as one who is only moving is for a moment. */
 const LEFT_GRACE_MS = 1000;

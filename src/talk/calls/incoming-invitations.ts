@@ -1,4 +1,4 @@
-/** A registration's side of calls by invitation: rings while a caller's listing names it. */
+/** A registration's side of ad hoc calls: rings while a caller's directory record names it. */
 import type { Context } from '../../common/context.ts';
 import type { Timer } from '../../host/host.ts';
 import type { Mesh } from '../../mesh/mesh.ts';
@@ -44,7 +44,7 @@ export class IncomingInvitations {
   /** By the caller's group. */
   private readonly answers = new Map<number, Answer>();
   private readonly unsettled = new Map<number, Invitation>();
-  /** Callers that are out of reach, or whose listing has vanished. */
+  /** Callers that are out of reach, or whose directory record has vanished. */
   private readonly absentCallers = new Map<number, { listed: boolean; untilMs: number }>();
   /** The participant id of each caller that we have seen. */
   private readonly callers = new Map<number, number>();

@@ -1,4 +1,4 @@
-/** Calls by invitation, as a way in sees them. */
+/** Ad hoc calls, as an access module sees them. */
 
 /** How many registrations one call can ring. */
 export const INVITATION_LIMIT = 64;
@@ -16,7 +16,7 @@ export interface AdHocOptions {
 
 export type Decline = 'declined' | 'busy' | 'unavailable';
 
-/** After `failed` or `ended`, the way in ends its call and closes the participant. */
+/** After `failed` or `ended`, the access module ends its call and closes the participant. */
 export type AdHocEvent =
   /** These three go to the starter alone. */
   | { readonly kind: 'ringing' }

@@ -1,4 +1,7 @@
-/** The floor and queue of one group. Pure: it is told the time, and sends nothing. */
+/**
+ * Floor arbitration for one group: grants, the queue and pre-emption. It is told the time, and
+ * sends nothing.
+ */
 import type { GroupRules } from '../settings.ts';
 import { Outcome, Standing, supersedes } from '../wire.ts';
 import type { FloorDecision, FloorStatus, Handover, Request } from '../wire.ts';
@@ -16,7 +19,7 @@ const GRANT_TIMEOUT_MS = 5000;
 /** The talker's own router ends the turn on time. We step in only if it does not. */
 const REVOKE_MARGIN_MS = 2000;
 
-/** The requests in each router's latest Demand. */
+/** The requests in each router's latest FloorRequests. */
 export type RequestsByRouter = ReadonlyMap<number, readonly Request[]>;
 
 interface Claim {
@@ -54,7 +57,10 @@ export class Arbiter {
     this.lastTicket = Math.max(this.lastTicket, lastTicket);
   }
 
-  /** Matches the entries to what the routers want. Decides nothing that another Demand could alter. */
+  /**
+   * Matches the entries to what the routers want. Decides nothing that other FloorRequests could
+   * alter.
+   */
   update(requestsByRouter: RequestsByRouter, nowMs: number): void {
     const claims = bestClaims(requestsByRouter);
     for (const entry of this.entries.values()) {
@@ -112,7 +118,7 @@ export class Arbiter {
       });
   }
 
-  /** True while the router's Demand shows that it has not acted on our rulings. */
+  /** True while the router's FloorRequests show that it has not acted on our decisions. */
   isBehind(node: number): boolean {
     return this.entriesOf(node).some(({ outcome, turn, claimedTurn }) => {
       if (outcome === Outcome.OUTCOME_GRANTED) return claimedTurn !== turn;
@@ -152,7 +158,8 @@ export class Arbiter {
       const entry = this.add(node, request);
       if (!entry) return;
       entry.expiresMs = nowMs + HANDOVER_GRACE_MS;
-      // Hearsay may be stale, so it fills a free floor but takes it from nobody.
+      // Another controller's account may be stale, so it fills a free floor but takes it from
+      // nobody.
       if (request.turn !== 0 && !this.talker()) {
         this.grant(entry, request.turn, nowMs - request.heldMs);
       }
@@ -185,7 +192,7 @@ export class Arbiter {
     entry.expiresMs = undefined;
     this.countOnFrom(request.turn, request.ticket);
 
-    // A turn that we did not give out, or have not yet ruled on.
+    // A turn that we did not give out, or have not yet decided on.
     if (request.turn > entry.turn) this.contest(entry, request, nowMs);
     const unconfirmed = entry.outcome === Outcome.OUTCOME_GRANTED && request.turn !== entry.turn;
     entry.grantLapsesMs = unconfirmed

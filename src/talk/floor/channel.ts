@@ -9,16 +9,22 @@ import type { Recorder, Recording } from '../listening/recorder.ts';
 import { TalkerSelector } from '../listening/talker-selector.ts';
 import { controllerGroup, dataGroup, monitorGroup } from '../mesh-groups.ts';
 import { Standing } from '../wire.ts';
-import type { FloorDecision, FloorDecisions, FloorStatus, Request } from '../wire.ts';
+import type {
+  FloorDecision,
+  FloorDecisions,
+  FloorRequests,
+  FloorStatus,
+  Request,
+} from '../wire.ts';
 import type { Contender } from './priority.ts';
 import { isFresher, RETRY_MS, type FloorTransport, type MessageStamp } from './transport.ts';
 
-/** With the farewells, as many as fit in one letter. */
+/** With the ended requests, as many as fit in one message. */
 const REQUEST_LIMIT = 128;
 const ENDED_REQUEST_LIMIT = 64;
 const ENDED_REQUEST_MS = 2000;
 
-/** Twice the Ear's patience: this is only for a turn whose last frames were all lost. */
+/** Twice the TalkerSelector's time-out: this is only for a turn whose last frames were all lost. */
 const SPEAKER_TIMEOUT_MS = 1000;
 
 export interface Listener {
@@ -61,11 +67,11 @@ export class Channel {
   private readonly askers = new Map<number, Asker>();
   /** Requests that have ended. Saying so outweighs a router that still speaks for the participant. */
   private readonly endedRequests = new Map<number, { request: Request; untilMs: number }>();
-  /** The first Demand that told how things now stand, or undefined until it is sent. */
+  /** The first FloorRequests that told how things now stand, or undefined until it is sent. */
   private currentSince: number | undefined;
   private lastDecisions: MessageStamp | undefined;
   private lastStatus: MessageStamp | undefined;
-  /** Runs until the controller has answered our current Demand. */
+  /** Runs until the controller has answered our current FloorRequests. */
   private readonly requestsTimer: Timer;
 
   constructor(
@@ -154,7 +160,7 @@ export class Channel {
     }
   }
 
-  /** Should this last Demand be lost, the controller sees us leave the monitor group. */
+  /** Should these last FloorRequests be lost, the controller sees us leave the monitor group. */
   close(): void {
     if (this.requestsTimer.running) this.sendRequests();
     this.requestsTimer.stop();
@@ -209,7 +215,7 @@ export class Channel {
     for (const [participant, { untilMs }] of this.endedRequests) {
       if (nowMs >= untilMs) this.endedRequests.delete(participant);
     }
-    const floorRequests = {
+    const demand: FloorRequests = {
       requests: [
         ...this.requests.slice(0, REQUEST_LIMIT),
         ...Array.from(this.endedRequests.values(), (ended) => ended.request),
@@ -217,9 +223,7 @@ export class Channel {
       lastTurn: Math.max(this.status.lastTurn, this.selector.highestTurn),
       lastTicket: this.status.lastTicket,
     };
-    const sequence = this.deps.transport.send(this.controller, this.group, {
-      demand: floorRequests,
-    });
+    const sequence = this.deps.transport.send(this.controller, this.group, { demand });
     this.currentSince ??= sequence;
     this.requestsTimer.start(RETRY_MS);
   }

@@ -1,4 +1,7 @@
-/** This router's term as the controller of one group: hears Demands, and answers with Verdicts. */
+/**
+ * This router as one group's floor control server: takes FloorRequests, and answers with
+ * FloorDecisions.
+ */
 import type { Context } from '../../common/context.ts';
 import type { Timer } from '../../host/host.ts';
 import type { Mesh } from '../../mesh/mesh.ts';
@@ -30,10 +33,10 @@ type State =
 interface Member {
   readonly appearedMs: number;
   absentSinceMs: number | undefined;
-  /** Of its latest Demand. */
+  /** Of its latest FloorRequests. */
   stamp: MessageStamp | undefined;
   requests: readonly Request[];
-  /** Our last Verdict, as text, to tell whether there is anything new to say. */
+  /** Our last FloorDecisions, as text, to tell whether there is anything new to say. */
   told: string;
   toldMs: number;
 }
@@ -96,7 +99,7 @@ export class Controller {
     this.review();
   }
 
-  /** Stops ruling and asks another router to take over. If it does not, we carry on. */
+  /** Stops deciding and asks another router to take over. If it does not, we carry on. */
   invite(successor: number): void {
     const nowMs = this.nowMs();
     this.enter({ name: 'inviting', successor, untilMs: nowMs + INVITATION_TIMEOUT_MS });
@@ -169,7 +172,9 @@ export class Controller {
     return Math.max(this.rivalSinceMs ?? -Infinity, ...waitsSinceMs) + GATHER_TIMEOUT_MS;
   }
 
-  /** Sends a Verdict if it is news to the router, or if the last one seems to have been lost. */
+  /**
+   * Sends FloorDecisions if they are new to the router, or if the last ones seem to have been lost.
+   */
   private inform(node: number, member: Member, nowMs: number): void {
     if (member.absentSinceMs !== undefined && !this.deps.mesh.isReachable(node)) return;
     const decisions = {

@@ -1,4 +1,4 @@
-/** Where one participant stands with the floor. */
+/** One participant's floor request and turn: the floor participant of TS 24.380. */
 import type { Context } from '../../common/context.ts';
 import type { Timer } from '../../host/host.ts';
 import type { Speech } from '../../mesh/voice/frame.ts';
@@ -134,7 +134,7 @@ export class Requester implements Asker {
 
   /** From a router that it has left. If the request is news to us, it is over, and we say so. */
   learnOf(request: Request): void {
-    if (this.floor !== 'idle' || request.serial <= this.serial || !awaitsWord(request)) return;
+    if (this.floor !== 'idle' || request.serial <= this.serial || !isUnresolved(request)) return;
     this.serial = request.serial;
     this.refuse('no-answer');
   }
@@ -193,7 +193,7 @@ export class Requester implements Asker {
   private wait({ ticket, place }: FloorDecision): void {
     const wasAsking = this.state.name === 'asking';
     if (this.state.name !== 'queued' || this.state.ticket !== ticket) {
-      // The controller knows this already, so there is no new Demand.
+      // The controller knows this already, so no new FloorRequests go out.
       this.setState({ name: 'queued', ticket });
       this.owner.onChanged();
     }
@@ -206,7 +206,7 @@ export class Requester implements Asker {
   }
 
   private applyAsTalker({ outcome, ticket, turn }: FloorDecision, current: Turn): void {
-    // A ruling on an earlier turn was made before the controller knew of this one.
+    // A decision on an earlier turn was made before the controller knew of this one.
     if (turn < current.number) return;
     switch (outcome) {
       case Outcome.OUTCOME_GRANTED:
@@ -283,6 +283,6 @@ export class Requester implements Asker {
 }
 
 /** Whether the user still thinks that they have, or wait for, the floor. */
-export function awaitsWord({ standing, ticket }: Request): boolean {
+export function isUnresolved({ standing, ticket }: Request): boolean {
   return standing === Standing.STANDING_LIVE || ticket !== 0;
 }

@@ -7,7 +7,7 @@ import { controllerGroup } from '../mesh-groups.ts';
 import type { FloorMessage } from '../wire.ts';
 import type { FloorTransport } from './transport.ts';
 
-/** Well within the parcels that may wait on one link, which the floor itself needs. */
+/** Well within the segments that may wait on one link, which the floor itself needs. */
 const INQUIRY_LIMIT = 256;
 const QUERY_TIMEOUT_MS = 1000;
 
@@ -41,7 +41,7 @@ export class FloorStatusQuery {
     this.timer = context.host.timer(() => this.finish());
   }
 
-  /** Whoever asks while a survey is under way shares its replies. */
+  /** Whoever asks while a query is under way shares its replies. */
   start(groups: Iterable<number>, listener: StatusQueryListener): void {
     this.listeners.push(listener);
     if (this.timer.running) return;

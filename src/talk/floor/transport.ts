@@ -5,7 +5,7 @@ import { Service } from '../../mesh/messaging/messenger.ts';
 import { monitorGroup } from '../mesh-groups.ts';
 import { FloorMessage } from '../wire.ts';
 
-/** Links resend what they lose, so this only makes good a letter that was on a failing link. */
+/** Links resend what they lose, so this only makes good a message that was on a failing link. */
 export const RETRY_MS = 250;
 
 const KINDS = ['demand', 'verdict', 'handover', 'news', 'inquiry', 'inquiryReply'] as const;

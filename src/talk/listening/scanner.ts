@@ -90,7 +90,7 @@ export class Scanner implements Listener {
     this.owner.onSpeaker(speaker, best?.group ?? 0);
   }
 
-  /** Tells the owner again whom it hears, for a terminal that has only just come. */
+  /** Tells the owner again whom it hears, for an access module that has only just come. */
   announceAgain(): void {
     this.announced = undefined;
     this.onSpeakerChanged();

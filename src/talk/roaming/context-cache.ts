@@ -1,11 +1,17 @@
-/** Copies of other routers' participants, kept in case one turns up here or its router restarts. */
+/**
+ * Copies of the contexts of other routers' participants, in case one turns up here or its router
+ * restarts.
+ */
 import type { Context } from '../../common/context.ts';
 import { withChanges } from '../../common/protobuf.ts';
 import { Standing, supersedes } from '../wire.ts';
 import type { DirectoryRecord, OwnerVersion, Request, WireContext } from '../wire.ts';
 
 const COPY_LIMIT = 2048;
-/** A copy may arrive before its listing, and outlives the listing when its router restarts. */
+/**
+ * A copy may arrive before its directory record, and outlives the directory record when its router
+ * restarts.
+ */
 const UNLISTED_GRACE_MS = 10_000;
 /** Longer than it takes the mesh to agree that a router is dead, rather than just further away. */
 const OUT_OF_TOUCH_MS = 3000;
@@ -81,7 +87,7 @@ export class ContextCache {
       .map((entry) => this.aged(entry));
   }
 
-  /** That tenure has ended, so a copy from it is no longer kept up. */
+  /** That router no longer has the participant, so a copy from it is no longer kept up. */
   outdate(participant: number, owner: OwnerVersion): void {
     const entry = this.entries.get(participant);
     if (entry && !supersedes(ownerVersionOf(entry.copy), owner)) entry.stale = true;

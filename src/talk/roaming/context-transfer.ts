@@ -1,11 +1,11 @@
-/** Roaming between routers: shares our participants with the neighbours, and fetches others'. */
+/** Context transfer, after RFC 4067: shares our participants' contexts, and fetches others'. */
 import type { Context } from '../../common/context.ts';
 import { decodeMessage } from '../../common/protobuf.ts';
 import type { Timer } from '../../host/host.ts';
 import type { Mesh } from '../../mesh/mesh.ts';
 import { Service } from '../../mesh/messaging/messenger.ts';
 import { CALL_STATE_LIMIT_BYTES } from '../api.ts';
-import { awaitsWord } from '../floor/requester.ts';
+import { isUnresolved } from '../floor/requester.ts';
 import type { LocalParticipant } from '../local-participant.ts';
 import { supersedes, TransferMessage, type WireContext } from '../wire.ts';
 import { ContextCache, ownerVersionOf, type ParticipantContext } from './context-cache.ts';
@@ -14,7 +14,7 @@ import type { Directory, DirectoryEntry } from './directory.ts';
 const FETCH_LIMIT = 64;
 const FETCH_RETRY_MS = 100;
 /** After this many unanswered rounds, an old copy of our own is better than none. */
-const FETCHES_BEFORE_MAKING_DO = 4;
+const FETCHES_BEFORE_STALE_COPY = 4;
 const FETCHES_BEFORE_GIVING_UP = 20;
 const SWEEP_INTERVAL_MS = 3000;
 const SYNC_PAUSE_MS = 10;
@@ -31,7 +31,7 @@ export class ContextTransfer {
   private revision = 0;
   /** For each neighbour, the boot and link epoch in which it was given everything. */
   private synced = new Map<number, string>();
-  /** The letters that each such neighbour has yet to be sent. All at once would not fit its link. */
+  /** The messages that each such neighbour is still owed. All at once would not fit its link. */
   private readonly syncs = new Map<number, (() => void)[]>();
   private readonly syncTimer: Timer;
   /** The participants that we are asking for, with the rounds so far. */
@@ -64,12 +64,8 @@ export class ContextTransfer {
     this.store(copy, true);
     // Across a split, the router that took over may have gone by a copy from before this request.
     const successor = this.directory.get(local.id)?.node;
-    if (successor === undefined || !awaitsWord(copy.request)) return;
-    this.mesh.messenger.send(
-      successor,
-      Service.contextTransfer,
-      this.encode(`to ${successor}`, { copy: copy }),
-    );
+    if (successor === undefined || !isUnresolved(copy.request)) return;
+    this.sendCopy(successor, copy);
   }
 
   claim(participant: number): void {
@@ -84,12 +80,15 @@ export class ContextTransfer {
     if (!this.fetchTimer.running) this.fetchTimer.start(FETCH_RETRY_MS);
   }
 
-  /** The mesh has changed: briefs each neighbour that is new, has restarted or may have missed a copy. */
+  /**
+   * The mesh has changed: sends our contexts to each neighbour that is new, has restarted or may
+   * have missed a copy.
+   */
   review(): void {
     const synced = new Map<number, string>();
     for (const { id, epoch, contested } of this.mesh.neighbours()) {
       const boot = this.mesh.router(id)?.boot;
-      // A twin would look like a restart, and be given the other's phones.
+      // A second router with its id would look like a restart, and be given the other's phones.
       if (boot === undefined || contested) continue;
       synced.set(id, `${boot}/${epoch}`);
       if (synced.get(id) !== this.synced.get(id)) this.syncs.set(id, this.syncMessages(id, boot));
@@ -107,11 +106,8 @@ export class ContextTransfer {
   /** Its own calls come first. Ours are read when their turn comes, and so are never out of date. */
   private syncMessages(node: number, boot: number): (() => void)[] {
     const restores = this.cache.lostBy(node, boot).map((restore) => () => {
-      this.mesh.messenger.sendToNeighbour(
-        node,
-        Service.contextTransfer,
-        this.encode(`to ${node}`, { restore }),
-      );
+      const bytes = this.encode(`to ${node}`, { restore });
+      this.mesh.messenger.sendToNeighbour(node, Service.contextTransfer, bytes);
     });
     const copies = [...this.events.locals().keys()].map((participant) => () => {
       const local = this.events.locals().get(participant);
@@ -175,35 +171,33 @@ export class ContextTransfer {
     if (copy.node !== this.mesh.id || (entry && supersedes(entry, ownerVersionOf(copy)))) return;
     // A neighbour that was cut off before we went down may have been quicker, with an older copy.
     this.events.locals().get(copy.listing.participant)?.requester.learnOf(copy.request);
-    // The move stays as it was, so that any router that has taken over meanwhile wins.
+    // The version stays as it was, so that any router that has taken over meanwhile wins.
     this.events.adopt(copy, copy.listing.move);
   }
 
   private answer(asker: number, participant: number): void {
     const local = this.events.locals().get(participant);
     const copy = local ? this.contextOf(local) : this.cache.fresh(participant);
-    if (copy) {
-      this.mesh.messenger.send(
-        asker,
-        Service.contextTransfer,
-        this.encode(`to ${asker}`, { copy }),
-      );
-    }
+    if (copy) this.sendCopy(asker, copy);
+  }
+
+  private sendCopy(node: number, copy: ParticipantContext): void {
+    this.mesh.messenger.send(node, Service.contextTransfer, this.encode(`to ${node}`, { copy }));
   }
 
   /** Asks its router and that router's neighbours at once, since we cannot know that it is alive. */
   private ask({ node, record }: DirectoryEntry): void {
-    const keepers = [node, ...(this.mesh.router(node)?.links.keys() ?? [])].filter(
-      (keeper) => keeper !== this.mesh.id && this.mesh.isReachable(keeper),
+    const holders = [node, ...(this.mesh.router(node)?.links.keys() ?? [])].filter(
+      (holder) => holder !== this.mesh.id && this.mesh.isReachable(holder),
     );
-    const bytes = this.encode(`to ${keepers.join(',')}`, { wanted: record.participant });
-    for (const keeper of keepers) this.mesh.messenger.send(keeper, Service.contextTransfer, bytes);
+    const bytes = this.encode(`to ${holders.join(',')}`, { wanted: record.participant });
+    for (const holder of holders) this.mesh.messenger.send(holder, Service.contextTransfer, bytes);
   }
 
   private retryFetches(): void {
     for (const [participant, rounds] of this.fetches) {
       const entry = this.directory.get(participant);
-      const oldCopy = rounds + 1 >= FETCHES_BEFORE_MAKING_DO && this.cache.any(participant);
+      const oldCopy = rounds + 1 >= FETCHES_BEFORE_STALE_COPY && this.cache.any(participant);
       if (entry && oldCopy) {
         this.adopt(oldCopy);
       } else if (entry && rounds + 1 < FETCHES_BEFORE_GIVING_UP) {
@@ -254,11 +248,11 @@ interface Contents {
 
 function completeContext(copy: WireContext | null): ParticipantContext | undefined {
   if (!copy) return undefined;
-  const { node, boot, revision, listing: record, request, callState, ageMs } = copy;
-  if (!record?.participant || !request || callState.length > CALL_STATE_LIMIT_BYTES) {
+  const { node, boot, revision, listing, request, callState, ageMs } = copy;
+  if (!listing?.participant || !request || callState.length > CALL_STATE_LIMIT_BYTES) {
     return undefined;
   }
-  return { node, boot, revision, listing: record, request, callState, ageMs };
+  return { node, boot, revision, listing, request, callState, ageMs };
 }
 
 /** Leaves out the call state, which may hold keys. */

@@ -1,4 +1,4 @@
-/** Who is at which router, mesh-wide: one flooded Listing for each participant. */
+/** Who is at which router, mesh-wide: one flooded DirectoryRecord for each participant. */
 import { decodeMessage } from '../../common/protobuf.ts';
 import type { Mesh } from '../../mesh/mesh.ts';
 import { RecordKind, type StoredRecord } from '../../mesh/routing/lsdb.ts';
@@ -11,7 +11,10 @@ const RESTING_SLOTS = 4;
 export interface DirectoryEntry extends OwnerVersion {
   readonly boot: number;
   readonly record: DirectoryRecord;
-  /** A later takeover has been seen. Stays set, so that a dead router's listing cannot revive. */
+  /**
+   * A later takeover has been seen. Stays set, so that a dead router's directory record cannot
+   * revive.
+   */
   superseded: boolean;
 }
 
@@ -52,7 +55,7 @@ export class Directory {
   }
 
   /**
-   * Leaves a note of the participant's last move here. Flooding skips versions, so without it a
+   * Leaves a note of the participant's last version here. Flooding skips versions, so without it a
    * takeover that a BYE follows at once would never reach the router that had the call.
    */
   withdraw(participant: number, version: number, missing: boolean): void {
@@ -119,7 +122,7 @@ export class Directory {
   private add(place: string, entry: DirectoryEntry): void {
     const { participant } = entry.record;
     for (const rival of this.byParticipant.get(participant)) {
-      // Two from one router and move: it restarted, and the rival is from before.
+      // Two from one router and version: it restarted, and the rival is from before.
       const [loser, winner] = supersedes(rival, entry) ? [entry, rival] : [rival, entry];
       if (loser.superseded) continue;
       loser.superseded = true;
