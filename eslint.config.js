@@ -41,6 +41,9 @@ const OPEN_TO_ACCESS = [
   'mesh/voice/frame',
 ];
 
+/** The simulator's folders. Each may import those before it. */
+const SIM_FOLDERS = ['net', 'clients', 'scenario', 'world', 'checks', 'report'];
+
 /** Ways round the Host. The simulator could not replay code that used one. */
 const WORLDLY_GLOBALS = [
   'Buffer',
@@ -127,6 +130,10 @@ const layerRules = [
   accessRules('', ACCESS_MODULES),
   ...Object.entries(SHARED_ACCESS).map(sharedAccessRules),
   ...ACCESS_MODULES.map((name) => accessRules(name, [...ACCESS_MODULES, 'access-layer'])),
+  ...SIM_FOLDERS.map((folder, at) => ({
+    files: [`src/sim/${folder}/*.ts`],
+    rules: importRules(keepOutOf(SIM_FOLDERS.slice(at + 1))),
+  })),
   { files: ['src/agent.ts'], rules: portableRules([]) },
   { files: ['src/host/*.ts'], rules: portableRules(beyond([])) },
   {

@@ -3,7 +3,7 @@ import { SetupError, type Context } from '../common/context.ts';
 import { BroadcastCall } from './call/broadcast-call.ts';
 import { EmergencyAlerts } from './call/emergency-alerts.ts';
 import { GroupCall } from './call/group-call.ts';
-import { PrivateCalls } from './call/private-calls.ts';
+import { PrivateCallTable } from './call/private-call-table.ts';
 import type { Alert, Call, CallType, Claim, Device, DeviceSettings } from './device-api.ts';
 import type { DeviceUser, PrivateCallOptions, UnsupportedCall } from './device-api.ts';
 import { DeviceContext } from './device-context.ts';
@@ -23,7 +23,7 @@ class LinkedDevice implements Device {
   private readonly shared: DeviceContext;
   private readonly group: GroupCall;
   private readonly broadcasts: BroadcastCall;
-  private readonly privates: PrivateCalls;
+  private readonly privates: PrivateCallTable;
   private readonly alerting: EmergencyAlerts;
   private isClosed = false;
 
@@ -35,7 +35,7 @@ class LinkedDevice implements Device {
     this.shared = shared;
     this.group = new GroupCall(shared);
     this.broadcasts = new BroadcastCall(shared, () => this.sharePorts());
-    this.privates = new PrivateCalls(shared);
+    this.privates = new PrivateCallTable(shared);
     this.alerting = new EmergencyAlerts(shared);
   }
 

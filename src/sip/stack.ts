@@ -5,7 +5,7 @@ import { writeMessage } from './message.ts';
 import type { Content, Header, Message, Reply, SipRequest, SipResponse } from './message.ts';
 import { parseMessage } from './parser.ts';
 import { responseFlow, writeResponse, type Answerable } from './response.ts';
-import { ServerTable } from './server-table.ts';
+import { ServerTransactionTable } from './server-transaction-table.ts';
 import { ClientTransaction, InviteTransaction, ServerTransaction, T4_MS } from './transactions.ts';
 import type { InviteSender, KeptResponse, Outcome } from './transactions.ts';
 import type { Flow } from './transport.ts';
@@ -84,7 +84,7 @@ function sequelTo(invite: OutgoingRequest, method: string, to?: string): Outgoin
 }
 
 export class SipStack {
-  private readonly servers: ServerTable;
+  private readonly servers: ServerTransactionTable;
   /** Each is owed by a participant, which limits their number. */
   private readonly postponed = new Map<string, Postponed>();
   private readonly clients = new Map<string, ClientTransaction | InviteTransaction>();
@@ -96,7 +96,7 @@ export class SipStack {
     private readonly user: SipUser,
   ) {
     this.tagPrefix = this.randomHex(4);
-    this.servers = new ServerTable(context.host);
+    this.servers = new ServerTransactionTable(context.host);
   }
 
   receive(bytes: Uint8Array, flow: Flow, fault?: Reply): void {

@@ -264,6 +264,10 @@ test('a zero address is a hold, to which nothing is sent', () => {
     clock.run(11_000);
     assert.match(caller.sip[0], 'a=recvonly');
     assert.equal(sent, []);
+
+    assert.is(caller.dial(), 200);
+    clock.run(11_000);
+    assert.ok(sent.length > 0, 'media flows once the hold is over');
   }
 });
 

@@ -70,6 +70,7 @@ test('ESLint keeps the access modules apart, and out of the layers below', async
     ['access/voice', '../module.ts'],
     ['access', './trunk/uplink.ts'],
     ['talk', '../access/module.ts'],
+    ['sim/world', '../checks/checks.ts'],
   ];
   const allowed = [
     ['access/trunk', '../ua/call.ts'],

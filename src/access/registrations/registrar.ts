@@ -2,8 +2,8 @@
 import { encodeUtf8, toHex } from '../../common/bytes.ts';
 import { dropOldest } from '../../common/recent.ts';
 import type { Endpoint } from '../../host/host.ts';
-import { inspectRequest } from '../../sip/inspection.ts';
 import type { Reply } from '../../sip/message.ts';
+import { inspectRequest } from '../../sip/request-inspection.ts';
 import type { IncomingRequest } from '../../sip/stack.ts';
 import type { Participant, ParticipantEvents } from '../../talk/api.ts';
 import type { Identity } from '../accounts/authenticator.ts';

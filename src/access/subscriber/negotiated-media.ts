@@ -1,8 +1,8 @@
 /** The media that a subscription has agreed on, ahead of any talk. */
 import { DtmfMethod } from '../../media/dtmf-merger.ts';
 import { acceptDialog } from '../../sip/dialog.ts';
-import { sdpOf } from '../../sip/inspection.ts';
 import type { Reply, SipRequest } from '../../sip/message.ts';
+import { sdpOf } from '../../sip/request-inspection.ts';
 import { answerOffer, makeOffer, type Negotiated } from '../../sip/sdp.ts';
 import type { IncomingRequest } from '../../sip/stack.ts';
 import { CALL_STATE_LIMIT_BYTES } from '../../talk/api.ts';

@@ -2,8 +2,8 @@
  * The access module for terminals that SUBSCRIBE (RFC 6665). docs/reference/sip.md has their side.
  */
 import { isInDialog, isMergedRequest } from '../../sip/dialog.ts';
-import { inspectOffer, inspectRequest, sdpOf } from '../../sip/inspection.ts';
 import type { Reply } from '../../sip/message.ts';
+import { inspectOffer, inspectRequest, sdpOf } from '../../sip/request-inspection.ts';
 import type { IncomingRequest } from '../../sip/stack.ts';
 import type { Participant, ParticipantEvents } from '../../talk/api.ts';
 import type { AccessContext, AccessModule } from '../module.ts';

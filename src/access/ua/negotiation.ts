@@ -1,7 +1,7 @@
 /** What an INVITE, an UPDATE or the answer to our offer would make of a call. */
 import type { Endpoint } from '../../host/host.ts';
-import { sdpOf } from '../../sip/inspection.ts';
 import type { Message, Reply, SipRequest } from '../../sip/message.ts';
+import { sdpOf } from '../../sip/request-inspection.ts';
 import { MASTER_BYTES } from '../../sip/sdes.ts';
 import { answerOffer, makeOffer, readAnswer, type AudioPlan } from '../../sip/sdp.ts';
 import { agreeInterval } from '../../sip/session-timer.ts';

@@ -1,34 +1,20 @@
-/**
- * The user agent server: answers the requests of calls, and hands others to their MethodHandler.
- */
+/** The user agent server: gives each request to its call, or to the handler of its method. */
 import { RateLimit, type Rate } from '../../common/rate-limit.ts';
 import { contentOf } from '../../sip/body.ts';
-import {
-  acceptDialog,
-  contactOf,
-  isInDialog,
-  isMergedRequest,
-  recordedRoutes,
-} from '../../sip/dialog.ts';
+import { isInDialog } from '../../sip/dialog.ts';
 import { DTMF_BODY_TYPES, parseDtmfBody } from '../../sip/dtmf-body.ts';
-import { capabilities, inspectRequest, sdpOf } from '../../sip/inspection.ts';
-import type { Header, Reply, SipRequest, SipResponse } from '../../sip/message.ts';
-import { SDP_TYPE } from '../../sip/sdp.ts';
-import { intervalHeaders } from '../../sip/session-timer.ts';
+import type { Reply, SipRequest, SipResponse } from '../../sip/message.ts';
+import { capabilities, inspectRequest } from '../../sip/request-inspection.ts';
 import type { IncomingRequest, SipUser } from '../../sip/stack.ts';
 import type { Flow } from '../../sip/transport.ts';
 import { dialogAlias } from '../roaming/aliases.ts';
-import type { CallPolicy } from './call-policy.ts';
 import { Call } from './call.ts';
-import { newLegState } from './leg-state.ts';
-import { negotiate, planInAnswer } from './negotiation.ts';
-import { PendingCall } from './pending-call.ts';
 import type { UaContext } from './ua-context.ts';
+import { InviteUas } from './uas-invite.ts';
 import {
   allowedMethods,
   claimDialog,
   conclude,
-  isCrowded,
   OUT_OF_ORDER,
   replyToUnknownDialog,
 } from './uas-rules.ts';
@@ -42,11 +28,11 @@ const ONLY_IN_DIALOG = ['BYE', 'INFO', 'UPDATE'];
 export class Uas implements SipUser {
   private readonly addressRate: RateLimit;
   private readonly callRate: RateLimit;
-  /** By our tag. */
-  private readonly pendingCalls = new Map<string, PendingCall>();
+  private readonly invites: InviteUas;
 
   constructor(private readonly ua: UaContext) {
     const { host } = ua.context;
+    this.invites = new InviteUas(ua);
     this.addressRate = new RateLimit(host, REQUESTS_FROM_ADDRESS);
     this.callRate = new RateLimit(host, REQUESTS_IN_CALL);
   }
@@ -72,20 +58,9 @@ export class Uas implements SipUser {
       if (!claimDialog(this.ua, ack, flow)) this.count('sip_unknown_dialog');
       return;
     }
-    const { state } = call;
     if (!this.isFromParty(call, flow)) return this.count('sip_wrong_source');
     call.onHeardOver(flow);
-    if (ack.sequence !== state.inviteSequence) return;
-    call.unacknowledged?.acknowledge();
-    call.unacknowledged = undefined;
-    if (state.awaitingAnswer) {
-      const plan = planInAnswer(this.ua, ack, state);
-      if (!plan) return call.hangUp('no usable SDP in its ACK');
-      state.awaitingAnswer = false;
-      call.setAudio(plan);
-      call.share();
-    }
-    call.confirm();
+    this.invites.onAck(ack, call);
   }
 
   /** The answer to another router's OPTIONS shows where the phone is now. */
@@ -100,9 +75,7 @@ export class Uas implements SipUser {
   }
 
   close(): void {
-    for (const pending of this.pendingCalls.values()) {
-      pending.refuse({ status: 503, warning: 'The agent is stopping' });
-    }
+    this.invites.close();
   }
 
   private get methods(): string[] {
@@ -117,14 +90,14 @@ export class Uas implements SipUser {
     if (ONLY_IN_DIALOG.includes(request.method)) return { status: 481 };
     const policy = this.ua.callPolicy;
     if (!policy) return { status: 404 };
-    if (request.method === 'INVITE') return this.answer(incoming, policy);
+    if (request.method === 'INVITE') return this.invites.answer(incoming, policy);
     return policy.serve(incoming) ?? this.capable();
   }
 
   private onRequestInDialog(incoming: IncomingRequest): Reply | undefined {
     const { request, flow } = incoming;
     const call = this.callOf(request);
-    const pending = this.pendingCalls.get(request.toTag);
+    const pending = this.invites.pendingCalls.get(request.toTag);
     if (pending) return pending.onEarlyRequest(incoming);
     if (!call) return this.onUnknownDialog(incoming);
     if (!this.isFromParty(call, flow)) {
@@ -147,7 +120,7 @@ export class Uas implements SipUser {
     switch (incoming.request.method) {
       case 'INVITE':
       case 'UPDATE':
-        return this.renegotiate(incoming, call);
+        return this.invites.renegotiate(incoming, call);
       case 'BYE':
         incoming.respond({ status: 200 });
         call.end('hung up');
@@ -171,87 +144,6 @@ export class Uas implements SipUser {
   private onUnknownDialog(incoming: IncomingRequest): undefined {
     const reply = replyToUnknownDialog(this.ua, incoming);
     if (reply) incoming.respond(reply);
-  }
-
-  private answer(incoming: IncomingRequest, policy: CallPolicy): Reply | undefined {
-    const { request, flow, localTag } = incoming;
-    const { context, calls } = this.ua;
-    const { address } = flow.remote;
-    const waiting = Array.from(this.pendingCalls.values(), ({ call }) => call);
-    const fromAddress = [
-      ...calls.at(address),
-      ...waiting.filter(({ state }) => state.source.address === address),
-    ];
-    const merged = fromAddress.some(({ state }) => isMergedRequest(state.dialog, request));
-    if (merged) return { status: 482 };
-    const admission = policy.screen(incoming);
-    if ('status' in admission) return admission;
-
-    const ports = this.ua.ports.current;
-    const { identity, group, adHocCall } = admission;
-    const dialog = acceptDialog(request, localTag, flow.remote);
-    const blank = newLegState(context.host, dialog, flow, ports, identity, group);
-    const state = negotiate(this.ua, request, blank, ports);
-    if ('status' in state) return state;
-    const call = new Call(this.ua, state, ports);
-    const participant = isCrowded(address, fromAddress.length) ? undefined : policy.admit(call);
-    if (!participant) {
-      this.count('sip_call_limit');
-      return { status: 503, headers: [['Retry-After', '30']], warning: 'Too many calls' };
-    }
-    const begin = (): void => {
-      call.begin(participant, 'called');
-      this.accept(incoming, call);
-    };
-    if (!adHocCall) {
-      begin();
-      return undefined;
-    }
-    const onSettled = (): void => void this.pendingCalls.delete(localTag);
-    const pending = new PendingCall(this.ua, incoming, call, participant, begin, onSettled);
-    this.pendingCalls.set(localTag, pending);
-    participant.startAdHocCall(adHocCall);
-    return undefined;
-  }
-
-  /** A refusal leaves the call as it was (RFC 3261 section 14.2, RFC 3311 section 5.2). */
-  private renegotiate(incoming: IncomingRequest, call: Call): Reply | undefined {
-    const { request, flow } = incoming;
-    const { state } = call;
-    const isInvite = request.method === 'INVITE';
-    const changesMedia = isInvite || sdpOf(request) !== undefined;
-    if (changesMedia && state.awaitingAnswer && call.unacknowledged) return { status: 491 };
-    const remoteTarget = contactOf(request) ?? state.dialog.remoteTarget;
-    const refreshed = { ...state, dialog: { ...state.dialog, remoteTarget } };
-    const next = negotiate(this.ua, request, refreshed, call.ports);
-    if ('status' in next) return next;
-    state.dialog.remoteTarget = remoteTarget;
-    state.session = next.session;
-    state.interval = next.interval;
-    state.awaitingAnswer = next.awaitingAnswer;
-    if (isInvite) state.inviteSequence = request.sequence;
-    call.moveTo(flow);
-    if (changesMedia) call.setAudio(next.audio);
-    this.accept(incoming, call, changesMedia);
-    return undefined;
-  }
-
-  private accept(incoming: IncomingRequest, call: Call, withSdp = true): void {
-    const { request } = incoming;
-    const headers: Header[] = [
-      ...recordedRoutes(request),
-      call.contact,
-      ...capabilities(this.methods),
-      ...intervalHeaders(call.state.interval),
-    ];
-    const content = withSdp ? { type: SDP_TYPE, text: call.state.session.text } : undefined;
-    call.sessionTimer.start(call.state.interval);
-    call.share();
-    const transaction = incoming.respond({ status: 200, headers, content });
-    if (request.method !== 'INVITE') return;
-    call.unacknowledged?.acknowledge();
-    call.unacknowledged = transaction;
-    transaction.onUnacknowledged = () => call.onUnacknowledged();
   }
 
   private capable(): Reply {

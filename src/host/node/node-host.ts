@@ -4,7 +4,7 @@ import { readNameService } from '../name-service.ts';
 import { aead, aesCtr, digest, hmacSha1, hmacSha256 } from './crypto.ts';
 import { openIcmp } from './icmp.ts';
 import { interfaces } from './interfaces.ts';
-import { copyBytes, gatherWords, mapBytes, sumWeights } from './kernels.ts';
+import { copyBytes, gatherWords, mapBytes, sumWeights } from './byte-kernels.ts';
 import { readFile } from './node-system.ts';
 import { opus } from './opus.ts';
 import { compressSamples, expandBytes, goertzel } from './sample-kernels.ts';

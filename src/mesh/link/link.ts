@@ -2,7 +2,7 @@
 import type { Context } from '../../common/context.ts';
 import { scopeOf } from '../../host/endpoint.ts';
 import type { Endpoint, Timer, UdpSocket } from '../../host/host.ts';
-import { ReliableLink } from '../messaging/reliable-link.ts';
+import { ReliableLink } from '../messaging/retransmission.ts';
 import type { Envelope } from '../security/envelope.ts';
 import type { Session } from '../security/sessions.ts';
 import type { Forwarding } from '../settings.ts';

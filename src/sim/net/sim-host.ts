@@ -19,7 +19,7 @@ import type {
   UdpSocket,
 } from '../../host/host.ts';
 import { aead, aesCtr, digest, hmacSha1, hmacSha256 } from '../../host/node/crypto.ts';
-import { copyBytes, gatherWords, mapBytes, sumWeights } from '../../host/node/kernels.ts';
+import { copyBytes, gatherWords, mapBytes, sumWeights } from '../../host/node/byte-kernels.ts';
 import { compressSamples, expandBytes, goertzel } from '../../host/node/sample-kernels.ts';
 import type { Clock } from './clock.ts';
 import { opusStub } from './opus-stub.ts';

@@ -5,7 +5,7 @@ import { Agent } from '../../agent.ts';
 import { Counters } from '../../common/counters.ts';
 import { Trace, type StateEvent, type TraceEvent } from '../../common/trace.ts';
 import type { Aead } from '../../host/host.ts';
-import { gatherWords } from '../../host/node/kernels.ts';
+import { gatherWords } from '../../host/node/byte-kernels.ts';
 import { BODY_AT } from '../../mesh/security/envelope.ts';
 import { emptyFrame } from '../../mesh/voice/frame.ts';
 import { VOICE_TAG, VoiceReader, Word } from '../../mesh/voice/layout.ts';

@@ -1,4 +1,5 @@
 // What the uplink brings: DNS answers, the provider's responses and challenges, and its calls.
+import assert from 'node:assert/strict';
 import { settingsOf, TRUNK } from '../../support/provider-rig.ts';
 import { DamagingCaller } from '../caller.ts';
 import { mutateBytes, mutateSip } from '../mutate.ts';
@@ -41,7 +42,8 @@ function damageRegistrations(site, random) {
 
 export function round(random) {
   const site = new Site();
-  site.clock.runUntil(() => site.provider.registered().length > 0, 60_000);
+  const isRegistered = () => site.provider.registered().length > 0;
+  assert.ok(site.clock.runUntil(isRegistered, 60_000), 'the trunk did not register');
   site.duringCall(() => {
     damageCalls(site, random);
     damageRegistrations(site, random);

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { VIA_LIMIT } from '../../../src/sip/parser.ts';
-import { TRANSACTION_LIMIT_BYTES } from '../../../src/sip/server-table.ts';
+import { TRANSACTION_LIMIT_BYTES } from '../../../src/sip/server-transaction-table.ts';
 import { TRANSACTION_LIMIT } from '../../../src/sip/stack.ts';
 import { CAPTURES, mutated } from '../../support/captures.ts';
 import { header, makeCall, makeRig, statusOf, voiceFrame } from '../../support/phone-rig.ts';

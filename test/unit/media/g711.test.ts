@@ -1,7 +1,7 @@
 import reference from 'alawmulaw';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import * as kernels from '../../../src/host/node/kernels.ts';
+import * as kernels from '../../../src/host/node/byte-kernels.ts';
 import { isAudible, PCMA, PCMU } from '../../../src/media/g711.ts';
 import { notePacket, TONES } from '../../../src/media/tones.ts';
 

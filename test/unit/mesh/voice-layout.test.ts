@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { copyBytes, gatherWords } from '../../../src/host/node/kernels.ts';
+import { copyBytes, gatherWords } from '../../../src/host/node/byte-kernels.ts';
 import { emptyFrame } from '../../../src/mesh/voice/frame.ts';
 import { VoiceReader, VoiceWriter, Word } from '../../../src/mesh/voice/layout.ts';
 import { Body, writeLength } from '../../../src/mesh/wire.ts';

@@ -9,7 +9,7 @@ import type { Session } from './session.ts';
 /** With those that have ended and are remembered for TFP7. The oldest of these makes room. */
 const TABLE_LIMIT = 4 * PRIVATE_CALL_LIMIT;
 
-export class PrivateCalls {
+export class PrivateCallTable {
   private readonly calls = new Set<PrivateCall>();
 
   constructor(private readonly device: DeviceContext) {}

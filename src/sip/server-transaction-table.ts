@@ -5,7 +5,7 @@ import { TRANSACTION_TIMEOUT_MS, type ServerTransaction } from './transactions.t
 /** For responses and keys, whose size the sender chooses. Small ones reach the count limit first. */
 export const TRANSACTION_LIMIT_BYTES = 1536 * 1024;
 
-export class ServerTable extends Map<string, ServerTransaction> {
+export class ServerTransactionTable extends Map<string, ServerTransaction> {
   private readonly timer: Timer;
   private keptBytes = 0;
 
