@@ -36,21 +36,25 @@ export async function addPhone(lab, user, router, options) {
   return phone;
 }
 
-/** A terminal, with a phone's record of what it said and heard. `answers` are to its SUBSCRIBEs. */
+/**
+ * A terminal, with a phone's record of what it said and heard. `answers` are the statuses of its
+ * SUBSCRIBEs, and `notifications` its NOTIFYs.
+ */
 export async function addTerminal(lab, user, router) {
   const record = await addPhone(lab, user, router);
   const { handset, heard } = record;
-  const answers = [];
+  const [answers, notifications] = [[], []];
   const options = {
     user,
     address: handset.address,
     server: { address: SERVICE_ADDRESS, port: SIP_PORT },
     onResponse: (status) => answers.push(status),
+    onNotify: (notification) => void notifications.push(notification),
     onRtp: ({ mark }) => mark && heard.push({ ...mark, atMs: performance.now() }),
   };
   const terminal = handset.namespace.inside(() => new ScriptedTerminal(createNodeHost(), options));
   lab.onClose(() => terminal.close());
-  return Object.assign(record, { terminal, answers });
+  return Object.assign(record, { terminal, answers, notifications });
 }
 
 /** Routers then cannot search for it, and must know it by the aliases that another router wrote. */

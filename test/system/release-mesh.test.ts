@@ -149,7 +149,7 @@ mixedTest('quiet phones are found by ping or by RTCP, and keep their places', as
 mixedTest('a terminal roams with its subscription and its turn', async (lab) => {
   const phone = await joinPhone(lab, 'phone', 'c');
   const rover = await addTerminal(lab, 'rover', 'a');
-  const { terminal, answers } = rover;
+  const { terminal, answers, notifications } = rover;
   const expectAccepted = async (count) => {
     await waitFor('the answer to the SUBSCRIBE', () => answers.length >= count);
     assert.equal(answers, Array(count).fill(200));
@@ -167,8 +167,11 @@ mixedTest('a terminal roams with its subscription and its turn', async (lab) => 
   await expectAccepted(2);
   await hearUnbroken(rover, phone);
   await phone.joinQueue();
+  notifications.length = 0;
   await roam(lab, rover, 'a');
   await hearUnbroken(rover, phone);
+  await waitFor("a's NOTIFY", () => notifications.length > 0);
+  assert.match(notifications.at(-1).subscriptionState, /^active;expires=3\d{3}$/);
 
   terminal.setMicrophone('off');
   await lab.move(rover.handset, 'd');
