@@ -1,8 +1,7 @@
-import { readdirSync } from 'node:fs';
 import { builtinModules } from 'node:module';
-import { URL } from 'node:url';
 import js from '@eslint/js';
 import typescript from 'typescript-eslint';
+import { accessImports } from './scripts/access-imports.js';
 
 /** What each layer may import, besides itself, `common`, `generated` and the Host interface. */
 const LAYERS = {
@@ -15,31 +14,6 @@ const LAYERS = {
   access: ['talk', 'mesh', 'sip', 'media', 'mcptt'],
   ops: ['access', 'talk', 'mesh', 'sip', 'media', 'mcptt'],
 };
-
-/** The shared parts of `access`, each with those that it may import. */
-const SHARED_ACCESS = {
-  voice: [],
-  accounts: [],
-  roaming: [],
-  keypad: ['voice'],
-  ua: ['voice', 'accounts', 'roaming', 'keypad'],
-};
-/** Every other folder there is an access module. */
-const ACCESS_MODULES = readdirSync(new URL('src/access', import.meta.url)).filter(
-  (name) => !name.endsWith('.ts') && !(name in SHARED_ACCESS),
-);
-
-/** All that `access` may see of the layers below it. */
-const OPEN_TO_ACCESS = [
-  'talk/api',
-  'talk/gateway-api',
-  'talk/calls/invitation',
-  'talk/floor/priority',
-  'talk/mesh-groups',
-  'talk/settings',
-  'mesh/api',
-  'mesh/voice/frame',
-];
 
 /** The simulator's folders. Each may import those before it. */
 const SIM_FOLDERS = ['net', 'clients', 'scenario', 'world', 'checks', 'report'];
@@ -77,15 +51,16 @@ function keepOutOf(names) {
 const importRules = (...patterns) => ({ 'no-restricted-imports': ['error', { patterns }] });
 
 /** For code that must run unchanged on every host. */
-function portableRules(forbidden, ...patterns) {
+function portableRules(forbidden) {
   const outside = keepOutOf([...forbidden, 'sim', 'node', 'router', 'main-\\w+']);
   return {
-    ...importRules(outside, NO_NODE, ...patterns),
+    ...importRules(outside, NO_NODE),
     'no-restricted-globals': ['error', ...WORLDLY_GLOBALS],
     'no-restricted-properties': ['error', { object: 'Math', property: 'random' }],
     'no-restricted-syntax': [
       'error',
       { selector: 'ImportExpression, :function[async=true]', message: 'No promises here.' },
+      { selector: 'TSImportType', message: 'Use `import type`, which the import rules can see.' },
     ],
   };
 }
@@ -96,40 +71,16 @@ function beyond(allowed) {
   return [...layers, 'agent'];
 }
 
-const ONLY_THROUGH_API = {
-  regex: `^\\.(.*/)(?!(${OPEN_TO_ACCESS.join('|')})\\.ts$)(talk|mesh)/`,
-  message: 'The access layer reaches talk and mesh only through their APIs.',
-};
-
-/** For the files in a folder of `access`, which may import none of these neighbours or layers. */
-function accessRules(folder, neighbours, layers = []) {
-  const up = folder === '' ? '\\./' : '\\.\\./';
-  const apart = {
-    regex: `^(${up}|.*/access/)(${neighbours.join('|')})(/|\\.ts$)`,
-    message: 'No access module imports another, and the shared code imports none.',
-  };
-  const forbidden = [...beyond(['access', ...LAYERS.access]), ...layers];
-  return {
-    files: [folder === '' ? 'src/access/*.ts' : `src/access/${folder}/**/*.ts`],
-    rules: portableRules(forbidden, ONLY_THROUGH_API, apart),
-  };
-}
-
-function sharedAccessRules([part, allowed]) {
-  const others = Object.keys(SHARED_ACCESS).filter((name) => !allowed.includes(name));
-  const knowsSip = part !== 'voice' && part !== 'keypad';
-  const neighbours = [...ACCESS_MODULES, ...others, 'module', 'access-layer'];
-  return accessRules(part, neighbours, knowsSip ? [] : ['sip']);
-}
-
 const layerRules = [
   ...Object.entries(LAYERS).map(([layer, allowed]) => ({
     files: [`src/${layer}/**/*.ts`],
     rules: portableRules(beyond([layer, ...allowed])),
   })),
-  accessRules('', ACCESS_MODULES),
-  ...Object.entries(SHARED_ACCESS).map(sharedAccessRules),
-  ...ACCESS_MODULES.map((name) => accessRules(name, [...ACCESS_MODULES, 'access-layer'])),
+  {
+    files: ['src/access/**/*.ts'],
+    plugins: { meshptt: { rules: { 'access-imports': accessImports } } },
+    rules: { 'meshptt/access-imports': 'error' },
+  },
   ...SIM_FOLDERS.map((folder, at) => ({
     files: [`src/sim/${folder}/*.ts`],
     rules: importRules(keepOutOf(SIM_FOLDERS.slice(at + 1))),

@@ -201,7 +201,7 @@ export type Answer = 'accept' | 'ask' | 'decline' | 'busy';
  * `grant` hands the floor over, ending any claim of ours. `deny` refuses even a pre-emptive
  * request. `queue` treats it as not pre-emptive: queued if that is possible, and otherwise denied.
  */
-export type FloorVerdict = 'standard' | 'grant' | 'deny' | 'queue';
+export type RequestDecision = 'standard' | 'grant' | 'deny' | 'queue';
 
 export interface Alert {
   readonly user: string;
@@ -229,7 +229,7 @@ export interface DeviceUser {
    * the `standard`, an idle floor says nothing and the requester takes it after 120 ms. This one
    * may give floor commands: its answer applies to the state that they leave.
    */
-  judge?(call: Call, request: Talker): FloorVerdict;
+  judge?(call: Call, request: Talker): RequestDecision;
 
   /** Its phase, type or (after a merge) identity and codec changed; not for `ended`. */
   onCall?(call: Call): void;

@@ -46,13 +46,11 @@ export function gatherStatus(
 function gatherPhones(talk: Talk): PhoneStatus[] {
   return talk
     .inReach()
-    .filter(
-      ({ record: listing }) => roleOf(listing) !== 'registration' && roleOf(listing) !== 'gateway',
-    )
-    .map(({ node, record: listing }) => ({
-      user: listing.user,
+    .filter(({ record }) => roleOf(record) !== 'registration' && roleOf(record) !== 'gateway')
+    .map(({ node, record }) => ({
+      user: record.user,
       node,
-      group: listing.group || null,
+      group: record.group || null,
     }))
     .sort((a, b) => a.node - b.node || Number(a.user > b.user) - Number(a.user < b.user));
 }
@@ -112,7 +110,7 @@ export function queryGroups(
   talk: Talk,
   onGroups: (groups: GroupStatus[]) => void,
 ): void {
-  const inUse = new Set(talk.inReach().flatMap(({ record: listing }) => listing.group || []));
+  const inUse = new Set(talk.inReach().flatMap(({ record }) => record.group || []));
   talk.floors.statusQuery.start(inUse, (replies) => {
     const groups = new Map(gatherGroups(mesh, talk).map((group) => [group.number, group]));
     for (const group of inUse) {

@@ -117,7 +117,7 @@ export interface Participant {
 
   /**
    * Rings these users' registrations, for a call in a new group; `echo` rings nobody. What comes
-   * of it is told through `onParty`, never during this call.
+   * of it is told through `onAdHocEvent`, never during this call.
    */
   startAdHocCall(options: AdHocOptions): void;
 
@@ -195,6 +195,7 @@ export interface TalkApi {
   online(): string[];
   statusOf(group: number): CallStatus;
 
+  /** Each role has one handler, so a module that roams needs a role of its own. */
   setRoamingHandler(role: Role, handler: RoamingHandler): void;
   /** The participant served elsewhere that has this alias. */
   find(alias: string): RemoteParticipant | undefined;

@@ -126,6 +126,7 @@ export class Talk implements TalkApi, GatewayApi {
   }
 
   setRoamingHandler(role: Role, handler: RoamingHandler): void {
+    if (this.roamingHandlers.has(role)) throw new Error(`two roaming handlers for role ${role}`);
     this.roamingHandlers.set(role, handler);
   }
 

@@ -55,7 +55,7 @@ test('ESLint keeps the access modules apart, and out of the layers below', async
   const isRefused = async (folder, path) => {
     const code = `export type { Thing } from '${path}';\n`;
     const [{ messages }] = await eslint.lintText(code, { filePath: `src/${folder}/probe.ts` });
-    return messages.some(({ ruleId }) => ruleId === 'no-restricted-imports');
+    return messages.some(({ ruleId }) => /-imports$/.test(ruleId));
   };
   const refused = [
     ['access/trunk', '../phone/call-policy.ts'],
@@ -69,11 +69,16 @@ test('ESLint keeps the access modules apart, and out of the layers below', async
     ['access/voice', '../ua/leg.ts'],
     ['access/voice', '../module.ts'],
     ['access', './trunk/uplink.ts'],
+    ['access/phone/page', '../../mcptt/gateway.ts'],
+    ['access/phone/page', '../../access-layer.ts'],
+    ['access/voice/opus', '../../ua/leg.ts'],
+    ['access/new-module', './../trunk/uplink.ts'],
     ['talk', '../access/module.ts'],
     ['sim/world', '../checks/checks.ts'],
   ];
   const allowed = [
     ['access/trunk', '../ua/call.ts'],
+    ['access/new-module/page', '../server.ts'],
     ['access/mcptt', '../../mcptt/device-api.ts'],
     ['access/mcptt', '../../talk/gateway-api.ts'],
     ['access/voice', '../../mesh/voice/frame.ts'],

@@ -29,7 +29,7 @@ export class CallTypeInterworking {
   /** The call's type and who set it, when we last looked. */
   private change = '';
   /** What that change is to the mesh: a copy of its own status, or a device's that it has been told. */
-  private standing: 'new' | 'copy' | 'told' = 'new';
+  private origin: 'new' | 'copy' | 'told' = 'new';
   private readonly lastTypes: HoldDown;
 
   constructor(
@@ -53,11 +53,11 @@ export class CallTypeInterworking {
   /** A gateway on standby only watches, so that it knows whose status it inherits. */
   watch(call: Call | undefined): void {
     const change = call ? `${call.type} ${call.changedBy}` : '';
-    if (change !== this.change) this.standing = 'new';
+    if (change !== this.change) this.origin = 'new';
     this.change = change;
     this.lastTypes.see(call ? [call.type] : []);
     if (!call || call.type === 'normal' || !this.owner.isGateway(call.changedBy)) return;
-    if (level(this.meshStatus()) >= level(call.type)) this.standing = 'copy';
+    if (level(this.meshStatus()) >= level(call.type)) this.origin = 'copy';
   }
 
   review(call: Call | undefined): void {
@@ -66,7 +66,7 @@ export class CallTypeInterworking {
     if (call?.phase !== 'active') return;
     const meshStatus = this.meshStatus();
     const wanted = call.kind === 'private' && meshStatus !== 'emergency' ? 'normal' : meshStatus;
-    const isOver = withdrawn || (this.standing === 'copy' && level(wanted) < level(call.type));
+    const isOver = withdrawn || (this.origin === 'copy' && level(wanted) < level(call.type));
     // A call comes down only all the way.
     if (isOver) call.setType('normal', this.owner.uri);
     if (level(wanted) > level(call.type)) call.setType(wanted, this.owner.uri);
@@ -76,7 +76,7 @@ export class CallTypeInterworking {
   /** True if the mesh has been told of a device's status, and someone there has cancelled it. */
   private tellMesh(call: Call | undefined): boolean {
     const { groupStatuses, group, owner } = this;
-    const crosses = call && call.type !== 'normal' && this.standing !== 'copy' && owner.emergencies;
+    const crosses = call && call.type !== 'normal' && this.origin !== 'copy' && owner.emergencies;
     const user = crosses ? meshName(call.changedBy) : undefined;
     const isCurrent = (it: RaisedStatus): boolean => it.user === user && it.status === call?.type;
     const isRaised = (): boolean => groupStatuses.raisedIn(group).some(isCurrent);
@@ -86,9 +86,9 @@ export class CallTypeInterworking {
       }
     }
     if (!call || user === undefined) return false;
-    if (this.standing === 'told') return !isRaised();
+    if (this.origin === 'told') return !isRaised();
     if (!isRaised() && owner.mayFlood()) groupStatuses.raiseStatus(group, user, call.type);
-    if (isRaised()) this.standing = 'told';
+    if (isRaised()) this.origin = 'told';
     return false;
   }
 }

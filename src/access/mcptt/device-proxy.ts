@@ -14,7 +14,7 @@ const ASK_AGAIN_MS = 500;
 
 export class DeviceProxy {
   private rtpIn: RtpIn | undefined;
-  private readonly backlog: SpeechBuffer<Speech>;
+  private readonly buffered: SpeechBuffer<Speech>;
   private status: CallStatus | undefined;
   private broadcast = false;
   /** Why it does not ask just now. */
@@ -25,7 +25,7 @@ export class DeviceProxy {
     private readonly deps: GatewayDeps,
     readonly participant: Participant,
   ) {
-    this.backlog = new SpeechBuffer(deps.context, TURN_START_LIMITS);
+    this.buffered = new SpeechBuffer(deps.context, TURN_START_LIMITS);
   }
 
   /** The mode of AMR-WB that the device has asked for in this turn. Hot. */
@@ -50,14 +50,14 @@ export class DeviceProxy {
   release(): void {
     this.status = this.pause = this.rtpIn = undefined;
     this.mayAskAtMs = 0;
-    this.backlog.clear();
+    this.buffered.clear();
     this.participant.release();
   }
 
   onFloor(event: FloorEvent): void {
     if (event.kind === 'warning') return;
     // Speech that has waited behind another talker is stale: the devices heard it long ago.
-    const waiting = this.backlog.take();
+    const waiting = this.buffered.take();
     if (event.kind === 'granted') {
       for (const speech of waiting) this.participant.speak(speech, true);
     } else if (event.kind !== 'queued') {
@@ -81,7 +81,7 @@ export class DeviceProxy {
     if (participant.mayTalk) return participant.speak(speech, audible);
     if (this.pause === 'silence' && audible) this.ask();
     const mayGetFloor = participant.floor === 'asking' || this.pause === 'unanswered';
-    if (mayGetFloor) this.backlog.add(copyFrame(speech), speech.durationMs);
+    if (mayGetFloor) this.buffered.add(copyFrame(speech), speech.durationMs);
     else if (audible) this.deps.context.counters.add('mcptt_speech_not_bridged');
   }
 

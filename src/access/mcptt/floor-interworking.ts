@@ -4,7 +4,7 @@ import type {
   Claim,
   Device,
   FloorNotice,
-  FloorVerdict,
+  RequestDecision,
   Talker,
 } from '../../mcptt/device-api.ts';
 import type { RtpPacket } from '../../media/rtp.ts';
@@ -118,7 +118,7 @@ export class FloorInterworking {
   }
 
   /** From what is known here: a device that has no answer in 120 ms takes the floor. */
-  judge(call: Call, request: Talker): FloorVerdict {
+  judge(call: Call, request: Talker): RequestDecision {
     const { speaker } = this;
     if (!speaker || call.kind === 'broadcast' || this.isSpeaker(call, request)) return 'standard';
     if (outranksSpeaker(request, speaker)) return 'grant';

@@ -1,5 +1,5 @@
 /** A device's private call to a user of the mesh. */
-import type { Call, Claim, FloorNotice, FloorVerdict, Talker } from '../../mcptt/device-api.ts';
+import type { Call, Claim, FloorNotice, RequestDecision, Talker } from '../../mcptt/device-api.ts';
 import type { RtpPacket } from '../../media/rtp.ts';
 import type { VoiceFrame } from '../../mesh/voice/frame.ts';
 import type { FloorEvent, ParticipantEvents, Speaker } from '../../talk/api.ts';
@@ -102,7 +102,7 @@ export class PrivateCall implements ParticipantEvents {
     this.reviewCaller();
   }
 
-  judge(request: Talker): FloorVerdict {
+  judge(request: Talker): RequestDecision {
     const { speaker } = this;
     if (!speaker) return 'standard';
     // The proxy's priority is 0: neither party has rank over the other in their own call.

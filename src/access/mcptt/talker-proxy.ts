@@ -37,14 +37,14 @@ export class TalkerProxy {
 
   private call: Call | undefined;
   private rtpOut: RtpOut | undefined;
-  private readonly backlog: SpeechBuffer<VoiceFrame>;
+  private readonly buffered: SpeechBuffer<VoiceFrame>;
   /** What we last told the floor. */
   private claimed: Claim | undefined;
   private wasRefused = false;
   private mayRequestAtMs = 0;
 
   constructor(private readonly deps: GatewayDeps) {
-    this.backlog = new SpeechBuffer(deps.context, TURN_START_LIMITS);
+    this.buffered = new SpeechBuffer(deps.context, TURN_START_LIMITS);
   }
 
   /** Gets the floor of `call`, or keeps it. Cheap to repeat. */
@@ -70,7 +70,7 @@ export class TalkerProxy {
   }
 
   release(): void {
-    this.backlog.clear();
+    this.buffered.clear();
     this.pause();
   }
 
@@ -85,7 +85,7 @@ export class TalkerProxy {
     if (call !== this.call) return;
     if (notice === 'offered') call.floor.accept();
     // At once, or the talker's next frame might overtake them.
-    if (notice === 'granted') this.speakBacklog(call);
+    if (notice === 'granted') this.speakBuffered(call);
     if (notice !== 'denied' && notice !== 'queued') return;
     if (this.claimed?.priority === HIGHEST_PRIORITY) {
       this.mayRequestAtMs = this.deps.context.host.nowMs() + REQUEST_AGAIN_MS;
@@ -99,7 +99,7 @@ export class TalkerProxy {
     const isActive = call?.phase === 'active';
     const maySend = isActive && (call.floorPort === 0 || call.floor.state === 'has-permission');
     if (maySend) this.rtpOutFor(call).voiceOut.playVoice(frame);
-    else this.backlog.add(copyFrame(frame), frame.durationMs);
+    else this.buffered.add(copyFrame(frame), frame.durationMs);
   }
 
   /** Hot. */
@@ -112,9 +112,9 @@ export class TalkerProxy {
     return this.rtpOut;
   }
 
-  private speakBacklog(call: Call): void {
+  private speakBuffered(call: Call): void {
     if (call.phase !== 'active' || call.floor.state !== 'has-permission') return;
-    const frames = this.backlog.take();
+    const frames = this.buffered.take();
     if (frames.length > 0) this.rtpOutFor(call).voiceOut.catchUp(frames);
   }
 
@@ -124,7 +124,7 @@ export class TalkerProxy {
       this.claimed = claim;
       call.floor.request(claim);
     }
-    this.speakBacklog(call);
+    this.speakBuffered(call);
   }
 
   /** The talker's own claim is tried if it should do. Failing that, we outbid the device. */

@@ -38,7 +38,7 @@ export class Takeover {
 
   /**
    * Claims the call that has this alias, if another router has one for the sender's address.
-   * `keep` is asked only then, to copy the packet. One that fails `vet` is dropped instead.
+   * `keep` is asked only then, to copy the packet. One that fails `check` is dropped instead.
    */
   claim(alias: string, from: Endpoint, keep: () => Replay, check?: PacketCheck): boolean {
     const remote = this.replaying ? undefined : this.talk.find(alias);

@@ -12,7 +12,7 @@ type Phase = 'idle' | 'offered' | 'accepted' | 'refused';
 /** One turn, as it is offered to one subscriber. */
 export interface Offer {
   readonly speaker: Speaker;
-  readonly backlog: SpeechBuffer<VoiceFrame>;
+  readonly buffered: SpeechBuffer<VoiceFrame>;
 }
 
 export interface ListeningOwner {
@@ -41,7 +41,10 @@ export class Listening {
   onSpeaker(speaker: Speaker | undefined): boolean {
     const { offer } = this;
     if (speaker?.id === offer?.speaker.id && speaker?.group === offer?.speaker.group) return false;
-    this.offer = speaker && { speaker, backlog: new SpeechBuffer(this.context, TURN_START_LIMITS) };
+    this.offer = speaker && {
+      speaker,
+      buffered: new SpeechBuffer(this.context, TURN_START_LIMITS),
+    };
     // A refusal that was given at another router still stands.
     if (speaker?.id === this.owner.state.refusedTalker) {
       this.enter('refused');
@@ -55,7 +58,7 @@ export class Listening {
   /** Hot. */
   onVoice(frame: Readonly<VoiceFrame>): void {
     if (this.phase === 'accepted') return this.owner.media.voiceOut.playVoice(frame);
-    if (this.hears === 'unsure') this.offer!.backlog.add(copyFrame(frame));
+    if (this.hears === 'unsure') this.offer!.buffered.add(copyFrame(frame));
   }
 
   /** The NOTIFY that told of `offer`, or of no turn, has been answered. */
@@ -63,8 +66,8 @@ export class Listening {
     if (!offer) return this.offer ? undefined : this.noteRefusal(0);
     const { media } = this.owner;
     // A short turn may be over by now, and is still worth hearing.
-    if (accepted) for (const frame of offer.backlog.take()) media.voiceOut.playVoice(frame);
-    else offer.backlog.clear();
+    if (accepted) for (const frame of offer.buffered.take()) media.voiceOut.playVoice(frame);
+    else offer.buffered.clear();
     if (offer !== this.offer || this.phase === 'refused') return;
     this.enter(accepted ? 'accepted' : 'refused');
     if (accepted) return;

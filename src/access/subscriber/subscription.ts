@@ -264,10 +264,10 @@ export class Subscription extends Leg<SubscriptionState> {
       floor: hasTurn ? 'granted' : loss && `lost;reason=${loss}`,
     };
     const remainingMs = state.expiresAtMs - this.access.context.host.nowMs();
-    const standing = `active;expires=${Math.max(Math.ceil(remainingMs / 1000), 1)}`;
+    const subscriptionState = `active;expires=${Math.max(Math.ceil(remainingMs / 1000), 1)}`;
     const hasSdp = state.sdpOwed;
     this.isInformed = false;
-    return this.sendNotify(standing, notifyState, (response) => {
+    return this.sendNotify(subscriptionState, notifyState, (response) => {
       onDone();
       if (!this.survives(response)) return;
       this.listening.onAnswer(offer, response.status < 300);
@@ -301,7 +301,7 @@ export class Subscription extends Leg<SubscriptionState> {
   }
 
   private sendNotify(
-    standing: string,
+    subscriptionState: string,
     notifyState: NotifyState,
     onOutcome: Outcome,
   ): ClientTransaction {
@@ -309,7 +309,7 @@ export class Subscription extends Leg<SubscriptionState> {
     const headers: Header[] = [
       this.contact,
       eventHeader(eventId),
-      ['Subscription-State', standing],
+      ['Subscription-State', subscriptionState],
       ...notifyHeaders(notifyState),
     ];
     const content = sdpOwed ? { type: SDP_TYPE, text: session.text } : undefined;

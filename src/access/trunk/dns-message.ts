@@ -2,13 +2,14 @@
 import { Buffer } from 'buffer';
 import * as dns from 'dns-packet';
 
-/** The library's decoders for single entries, which its types leave out. */
+/** The library's decoders for one name and one record, which its types leave out. */
 declare module 'dns-packet' {
   interface EntryDecoder<Entry> {
     (message: Buffer, offset: number): Entry;
     /** The length of the entry last decoded. */
     readonly bytes: number;
   }
+  const name: { decode: EntryDecoder<string> };
   const answer: { decode: EntryDecoder<dns.Answer> };
 }
 
@@ -43,6 +44,10 @@ const RCODE_MASK = 0xf;
 const NO_ERROR = 0;
 const NO_SUCH_NAME = 3;
 
+/** Section 4.1.3: after its name, a record has TYPE, CLASS, TTL and RDLENGTH. */
+const RDLENGTH_AT = 8;
+const FIXED_BYTES = 10;
+
 const HOST_NAME = /^([\w-]{1,63}(\.|$))*$/;
 
 export function writeQuestion({ id, name, type }: Question): Uint8Array {
@@ -69,11 +74,8 @@ export function parseAnswer(bytes: Uint8Array, question: Question): Answer | und
 
 /** The header and the questions, since the library gives nothing of a message that is cut short. */
 function decodeHead(message: Buffer): dns.DecodedPacket | undefined {
-  try {
-    return dns.decode(Buffer.from(message).fill(0, ANSWER_COUNT_AT, HEADER_BYTES));
-  } catch {
-    return undefined;
-  }
+  const withoutRecords = Buffer.from(message);
+  return attempt(() => dns.decode(withoutRecords.fill(0, ANSWER_COUNT_AT, HEADER_BYTES)));
 }
 
 function isAnswerTo({ id, type, questions = [] }: dns.Packet, question: Question): boolean {
@@ -82,21 +84,34 @@ function isAnswerTo({ id, type, questions = [] }: dns.Packet, question: Question
   return asked!.name.toLowerCase() === question.name && asked!.type === question.type;
 }
 
-/** The answer section, up to the first record that is damaged or incomplete. */
+/** The answer section, up to the first record that is cut short. */
 function wholeRecords(message: Buffer, start: number): dns.Answer[] {
   const records: dns.Answer[] = [];
-  const count = message.readUInt16BE(ANSWER_COUNT_AT);
-  try {
-    for (let at = start; records.length < count;) {
-      const record = dns.answer.decode(message, at);
-      at += dns.answer.decode.bytes;
-      if (at > message.length) break;
-      records.push(record);
-    }
-  } catch {
-    // The library throws a plain Error at anything malformed.
+  let at = start;
+  for (let left = message.readUInt16BE(ANSWER_COUNT_AT); left > 0; left--) {
+    const end = attempt(() => recordEnd(message, at));
+    if (end === undefined || end > message.length) break;
+    const record = attempt(() => dns.answer.decode(message.subarray(0, end), at));
+    // The library reads an address at its usual length, whatever RDLENGTH says.
+    if (record && at + dns.answer.decode.bytes === end) records.push(record);
+    at = end;
   }
   return records;
+}
+
+function recordEnd(message: Buffer, start: number): number {
+  dns.name.decode(message, start);
+  const fixedAt = start + dns.name.decode.bytes;
+  return fixedAt + FIXED_BYTES + message.readUInt16BE(fixedAt + RDLENGTH_AT);
+}
+
+/** The library throws a plain Error at anything malformed. */
+function attempt<Result>(decode: () => Result): Result | undefined {
+  try {
+    return decode();
+  } catch {
+    return undefined;
+  }
 }
 
 function serviceIn({ priority = 0, weight = 0, port, target }: dns.SrvData): ServiceRecord[] {

@@ -1,7 +1,7 @@
 /** The link-state database: the newest known version of every router's records (OSPF's LSAs). */
 import type { Stamp } from '../wire.ts';
 
-export const RecordKind = { links: 1, groups: 2, listing: 3, notice: 4 } as const;
+export const RecordKind = { links: 1, groups: 2, directory: 3, notice: 4 } as const;
 
 export const RECORD_LIMIT_BYTES = 1100;
 const ORIGIN_LIMIT = 1024;

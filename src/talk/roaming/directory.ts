@@ -45,13 +45,13 @@ export class Directory {
     private readonly mesh: Mesh,
     private readonly events: DirectoryEvents,
   ) {
-    mesh.watch(RecordKind.listing, (origin, slot, stored) => this.update(origin, slot, stored));
+    mesh.watch(RecordKind.directory, (origin, slot, stored) => this.update(origin, slot, stored));
   }
 
   publish(record: DirectoryRecord): void {
     const slot = this.slots.get(record.participant) ?? this.takeSlot();
     this.slots.set(record.participant, slot);
-    this.mesh.publish(RecordKind.listing, slot, DirectoryRecord.encode(record).finish());
+    this.mesh.publish(RecordKind.directory, slot, DirectoryRecord.encode(record).finish());
   }
 
   /**
@@ -68,7 +68,7 @@ export class Directory {
       missing,
       ended: true,
     }).finish();
-    this.mesh.publish(RecordKind.listing, slot, note);
+    this.mesh.publish(RecordKind.directory, slot, note);
   }
 
   /** Each participant once, whether or not its router can be reached. */

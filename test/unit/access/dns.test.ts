@@ -56,6 +56,22 @@ test('a name that does not exist is an answer, and a server failure is not', () 
   assert.equal(conclusive, [true, false, true, false]);
 });
 
+test('a record of the wrong length, or a malformed one of another type, is passed over', () => {
+  const cases = [
+    ['A', aRecord('192.0.2.1'), '192.0.2.1'],
+    ['AAAA', [0x20, 1, 0xd, 0xb8, ...Array(11).fill(0), 1], '2001:db8::1'],
+  ];
+  for (const [type, sound, address] of cases) {
+    for (const length of [0, 3, 4, 5, 16, 17].filter((other) => other !== sound.length)) {
+      const bytes = answerTo(ask(type), [Array(length).fill(63), sound]);
+      assert.equal(parseAnswer(bytes, ask(type)).addresses, [address], `${type} of ${length}`);
+
+      const [TXT, typeAt] = [16, writeQuestion(ask(type)).length + 3];
+      assert.equal(parseAnswer(bytes.with(typeAt, TXT), ask(type)).addresses, [address]);
+    }
+  }
+});
+
 test('a damaged answer, or a loop of pointers, gives only sound records', () => {
   const loop = [0, 0, 0, 0, 0, 0, 0xc0, 52];
   assert.equal(parseAnswer(answerTo(ask('SRV'), [loop]), ask('SRV')).services, []);
