@@ -36,7 +36,7 @@ export const TABLE_HEAD = [
   '|---|--:|--:|--:|--:|--:|---|---|',
 ].join('\n');
 
-/** A row of a Markdown table, as docs/develop/benchmarks.md has it. */
+/** A row of a Markdown table. */
 export function tableRow(figure) {
   const { name, unit, samples, failures = 0, decimals = 0 } = figure;
   const statistics = Object.values(PERCENTS).map(
