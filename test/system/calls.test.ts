@@ -1,15 +1,13 @@
 // Debian's baresip and linphonec, across three routers: a conference, private calls, a pre-emption.
-import { setTimeout as sleep } from 'node:timers/promises';
 import { test } from 'uvu';
 import * as assert from '../support/assert.ts';
 import { startCapture } from '../support/lab/capture.ts';
+import { assertUnheard, expectHeard, expectTone } from '../support/lab/hearing.ts';
 import { NODE_AGENT, ROUTER_AGENT, SERVICE_ADDRESS, withLab } from '../support/lab/lab.ts';
 import { startBaresip, startLinphone } from '../support/lab/softphones.ts';
-import { shareHeard, synthesise } from '../support/lab/speech.ts';
-import { shareOfTune } from '../support/lab/tunes.ts';
+import { synthesise } from '../support/lab/speech.ts';
+import { PATIENT_FLOOR, takeFloor } from '../support/lab/turns.ts';
 
-const HEARD_SHARE = 0.6;
-const SETTLE_MS = 1000;
 const CHIEF = "config user\n\toption name 'chief'\n\toption password 'pw'\n\toption priority '9'\n";
 
 const uri = (target) => `sip:${target}@${SERVICE_ADDRESS}`;
@@ -25,7 +23,7 @@ function withMesh(options, action) {
   return withLab('a-b b-c', async (lab) => {
     await lab.startMesh((router) => ({
       command: router === 'b' ? NODE_AGENT : ROUTER_AGENT,
-      options: { silence_release: 0, ...options },
+      options: { ...PATIENT_FLOOR, ...options },
       sections: CHIEF,
     }));
     await action(lab, (what, accept) => lab.routers.b.agent.waitForStatus(what, accept));
@@ -53,11 +51,6 @@ test('a conference that one accepts and one rejects, a pre-emption in it, and a 
     });
     const carol = await startBaresip(lab, 'carol', 'b', { registers: true });
     const bob = await registerLinphone(lab, 'bob', 'c');
-    const talkerIs = (user) =>
-      lab.routers.a.agent.waitForStatus(
-        `talker ${user}`,
-        ({ groups }) => groups[0]?.talker === user,
-      );
     await waitUntilOnline(lab, 'bob,carol,chief');
     await bob.command(`chat ${uri('ptt')} who`, /3 online\s+bob\s+carol\s+chief/);
 
@@ -75,20 +68,15 @@ test('a conference that one accepts and one rejects, a pre-emption in it, and a 
     const report = synthesise(lab.directory, 'Two hikers are at the north ridge.', 'en+f3');
     const order = synthesise(lab.directory, 'All teams come back to the cabin.', 'en+m3');
     const unheard = synthesise(lab.directory, 'Who has all the coffee?', 'en+m1');
-    bob.press('5');
-    await talkerIs('bob');
+    await takeFloor(lab.routers.a.agent, bob);
     await bob.say(report);
-    await sleep(SETTLE_MS);
-    chief.press('5');
-    await talkerIs('chief');
+    await expectHeard(chief, report);
+    await takeFloor(lab.routers.a.agent, chief);
+    await expectTone(bob, 'lost');
     await Promise.all([chief.say(order), bob.say(unheard)]);
-    await sleep(SETTLE_MS);
+    await expectHeard(bob, order);
     await expectLog(bob, /ended/, () => expectLog(chief, /terminated/, () => chief.press('00')));
-    const [chiefHeard, bobHeard] = [chief.recording(), bob.recording()];
-    assert.ok(shareHeard(report, chiefHeard) >= HEARD_SHARE, 'the chief heard bob');
-    assert.ok(shareHeard(order, bobHeard) >= HEARD_SHARE, 'bob heard the chief');
-    assert.is(shareHeard(unheard, chiefHeard), 0, 'bob was heard after losing the floor');
-    assert.ok(shareOfTune({ notesHz: [300] }, bobHeard) > 0, 'bob heard that he lost it');
+    assertUnheard(chief, unheard);
 
     await expectLog(carol, /Incoming call from.*bob/, () =>
       bob.program.type(`call ${uri('carol')}`),
@@ -101,9 +89,8 @@ test('a conference that one accepts and one rejects, a pre-emption in it, and a 
       return group?.kind === 'private' && group.talker === 'carol';
     });
     await carol.say(report);
-    await sleep(SETTLE_MS);
+    await expectHeard(bob, report);
     await expectLog(bob, /ended/, () => carol.hangUp());
-    assert.ok(shareHeard(report, bob.recording()) >= HEARD_SHARE, 'bob heard carol');
     await waitFor('carol to be gone', (status) => {
       return status.phones.length === 0 && status.online.join() === 'bob,chief';
     });
@@ -136,7 +123,6 @@ test('phones that insist on SRTP are rung, one over TCP, and talk in full duplex
     await assert.eventually(() =>
       assert.match(lab.routers.c.agent.log, /bob .* answered\n.* with SRTP/),
     );
-    await capture.stop();
     const invitations = await capture.fields('sip.Method == INVITE', [
       'ip.src',
       'sip.Via.transport',
@@ -146,10 +132,9 @@ test('phones that insist on SRTP are rung, one over TCP, and talk in full duplex
     const question = synthesise(lab.directory, 'Two hikers are at the north ridge.', 'en+f3');
     const answer = synthesise(lab.directory, 'We are on our way with a stretcher.', 'en+m3');
     await Promise.all([alice.say(question), bob.say(answer)]);
-    await sleep(SETTLE_MS);
+    await expectHeard(alice, answer);
+    await expectHeard(bob, question);
     await expectLog(bob, /ended/, () => alice.hangUp());
-    assert.ok(shareHeard(answer, alice.recording()) >= HEARD_SHARE, 'alice heard bob');
-    assert.ok(shareHeard(question, bob.recording()) >= HEARD_SHARE, 'bob heard alice');
   }));
 
 test.run();

@@ -2,7 +2,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, readdirSync } from 'node:fs';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { test } from 'uvu';
 import { waitFor } from '../support/agent-process.ts';
 import * as assert from '../support/assert.ts';
@@ -28,7 +27,7 @@ test('a cut link keeps its carrier, and can be mended', () =>
 
 test('a killed router answers nothing, not even neighbour discovery or ARP', () =>
   withLab('a-b', async (lab) => {
-    const { a } = lab.routers;
+    const { a, b } = lab.routers;
     await lab.startMesh();
     const { talker, listener } = await joinPhones(lab, { talker: 'a', listener: 'b' });
     await talker.takeFloor();
@@ -38,8 +37,11 @@ test('a killed router answers nothing, not even neighbour discovery or ARP', () 
     const access = await startCapture(lab, listener.handset, 'wlan0');
     await a.namespace.ip('neighbour flush dev to-b');
     await listener.handset.namespace.ip('neighbour flush dev wlan0');
+    a.namespace.start(['busybox', 'ping', '-c', '3', `${b.linkLocalAddress}%to-b`]);
     await waitForNeighbours(a, 0);
-    await sleep(1500);
+    // A second request shows that the first had its time to be answered.
+    await mesh.waitForPackets('icmp6[icmp6type] = icmp6-neighborsolicit', 2);
+    await access.waitForPackets('arp', 2);
     const senders = async (capture, filter, field) => [
       ...new Set((await capture.fields(filter, [field])).flat()),
     ];

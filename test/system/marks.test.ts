@@ -8,8 +8,14 @@ import { PIN, startProvider, TRUNK_SECTION } from '../support/lab/provider.ts';
 
 const UPLINK_ADDRESS = '10.9.1.2';
 const [CS5, EF] = ['40', '46'];
+/** In tcpdump's language, by the first two bytes of RTP and RTCP. */
+const PCMU_PACKET = 'udp[8:2] & 0xc07f = 0x8000';
+const RTCP_REPORT = 'udp[8:2] & 0xc0fe = 0x80c8';
 
 async function marksFrom(address, capture) {
+  for (const kind of [PCMU_PACKET, RTCP_REPORT]) {
+    await capture.waitForPackets(`src ${address} and ${kind}`);
+  }
   const filter = `ip.src == ${address} && !icmp && (sip || rtp || rtcp)`;
   const rows = await capture.fields(filter, ['frame.protocols', 'ip.dsfield.dscp']);
   const marks = rows.map(([protocols, mark]) => `${/udp:(\w+)/.exec(protocols)[1]} ${mark}`);

@@ -1,10 +1,9 @@
 // Two MCPTT devices at router a, and Debian's baresip at router c, two hops away.
-import { setTimeout as sleep } from 'node:timers/promises';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { waitFor } from '../support/agent-process.ts';
-import { AMR_WB_AGENT } from '../support/amr-wb.ts';
-import { ROUTER_AGENT, withLab } from '../support/lab/lab.ts';
+import { assertUnheard, expectHeard } from '../support/lab/hearing.ts';
+import { AMR_WB_AGENT, ROUTER_AGENT, withLab } from '../support/lab/lab.ts';
 import {
   AMR_WB_SOUND,
   GROUP_ADDRESS,
@@ -13,11 +12,9 @@ import {
   startDevice,
 } from '../support/lab/mcptt-device.ts';
 import { startBaresip } from '../support/lab/softphones.ts';
-import { compose, shareOfTune } from '../support/lab/tunes.ts';
+import { compose, toneTune } from '../support/lab/tunes.ts';
+import { PATIENT_FLOOR } from '../support/lab/turns.ts';
 
-const HEARD_SHARE = 0.6;
-/** For the end of a tune to pass through baresip's buffers. */
-const TAIL_MS = 500;
 const SECTION = `config mcptt
 	option group '12'
 	option group_uri '${GROUP_URI}'
@@ -31,7 +28,7 @@ function withSite(gatewayCommand, sound, action) {
   return withLab('a-b b-c', async (lab) => {
     await lab.startMesh((router) => ({
       command: router === 'a' ? gatewayCommand : ROUTER_AGENT,
-      options: { silence_release: 0 },
+      options: PATIENT_FLOOR,
       sections: router === 'a' ? SECTION : '',
     }));
     const ann = await startDevice(lab, 'ann', 'a', sound);
@@ -51,12 +48,8 @@ function withSite(gatewayCommand, sound, action) {
   });
 }
 
-function assertHeard(recording, heard, unheard = []) {
-  for (const tune of heard) {
-    const share = shareOfTune(tune, recording);
-    assert.ok(share >= HEARD_SHARE, `heard ${share} of ${tune.notesHz}`);
-  }
-  for (const tune of unheard) assert.is(shareOfTune(tune, recording), 0, `heard ${tune.notesHz}`);
+async function expectAllHear(listeners, tune) {
+  for (const listener of listeners) await expectHeard(listener, tune);
 }
 
 for (const [command, sound] of [
@@ -73,28 +66,32 @@ for (const [command, sound] of [
       await lab.routers.a.agent.waitForStatus('the call', ({ mcptt }) => mcptt[0].call);
       await waitFor('bob to join', () => bob.call);
 
-      for (const [device, speech] of [
-        [ann, anns],
-        [bob, bobs],
+      for (const [device, speech, other] of [
+        [ann, anns, bob],
+        [bob, bobs, ann],
       ]) {
         await device.takeFloor();
         await groupHas('talker', device.uri);
         await device.say(speech.payloads);
         device.call.floor.release();
         await groupHas('talker', null);
+        await expectAllHear([other, phone], speech);
       }
       phone.press('5');
       await groupHas('talker', 'carol');
       await phone.say(carols);
-      await sleep(TAIL_MS);
+      await expectAllHear([ann, bob], carols);
 
       ann.call.setType('emergency');
       await ann.takeFloor();
       await groupHas('talker', ann.uri);
       await groupHas('status', 'emergency');
+      // A phone's tones take the place of any voice, so ann waits for their end.
+      for (const tone of ['lost', 'emergency']) await expectHeard(phone, toneTune(tone));
       await Promise.all([ann.say(annsEmergency.payloads), phone.say(preempted)]);
       await phone.play(phone.silence.file);
       ann.call.floor.release();
+      await expectAllHear([bob, phone], annsEmergency);
       ann.call.setType('normal');
       await groupHas('status', 'normal');
       await waitFor('the emergency to end for bob', () => bob.call.type === 'normal');
@@ -105,17 +102,14 @@ for (const [command, sound] of [
       await waitFor('bob to be pre-empted', () => bob.notices.includes('pre-empted'));
       await waitFor('the emergency to reach ann', () => ann.call.type === 'emergency');
       await Promise.all([phone.say(carolsEmergency), bob.say(preempted.payloads)]);
-      await sleep(TAIL_MS);
+      await expectAllHear([ann, bob], carolsEmergency);
 
       const { mcptt, findings } = await lab.routers.a.agent.status();
       assert.equal([mcptt[0].call.codec, findings], [sound.codec.name, []]);
-      assertHeard(await phone.hangUp(), [anns, bobs, annsEmergency], [carols, preempted]);
-      assertHeard(ann.recording(), [bobs, carols, carolsEmergency], [anns, preempted]);
-      assertHeard(
-        bob.recording(),
-        [anns, carols, annsEmergency, carolsEmergency],
-        [bobs, preempted],
-      );
+      await phone.hangUp();
+      assertUnheard(phone, carols, preempted);
+      assertUnheard(ann, anns, preempted);
+      assertUnheard(bob, bobs, preempted);
     }));
 }
 

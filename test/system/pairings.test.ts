@@ -1,16 +1,14 @@
 // Debian's baresip and linphonec hear each other across the mesh, in every pairing of codecs and
-// with each way that they have of sending keys. The labs run side by side, since they mostly wait.
+// with each way that they have of sending keys.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { test } from 'uvu';
 import * as assert from '../support/assert.ts';
+import { assertUnheard } from '../support/lab/hearing.ts';
 import { MIPS_AGENT, NODE_AGENT, ROUTER_AGENT, withLab } from '../support/lab/lab.ts';
-import { compose, shareOfTune } from '../support/lab/tunes.ts';
 import { startBaresip, startLinphone } from '../support/lab/softphones.ts';
+import { compose } from '../support/lab/tunes.ts';
+import { agentOf, PATIENT_FLOOR, takeFloor, takeTurn } from '../support/lab/turns.ts';
 
-const LANES = 3;
-/** On a busy machine the phones themselves drop some audio. */
-const HEARD_SHARE = 0.5;
-const SETTLE_MS = 600;
 const SILENT_GROUP_MS = 120_000;
 const TUNES_HZ = { alice: [350, 550, 750, 1100], bob: [450, 650, 850, 1300] };
 
@@ -50,15 +48,7 @@ function linphoneOptions(codec, keys, { srtp }) {
     `use_info=${Number(keys.includes('INFO'))}`,
     `media_encryption=${srtp ? 'srtp' : 'none'}`,
   ];
-  return { config: [...config, ...codecs] };
-}
-
-const agentOf = (lab, phone) => lab.routers[phone.handset.router].agent;
-
-async function pressFloorKey(lab, phone, talker) {
-  phone.press('5');
-  const accept = ({ groups }) => groups[0]?.talker === talker;
-  await agentOf(lab, phone).waitForStatus(`the talker to be ${talker}`, accept);
+  return { config: [...config, ...codecs], rate: codec === 'opus' ? 48_000 : 8000 };
 }
 
 /** What the agents have logged about a phone's codec and keys. */
@@ -77,7 +67,7 @@ function expectedHabits(codec, keys, srtp) {
 }
 
 async function converse(lab, [aliceCodec, bobCodec, keys, rest = {}]) {
-  const options = { silence_release: 0, mesh_codec: rest.meshCodec ?? 'none' };
+  const options = { ...PATIENT_FLOOR, mesh_codec: rest.meshCodec ?? 'none' };
   await lab.startMesh({ command: COMMANDS[rest.host ?? 'x86_64'], options });
   const alice = await startBaresip(lab, 'alice', 'a', baresipOptions(aliceCodec, rest));
   const bob = await startLinphone(lab, 'bob', 'b', linphoneOptions(bobCodec, keys, rest));
@@ -92,23 +82,17 @@ async function converse(lab, [aliceCodec, bobCodec, keys, rest = {}]) {
   );
   if (rest.roam) {
     await Promise.all([lab.move(alice.handset, 'b'), lab.move(bob.handset, 'a')]);
-    await agentOf(lab, alice).waitForStatus('the two to change places', (status) =>
-      status.phones.every(({ user, node }) => node === (user === 'alice' ? 2 : 1)),
-    );
+    await agentOf(lab, alice).waitForStatus('the two to change places', (status) => {
+      const places = status.phones.map(({ user, node }) => `${user} ${node}`);
+      return places.sort().join() === 'alice 2,bob 1';
+    });
   }
   for (const [index, phone] of phones.entries()) {
-    await pressFloorKey(lab, phone, phone.user);
-    await phone.say(tunes[index]);
-    await sleep(SETTLE_MS);
-    await pressFloorKey(lab, phone, null);
+    await takeTurn(agentOf(lab, phone), phone, tunes[index], phones[1 - index]);
   }
-  const recordings = await Promise.all(phones.map((phone) => phone.hangUp()));
+  await Promise.all(phones.map((phone) => phone.hangUp()));
 
-  for (const [index, { user }] of phones.entries()) {
-    const share = shareOfTune(tunes[index], recordings[1 - index]);
-    assert.ok(share >= HEARD_SHARE, `only ${Math.round(100 * share)}% of ${user} was heard`);
-    assert.is(shareOfTune(tunes[index], recordings[index]), 0, `${user}'s own voice came back`);
-  }
+  phones.forEach((phone, index) => assertUnheard(phone, tunes[index]));
   assert.equal(habitsOf(lab, alice), expectedHabits(aliceCodec, 'events', rest.srtp));
   assert.equal(habitsOf(lab, bob), expectedHabits(bobCodec, keys, rest.srtp));
 }
@@ -118,30 +102,24 @@ async function sitInSilence(lab) {
   const bob = await startLinphone(lab, 'bob', 'a');
   await bob.dial('12');
   await sleep(SILENT_GROUP_MS);
-  await pressFloorKey(lab, bob, 'bob');
+  await takeFloor(agentOf(lab, bob), bob);
   assert.not.match(bob.program.log, /ended/);
 }
 
-const lanes = Array.from({ length: LANES }, () => Promise.resolve());
-const failureOf = (run) => run.then(() => undefined).catch((error) => error);
+// It passes its two minutes beside the other tests.
+const silentFailure = withLab('a', sitInSilence).catch((error) => error);
 
-function testOutcome(name, failure) {
-  test(name, async () => {
-    const error = await failure;
-    if (error) throw error;
-  });
+for (const pairing of PAIRINGS) {
+  const [aliceCodec, bobCodec, keys, rest] = pairing;
+  const name = `baresip in ${aliceCodec}, linphonec in ${bobCodec} with keys by ${keys}`;
+  test(rest ? `${name}, ${JSON.stringify(rest)}` : name, () =>
+    withLab('a-b', (lab) => converse(lab, pairing)),
+  );
 }
 
-PAIRINGS.forEach((pairing, index) => {
-  const [aliceCodec, bobCodec, keys, rest] = pairing;
-  const run = lanes[index % LANES].then(() => withLab('a-b', (lab) => converse(lab, pairing)));
-  lanes[index % LANES] = failureOf(run);
-  const name = `baresip in ${aliceCodec}, linphonec in ${bobCodec} with keys by ${keys}`;
-  testOutcome(rest ? `${name}, ${JSON.stringify(rest)}` : name, lanes[index % LANES]);
+test('a default linphonec stays in a silent group for two minutes', async () => {
+  const error = await silentFailure;
+  if (error) throw error;
 });
-testOutcome(
-  'a default linphonec stays in a silent group for two minutes',
-  failureOf(withLab('a', sitInSilence)),
-);
 
 test.run();

@@ -1,21 +1,17 @@
 // Debian's baresip and linphonec over TCP, with passwords, and on IPv6.
 import { createSocket } from 'node:dgram';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { test } from 'uvu';
 import { waitFor } from '../support/agent-process.ts';
 import * as assert from '../support/assert.ts';
+import { expectTone } from '../support/lab/hearing.ts';
 import { SERVICE_ADDRESS, SIP_PORT, withLab } from '../support/lab/lab.ts';
 import { startBaresip, startLinphone } from '../support/lab/softphones.ts';
-import { shareHeard, synthesise } from '../support/lab/speech.ts';
-
-const HEARD_SHARE = 0.6;
-const SETTLE_MS = 600;
+import { synthesise } from '../support/lab/speech.ts';
+import { PATIENT_FLOOR, releaseFloor, takeFloor, takeTurn } from '../support/lab/turns.ts';
 
 const USERS = ['unit1', 'unit2']
   .map((name) => `config user\n\toption name '${name}'\n\toption password 'pw-${name}'\n`)
   .join('');
-
-const agentOf = (lab, phone) => lab.routers[phone.handset.router].agent;
 
 function waitForPhones(agent, expected) {
   const listed = ({ phones }) => phones.map(({ user, node, group }) => `${user} ${node} ${group}`);
@@ -25,17 +21,6 @@ function waitForPhones(agent, expected) {
   );
 }
 
-async function takeTurn(lab, phone, speech) {
-  const talkerIs = (user) =>
-    agentOf(lab, phone).waitForStatus(`talker ${user}`, ({ groups }) => groups[0]?.talker === user);
-  phone.press('5');
-  await talkerIs(phone.user);
-  await phone.say(speech);
-  await sleep(SETTLE_MS);
-  phone.press('5');
-  await talkerIs(null);
-}
-
 async function connectionsAt(router) {
   const filter = ['state', 'established', `sport = :${SIP_PORT}`];
   return (await router.namespace.run(['ss', '-Htn', ...filter])).split('\n').filter(Boolean).length;
@@ -43,7 +28,7 @@ async function connectionsAt(router) {
 
 test('baresip and linphonec call over TCP, swap routers, talk and hang up', () =>
   withLab('a-b', async (lab) => {
-    await lab.startMesh({ options: { silence_release: 0 } });
+    await lab.startMesh({ options: PATIENT_FLOOR });
     const { a, b } = lab.routers;
     const alice = await startBaresip(lab, 'alice', 'a');
     const bob = await startLinphone(lab, 'bob', 'b', { config: ['use_rfc2833=1', 'use_info=0'] });
@@ -55,16 +40,15 @@ test('baresip and linphonec call over TCP, swap routers, talk and hang up', () =
 
     const question = synthesise(lab.directory, 'Two hikers are at the north ridge.', 'en+f3');
     const answer = synthesise(lab.directory, 'We are on our way with a stretcher.', 'en+m3');
-    await takeTurn(lab, alice, question);
+    await takeTurn(a.agent, alice, question, bob);
     await Promise.all([lab.move(alice.handset, 'b'), lab.move(bob.handset, 'a')]);
     await waitForPhones(a.agent, ['alice 2 12', 'bob 1 12']);
-    await takeTurn(lab, bob, answer);
+    await takeTurn(a.agent, bob, answer, alice);
     // baresip would lose its BYE to the reset of a connection that the new router does not know.
     await lab.move(alice.handset, 'a');
     await waitForPhones(a.agent, ['alice 1 12', 'bob 1 12']);
 
-    assert.ok(shareHeard(answer, await alice.hangUp()) >= HEARD_SHARE, 'alice heard bob');
-    assert.ok(shareHeard(question, await bob.hangUp()) >= HEARD_SHARE, 'bob heard alice');
+    for (const phone of [alice, bob]) await phone.hangUp();
     await waitForPhones(a.agent, []);
   }));
 
@@ -74,11 +58,10 @@ async function logInLinphone(lab, router, password) {
   return phone;
 }
 
-function waitForRegistration({ program }) {
+function waitForRegistration(phone) {
   return waitFor('linphonec to register', async () => {
-    program.type('status register');
-    await sleep(200);
-    return /registered, identity/.test(program.log);
+    await phone.command('status register', /registered/);
+    return /registered, identity/.test(phone.program.log);
   });
 }
 
@@ -116,12 +99,10 @@ test('linphonec calls an IPv6 service address and keys by INFO; a message may ex
     await bob.command(`call sip:ptt@[${service}]`, /Media streams established/);
     bob.press('#12#');
     await waitForPhones(agent, ['bob 1 12']);
-    await takeTurn(lab, bob, { file: bob.silence.file, durationMs: 0 });
-    const heard = await bob.hangUp();
-    assert.ok(
-      heard.some((sample) => sample > 2000),
-      'bob heard the tones',
-    );
+    await takeFloor(agent, bob);
+    await expectTone(bob, 'granted');
+    await releaseFloor(agent, bob);
+    await bob.hangUp();
 
     const request = [
       `OPTIONS sip:[${service}] SIP/2.0`,

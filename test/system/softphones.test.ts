@@ -1,8 +1,8 @@
 // Debian's baresip and linphonec, unmodified, talk across three routers that found each other.
-import { setTimeout as sleep } from 'node:timers/promises';
 import { test } from 'uvu';
 import * as assert from '../support/assert.ts';
 import { startCapture } from '../support/lab/capture.ts';
+import { assertHeard, assertUnheard, expectHeard, HEARD_SHARE } from '../support/lab/hearing.ts';
 import {
   MIPS_AGENT,
   NODE_AGENT,
@@ -12,14 +12,9 @@ import {
   withLab,
 } from '../support/lab/lab.ts';
 import { startBaresip, startLinphone } from '../support/lab/softphones.ts';
-import { decodeMuLaw, readRecording, shareHeard, synthesise } from '../support/lab/speech.ts';
-
-/** On a busy machine the phones themselves drop some audio. */
-const HEARD_SHARE = 0.6;
-/** For a phone's own buffers to empty, and a tone to end. */
-const SETTLE_MS = 600;
-/** The phones' microphones are silent between sentences, for longer on a busy machine. */
-const OPTIONS = { silence_release: 0 };
+import { decodeMuLaw, readRecording, shareOfSpeech, synthesise } from '../support/lab/speech.ts';
+import { compose, shareOfTune } from '../support/lab/tunes.ts';
+import { agentOf, PATIENT_FLOOR, releaseFloor, takeFloor } from '../support/lab/turns.ts';
 
 /** Each sentence has a voice of its own, because one voice repeats a vowel sample for sample. */
 const LINES = {
@@ -38,37 +33,22 @@ function script(lab, user) {
   return { aloud: speak(LINES[user].aloud), aside: speak(LINES[user].aside) };
 }
 
-function waitForStatus(lab, phone, what, accept) {
-  return lab.routers[phone.handset.router].agent.waitForStatus(what, accept);
-}
-
 async function joinGroup(lab, phones) {
   await Promise.all(phones.map((phone) => phone.dial('ptt')));
   for (const phone of phones) phone.press('#12#');
   for (const phone of phones) {
-    await waitForStatus(lab, phone, 'everyone to be in group 12', (status) => {
+    await agentOf(lab, phone).waitForStatus('everyone to be in group 12', (status) => {
       return status.phones.filter(({ group }) => group === 12).length === phones.length;
     });
   }
 }
 
-async function pressFloorKey(lab, phone, talker) {
-  phone.press('5');
-  const accept = ({ groups }) => groups[0]?.talker === talker;
-  await waitForStatus(lab, phone, `the talker to be ${talker}`, accept);
-}
-
 /** `talker` takes the floor and speaks, while `listener` says something without it. */
-async function takeTurn(lab, talker, speech, listener, aside) {
-  await pressFloorKey(lab, talker, talker.user);
+async function talkOver(lab, talker, speech, listener, aside) {
+  await takeFloor(agentOf(lab, talker), talker);
   await Promise.all([talker.say(speech), listener.say(aside)]);
-  await sleep(SETTLE_MS);
-  await pressFloorKey(lab, talker, null);
-}
-
-function assertHeard(recording, speech, what) {
-  const share = shareHeard(speech, recording);
-  assert.ok(share >= HEARD_SHARE, `${what}: only ${Math.round(100 * share)}% of it`);
+  await expectHeard(listener, speech);
+  await releaseFloor(agentOf(lab, talker), talker);
 }
 
 /** The audio that a phone sent, from a capture of its own interface. */
@@ -103,21 +83,18 @@ async function converse(lab) {
   await joinGroup(lab, phones);
   // The asides are spoken first while nobody has the floor, then while the other has it.
   await Promise.all([alice.say(scripts[0].aside), bob.say(scripts[1].aside)]);
-  await sleep(SETTLE_MS);
-  await takeTurn(lab, alice, scripts[0].aloud, bob, scripts[1].aside);
-  await takeTurn(lab, bob, scripts[1].aloud, alice, scripts[0].aside);
-  const recordings = await Promise.all(phones.map((phone) => phone.hangUp()));
-  await waitForStatus(lab, alice, 'both calls to end', ({ phones }) => phones.length === 0);
+  await talkOver(lab, alice, scripts[0].aloud, bob, scripts[1].aside);
+  await talkOver(lab, bob, scripts[1].aloud, alice, scripts[0].aside);
+  await Promise.all(phones.map((phone) => phone.hangUp()));
+  await agentOf(lab, alice).waitForStatus('both calls to end', ({ phones }) => phones.length === 0);
   await Promise.all(captures.map((capture) => capture.stop()));
 
   for (const [index, { user }] of phones.entries()) {
     const { aloud, aside } = scripts[index];
-    const [own, others] = [recordings[index], recordings[1 - index]];
-    assertHeard(others, aloud, `${user}'s turn was heard`);
-    assert.is(shareHeard(aside, others), 0, `${user} was heard without the floor`);
-    assert.is(shareHeard(aloud, own), 0, `${user}'s own voice came back`);
+    assertUnheard(phones[1 - index], aside);
+    assertUnheard(phones[index], aloud);
     // The control: the same search finds the aside in what the phone sent to its router.
-    assertHeard(await audioSent(captures[index]), aside, `${user}'s aside was sent`);
+    assertHeard(await audioSent(captures[index]), aside, `${user} sent`);
     await assertWellFormed(captures[index]);
   }
 }
@@ -131,51 +108,63 @@ const MESHES = {
 for (const [name, commands] of Object.entries(MESHES)) {
   test(`baresip and linphonec take turns on ${name}`, () =>
     withLab('a-b b-c', async (lab) => {
-      await lab.startMesh((router) => ({ command: commands[router], options: OPTIONS }));
+      await lab.startMesh((router) => ({ command: commands[router], options: PATIENT_FLOOR }));
       await converse(lab);
     }));
 }
 
 test('baresip roams with the floor, away from a router that dies, and is still heard', () =>
   withLab('a-b a-c b-c', async (lab) => {
-    await lab.startMesh({ options: OPTIONS });
+    await lab.startMesh({ options: PATIENT_FLOOR });
     const alice = await startBaresip(lab, 'alice', 'a');
     const bob = await startLinphone(lab, 'bob', 'c');
     const [before, reply] = [script(lab, 'alice').aloud, script(lab, 'bob').aloud];
     const after = synthesise(lab.directory, 'Now I can see the old cabin.', 'en+f4');
     await joinGroup(lab, [alice, bob]);
 
-    await pressFloorKey(lab, alice, 'alice');
+    await takeFloor(agentOf(lab, alice), alice);
     await alice.say(before);
+    await expectHeard(bob, before);
     await Promise.all([lab.kill('a'), lab.move(alice.handset, 'b')]);
-    await waitForStatus(lab, bob, 'alice to be at b', ({ phones }) =>
+    await agentOf(lab, bob).waitForStatus('alice to be at b', ({ phones }) =>
       phones.some(({ user, node }) => user === 'alice' && node === lab.routers.b.id),
     );
     await alice.say(after);
-    await sleep(SETTLE_MS);
-    await pressFloorKey(lab, alice, null);
-    await pressFloorKey(lab, bob, 'bob');
+    await expectHeard(bob, after);
+    await releaseFloor(agentOf(lab, alice), alice);
+    await takeFloor(agentOf(lab, bob), bob);
     await bob.say(reply);
-    await sleep(SETTLE_MS);
+    await expectHeard(alice, reply);
 
-    assertHeard(await alice.hangUp(), reply, 'the reply was heard at the new router');
-    await waitForStatus(lab, bob, "alice's BYE", ({ phones }) => phones.length === 1);
-    const heard = await bob.hangUp();
-    assertHeard(heard, before, 'alice was heard before the move');
-    assertHeard(heard, after, 'alice was heard after the move');
+    await alice.hangUp();
+    await agentOf(lab, bob).waitForStatus("alice's BYE", ({ phones }) => phones.length === 1);
+    await bob.hangUp();
   }));
 
 test('the audio comparison finds the speech itself, a part of it, and no other', () =>
   withLab('a', (lab) => {
     const { aloud, aside } = script(lab, 'alice');
     const whole = readRecording(aloud.file).subarray(0, aloud.samples.length);
-    assert.is(shareHeard(aloud, whole), 1);
-    assert.ok(shareHeard(aloud, whole.subarray(0, whole.length / 4)) < HEARD_SHARE);
-    assert.is(shareHeard(aloud, aside.samples), 0);
+    assert.is(shareOfSpeech(aloud, whole), 1);
+    assert.ok(shareOfSpeech(aloud, whole.subarray(0, whole.length / 2)) < HEARD_SHARE);
+    assert.is(shareOfSpeech(aloud, aside.samples), 0);
     const [words, voice] = LINES.alice.aloud;
-    assert.is(shareHeard(aloud, synthesise(lab.directory, words, 'en+m3').samples), 0);
+    assert.is(shareOfSpeech(aloud, synthesise(lab.directory, words, 'en+m3').samples), 0);
     const otherWords = synthesise(lab.directory, LINES.alice.aside[0], voice);
-    assert.ok(shareHeard(otherWords, whole) < HEARD_SHARE / 2);
+    assert.ok(shareOfSpeech(otherWords, whole) < 0.3);
+  }));
+
+test('the tune comparison finds all of a tune wherever it starts, and misses what is lost', () =>
+  withLab('a', (lab) => {
+    const tune = compose(lab.directory, [350, 550]);
+    for (const delay of [0, 37, 200]) {
+      assert.is(shareOfTune(tune, Int16Array.of(...Array(delay).fill(0), ...tune.samples)), 1);
+    }
+    const isInFifthPacket = (index) => index % 800 >= 640;
+    const shortened = tune.samples.filter((_, index) => !isInFifthPacket(index));
+    const holed = tune.samples.map((sample, index) => (isInFifthPacket(index) ? 0 : sample));
+    for (const lossy of [shortened, holed]) assert.ok(shareOfTune(tune, lossy) < HEARD_SHARE);
+    assert.is(shareOfTune(tune, compose(lab.directory, [400, 500]).samples), 0);
   }));
 
 test.run();

@@ -1,14 +1,24 @@
 // Each exchange of docs/reference/sip.md, with SIPp as the terminal, on the router executable.
-import { writeFileSync } from 'node:fs';
+import { existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'uvu';
 import { markedVoice, readMark } from '../../src/sim/clients/scripted-phone.ts';
 import { waitFor } from '../support/agent-process.ts';
 import * as assert from '../support/assert.ts';
 import { startCapture } from '../support/lab/capture.ts';
+import { HEARD_SHARE } from '../support/lab/hearing.ts';
 import { RTP_PORT, withLab } from '../support/lab/lab.ts';
 import { joinPhone } from '../support/lab/phone.ts';
-import { notify, pause, play, response, runSipp, sdp, subscribe } from '../support/lab/sipp.ts';
+import {
+  notify,
+  pause,
+  play,
+  response,
+  runSipp,
+  sdp,
+  subscribe,
+  touch,
+} from '../support/lab/sipp.ts';
 
 const SECTIONS = `
 config group
@@ -120,37 +130,39 @@ test('a subscriber and a dialled-in phone hear each other, and a new port is not
     const phone = await joinPhone(lab, 'unit1', 'b');
 
     const newPort = notify([...IDLE, 'm=audio 17000 ']);
+    const idleFile = (user) => join(lab.directory, `${user}-is-idle`);
+    const users = ['terminal', 'refuser'];
     const runs = Promise.all([
       sipp('a', 'terminal', 12, [
         begin({ body: sdp({ port: '[rtpstream_audio_port]' }) }),
-        [hearTurn(), takeFloor, play(speech), pause(2500), release, newPort, leave],
+        [hearTurn(), takeFloor, play(speech), pause(2500), release],
+        [touch(idleFile('terminal')), newPort, leave],
       ]),
       sipp('a', 'refuser', 12, [
         begin({ body: sdp({ port: 30_000 }) }),
-        [hearTurn('486 Busy Here'), hearTurn('480 Unavailable'), newPort, leave],
+        [hearTurn('486 Busy Here'), hearTurn('480 Unavailable')],
+        [touch(idleFile('refuser')), newPort, leave],
       ]),
     ]);
     const direct = async () => {
-      for (const user of ['terminal', 'refuser']) await listed('b', user);
+      for (const user of users) await listed('b', user);
       await phone.takeFloor();
       const firstFrame = phone.spokenAtMs.length;
       await waitFor('the phone to speak', () => phone.spokenAtMs.length > firstFrame + FRAMES);
       await phone.pressFloorKey();
-      await waitFor('its speech', () => phone.heard.some(({ speaker }) => speaker === SPEAKER));
+      await waitFor('the second turn to end', () => users.map(idleFile).every(existsSync));
       const { agent } = lab.routers.a;
-      await lab.routers.b.agent.waitForStatus('the turn to end', ({ groups }) => !groups[0].talker);
-      await waitFor('the answers', () => phone.spokenAtMs.at(-1) > phone.heard.at(-1).atMs + 2500);
       agent.configure({ rtp_port: 17_000 });
       await agent.reload();
     };
     await Promise.all([runs, direct()]);
 
     const heard = phone.heard.filter(({ speaker }) => speaker === SPEAKER);
-    assert.ok(heard.length > FRAMES / 2, `the phone heard ${heard.length} frames`);
+    assert.ok(heard.length >= HEARD_SHARE * FRAMES, `the phone heard ${heard.length} frames`);
     const packets = await capture.fields('rtp', ['udp.dstport', 'rtp.payload']);
     const marks = packets.map(([, hex]) => readMark(Buffer.from(hex.replaceAll(':', ''), 'hex')));
     const received = marks.filter((mark) => mark?.speaker === phone.speaker).length;
-    assert.ok(received > FRAMES / 2, `the terminal got ${received} frames`);
+    assert.ok(received >= HEARD_SHARE * FRAMES, `the terminal got ${received} frames`);
     assert.not(
       packets.some(([port]) => port === '30000'),
       'the refuser got media',

@@ -1,14 +1,13 @@
 // Callers reach the mesh through Debian's Kamailio, which demands digest, and through a NAT.
-import { setTimeout as sleep } from 'node:timers/promises';
 import { test } from 'uvu';
 import * as assert from '../support/assert.ts';
+import { assertUnheard } from '../support/lab/hearing.ts';
 import { NODE_AGENT, withLab } from '../support/lab/lab.ts';
 import { NAT_ADDRESS, PIN, startProvider, TRUNK_SECTION } from '../support/lab/provider.ts';
 import { startLinphone } from '../support/lab/softphones.ts';
-import { shareHeard, synthesise } from '../support/lab/speech.ts';
+import { synthesise } from '../support/lab/speech.ts';
+import { PATIENT_FLOOR, takeTurn } from '../support/lab/turns.ts';
 
-const HEARD_SHARE = 0.6;
-const SETTLE_MS = 600;
 const TAKEOVER_TIMEOUT_MS = 90_000;
 
 const isRegistered = ({ trunk }) => trunk.state === 'registered';
@@ -24,21 +23,12 @@ async function startInTurn(lab, specFor) {
   return [a, b];
 }
 
-async function takeTurn(agent, phone, speech) {
-  phone.press('5');
-  await agent.waitForStatus('the grant', ({ groups }) => groups[0]?.talker === phone.user);
-  await phone.say(speech);
-  await sleep(SETTLE_MS);
-  phone.press('5');
-  await agent.waitForStatus('the release', ({ groups }) => groups[0]?.talker === null);
-}
-
 test('a caller gives the PIN and talks with a mesh phone; a wrong PIN hears nothing', () =>
   withLab('a-b', async (lab) => {
     const provider = await startProvider(lab);
     const [a, b] = await startInTurn(lab, () => ({
       command: provider.command(),
-      options: { silence_release: 0 },
+      options: PATIENT_FLOOR,
       sections: TRUNK_SECTION,
     }));
     const bob = await startLinphone(lab, 'bob', 'b');
@@ -58,17 +48,17 @@ test('a caller gives the PIN and talks with a mesh phone; a wrong PIN hears noth
       (status) => inGroup(status).length === 2 && status.counters.trunk_wrong_pin === 2,
     );
     assert.match(await a.reload(), 'reloaded');
-    await takeTurn(a, caller, question);
-    await takeTurn(b, bob, answer);
+    await takeTurn(a, caller, question, bob);
+    await takeTurn(b, bob, answer, caller);
     assert.equal(
       (await b.status()).phones.map(({ user }) => user),
       ['5550111', 'bob'],
     );
 
-    assert.is(shareHeard(answer, await guesser.hangUp()), 0);
-    assert.ok(shareHeard(answer, await caller.hangUp()) >= HEARD_SHARE, 'the caller heard bob');
-    assert.ok(shareHeard(question, await bob.hangUp()) >= HEARD_SHARE, 'bob heard the caller');
+    for (const phone of [guesser, caller, bob]) await phone.hangUp();
+    assertUnheard(guesser, question, answer);
     await a.waitForStatus('both BYEs', ({ trunk }) => trunk.calls === 0);
+    assert.match(provider.kamailio.log, `INVITE from ${caller.handset.address}`);
     assert.not.match(provider.kamailio.log, `INVITE from ${NAT_ADDRESS}`);
   }));
 

@@ -5,7 +5,7 @@ import { readMark } from '../../src/sim/clients/scripted-phone.ts';
 import { waitFor } from '../support/agent-process.ts';
 import * as assert from '../support/assert.ts';
 import { startCapture } from '../support/lab/capture.ts';
-import { withLab } from '../support/lab/lab.ts';
+import { MESH_PORT, withLab } from '../support/lab/lab.ts';
 import { joinPhone, joinPhones } from '../support/lab/phone.ts';
 
 const FRAMES = 50;
@@ -37,6 +37,9 @@ function decodeTurn(options) {
     await talker.takeFloor();
     await listener.waitToHear(talker);
     await talker.pressFloorKey();
+    for (const { agent } of Object.values(lab.routers)) {
+      await agent.waitForStatus('the release', ({ groups }) => groups[0]?.talker === null);
+    }
     const datagrams = await capture.meshDatagrams();
     return {
       talker,
@@ -135,13 +138,8 @@ test('each frame crosses each link of the tree once, and no other link', () =>
         spoken,
       );
     }
-    // A hello shows that a capture without voice was working. Some packets are the kernel's own.
-    for (const link of IDLE_LINKS) {
-      const [one, other] = link.split('-');
-      const received = () => lab.routers[one].namespace.packetsReceived(`to-${other}`);
-      const before = received();
-      await waitFor(`a hello on ${link}`, () => received() >= before + 2);
-    }
+    // A hello shows that a capture without voice was working.
+    for (const link of IDLE_LINKS) await captures[link].waitForPackets(`udp port ${MESH_PORT}`);
     await Promise.all(Object.values(captures).map((capture) => capture.stop()));
 
     for (const [link, capture] of Object.entries(captures)) {

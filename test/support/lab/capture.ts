@@ -1,13 +1,9 @@
 // Captures packets with tcpdump, and reads them back with tshark.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { waitFor } from '../agent-process.ts';
 import { MESH_PORT, RTP_PORT } from './lab.ts';
 import { output } from './namespace.ts';
-
-/** For the answers to whatever a test did last. */
-const AFTERMATH_MS = 300;
 
 /** tshark cannot always tell from the SDP: without a default route, Linphone offers 127.0.0.1. */
 const MEDIA_PORTS = ['-d', `udp.port==${RTP_PORT},rtp`, '-d', `udp.port==${RTP_PORT + 1},rtcp`];
@@ -18,21 +14,48 @@ let serial = 0;
 export async function startCapture(lab, place, device, filter = '') {
   const file = join(lab.directory, `${++serial}-${device}.pcap`);
   // A short snapshot length leaves the kernel's buffer room for thousands of packets.
-  const flags = ['--immediate-mode', '-n', '-s', '2048', '-B', '8192', '-Z', 'root'];
+  const flags = ['--immediate-mode', '-U', '-n', '-s', '2048', '-B', '8192', '-Z', 'root'];
   const tcpdump = place.namespace.start(['tcpdump', ...flags, '-i', device, '-w', file, filter]);
   await tcpdump.waitForLog(/listening on/);
   return new Capture(file, tcpdump);
 }
 
 class Capture {
+  #stopped;
+
   constructor(file, tcpdump) {
     this.file = file;
     this.tcpdump = tcpdump;
   }
 
-  async stop() {
-    if (this.tcpdump.ended) return;
-    await sleep(AFTERMATH_MS);
+  /** Waits until it holds `count` packets that pass a filter in tcpdump's language. */
+  waitForPackets(filter, count = 1) {
+    const reader = [
+      'tcpdump',
+      '-n',
+      '-q',
+      '-Z',
+      'root',
+      '-r',
+      this.file,
+      '-c',
+      String(count),
+      filter,
+    ];
+    // The file may end in half a packet, which is an error.
+    const lines = () => output(reader).catch(() => '');
+    return waitFor(
+      `${count} of '${filter}'`,
+      async () => (await lines()).split('\n').length > count,
+    );
+  }
+
+  stop() {
+    return (this.#stopped ??= this.#drainAndStop());
+  }
+
+  async #drainAndStop() {
+    if (this.tcpdump.ended) throw new Error(`tcpdump ended early:\n${this.tcpdump.log}`);
     // It drops what it has not read when it is told to stop, and sleeps only with nothing to read.
     const state = () => readFileSync(`/proc/${this.tcpdump.child.pid}/stat`, 'utf8');
     await waitFor('tcpdump to catch up', () => this.tcpdump.ended || state().includes(') S '));

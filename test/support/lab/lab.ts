@@ -19,6 +19,7 @@ export { NODE_AGENT } from '../agent-process.ts';
 const executable = (architecture) =>
   fileURLToPath(new URL(`../../../build/${architecture}/meshptt`, import.meta.url));
 export const ROUTER_AGENT = [executable('x86_64')];
+export const AMR_WB_AGENT = [executable('x86_64-amr-wb')];
 export const MIPS_AGENT = ['qemu-mips', '-cpu', '24Kc', executable('mips_24kc')];
 
 export const SERVICE_ADDRESS = '192.0.2.1';

@@ -82,6 +82,7 @@ class LabDevice {
   #timestamp = 0;
 
   constructor(name, handset, sound) {
+    this.user = name;
     this.uri = `sip:${name}@example.org`;
     this.sound = sound;
     const settings = {

@@ -178,7 +178,17 @@ export class Namespace {
   }
 
   packetsReceived(device) {
+    return this.#statistics(device)[1];
+  }
+
+  packetsSent(device) {
+    return this.#statistics(device)[9];
+  }
+
+  /** The columns of /proc/net/dev. */
+  #statistics(device) {
     const table = this.inside(() => readFileSync('/proc/thread-self/net/dev', 'utf8'));
-    return Number(new RegExp(`^ *${device}: *\\d+ +(\\d+)`, 'm').exec(table)[1]);
+    const [, row] = new RegExp(`^ *${device}: *(.*)`, 'm').exec(table);
+    return row.split(/ +/).map(Number);
   }
 }

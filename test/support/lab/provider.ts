@@ -143,13 +143,13 @@ export async function startProvider(lab, algorithm = 'MD5') {
       const address = `198.51.100.${++lastHost}`;
       const [namespace] = await lab.addNamespaces([`caller${lastHost}`]);
       await internet.ip(
-        `link add to-${lastHost} type veth peer name eth0 netns ${namespace.name}`,
+        `link add to-${lastHost} type veth peer name wlan0 netns ${namespace.name}`,
         `link set to-${lastHost} master eth0 up`,
       );
       await namespace.ip(
         'link set lo up',
-        `address add ${address}/24 dev eth0`,
-        'link set eth0 up',
+        `address add ${address}/24 dev wlan0`,
+        'link set wlan0 up',
       );
       const street = { directory: lab.directory, addHandset: () => ({ namespace, address }) };
       const caller = await startBaresip(street, user);

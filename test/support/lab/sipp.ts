@@ -56,6 +56,11 @@ export function pause(ms) {
   return `<pause milliseconds="${ms}"/>`;
 }
 
+/** Makes a file, which tells the test that the scenario has come this far. */
+export function touch(file) {
+  return `<nop><action><exec command="touch ${file}"/></action></nop>`;
+}
+
 /** Sends a file of mu-law samples from `[rtpstream_audio_port]`. */
 export function play(file) {
   return `<nop><action><exec rtp_stream="${file},1,0"/></action></nop>`;

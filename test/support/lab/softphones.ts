@@ -1,11 +1,11 @@
 // Drives Debian's baresip and linphonec through their consoles, each in a handset's namespace.
-// Both offer `dial`, `press`, `say` and `hangUp`. Their microphones are silent until `say`.
+// Both offer `dial`, `press`, `say`, `hangUp` and `recording`. They send silence until `say`.
 import { mkdirSync, mkdtempSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { waitFor } from '../agent-process.ts';
 import { SERVICE_ADDRESS } from './lab.ts';
-import { readRecording, silence } from './speech.ts';
+import { FRAME_MS } from './phone.ts';
+import { readRecording, readUnfinishedRecording, silence } from './speech.ts';
 
 class Softphone {
   constructor(lab, user, handset) {
@@ -27,10 +27,12 @@ class Softphone {
     return this.program.waitForLog(answer, from);
   }
 
-  /** Plays speech from `synthesise` into the microphone, and returns when it is over. */
-  async say(speech) {
-    await this.play(speech.file);
-    await sleep(speech.durationMs);
+  /** Plays speech or a tune into the microphone, and returns when the phone has sent it all. */
+  async say({ name, file, durationMs }) {
+    await this.play(file);
+    const packetsSent = () => this.handset.namespace.packetsSent('wlan0');
+    const lastPacket = packetsSent() + durationMs / FRAME_MS;
+    await waitFor(`${this.user} to send ${name}`, () => packetsSent() > lastPacket);
   }
 
   async quit(command) {
@@ -74,14 +76,13 @@ class Baresip extends Softphone {
     return this.command(`/ausrc aufile,${file}`, /aufile: loading input file/);
   }
 
-  /** Ends the call and the program. Returns the packets that it decoded, without the gaps. */
+  /** Ends the call and the program. */
   async hangUp() {
     await this.command('/hangup', /terminated/);
     await this.quit('/quit');
-    return this.recording();
   }
 
-  /** Of its last call. */
+  /** The packets that it has decoded in its last call, without the gaps. */
   recording() {
     const files = readdirSync(this.home).filter((name) => name.endsWith('-dec.wav'));
     return readRecording(join(this.home, files.sort().at(-1)));
@@ -89,7 +90,8 @@ class Baresip extends Softphone {
 }
 
 class Linphone extends Softphone {
-  async start({ config = [], routed = false }) {
+  async start({ config = [], routed = false, rate = 8000 }) {
+    this.rate = rate;
     if (routed) await this.handset.namespace.ip(`route add default via ${SERVICE_ADDRESS}`);
     mkdirSync(join(this.home, '.local/share/linphone'), { recursive: true });
     const lines = ['[sip]', 'sip_port=5064', `contact=sip:${this.user}@${this.handset.address}`];
@@ -113,16 +115,15 @@ class Linphone extends Softphone {
     return this.command(`play ${file}\ncalls`, /StreamsRunning/);
   }
 
-  /** Ends the call and the program. Returns what it played to its user. */
+  /** Ends the call and the program. */
   async hangUp() {
     await this.command('terminate', /ended/);
     await this.quit('quit');
-    return this.recording();
   }
 
-  /** Of its last call. */
+  /** What it has played to its user in its last call. */
   recording() {
-    return readRecording(join(this.home, 'heard.wav'));
+    return readUnfinishedRecording(join(this.home, 'heard.wav'), this.rate);
   }
 }
 
@@ -143,6 +144,7 @@ export function startBaresip(lab, user, router, options = {}) {
 /**
  * `options.config` has more lines for its config file, starting in the `[sip]` section.
  * `options.routed` gives it a default route, without which it closes its TCP connection after 5 s.
+ * `options.rate` is the sample rate of the codec that it will use, at which it records.
  */
 export function startLinphone(lab, user, router, options = {}) {
   return start(Linphone, lab, user, router, options);

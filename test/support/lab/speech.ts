@@ -1,16 +1,19 @@
 // Makes speech with espeak-ng, and looks for it in recordings. Samples are 16-bit, at 8 kHz.
 import { execFileSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 
 const SAMPLE_RATE = 8000;
+const WAV_HEADER_BYTES = 44;
 const RAW = ['-t', 'raw', '-r', String(SAMPLE_RATE), '-c', '1', '-e', 'signed', '-b', '16'];
 /** Softphones hang up or start again at the end of a file, so each ends in a long silence. */
 const PADDING_SECONDS = 180;
 
 /** Phones drop and insert audio to keep time, so speech is sought in short pieces. */
-const PIECE_SAMPLES = 480;
+const PIECE_SAMPLES = 240;
 const QUIETEST_PIECE_RMS = 1000;
-const MATCHING_CORRELATION = 0.95;
+/** G.711 keeps more than this, and another voice's vowel has less. */
+const MATCHING_CORRELATION = 0.98;
 /** Most places are ruled out by the start of a piece alone. */
 const GLANCE_SAMPLES = 32;
 const GLANCE_CORRELATION = 0.7;
@@ -31,10 +34,11 @@ export function microphoneFile(directory, samples) {
   return { file, samples, durationMs: (1000 * samples.length) / SAMPLE_RATE };
 }
 
-/** `{ file, samples, durationMs }`. `voice` is one of espeak-ng's, such as `en+f3`. */
+/** `{ name, file, samples, durationMs }`. `voice` is one of espeak-ng's, such as `en+f3`. */
 export function synthesise(directory, text, voice = 'en') {
   const wav = execFileSync('espeak-ng', ['-v', voice, '--stdout', text]);
-  return microphoneFile(directory, toSamples(sox(['-t', 'wav', '-', ...RAW, '-'], wav)));
+  const samples = toSamples(sox(['-t', 'wav', '-', ...RAW, '-'], wav));
+  return { ...microphoneFile(directory, samples), name: `"${text}"` };
 }
 
 export function silence(directory) {
@@ -43,6 +47,12 @@ export function silence(directory) {
 
 export function readRecording(file) {
   return toSamples(sox(['--ignore-length', file, ...RAW, '-']));
+}
+
+/** For a mono file whose header has yet to be written. */
+export function readUnfinishedRecording(file, rate) {
+  const samples = readFileSync(file).subarray(WAV_HEADER_BYTES);
+  return toSamples(sox(['-t', 's16', '-r', String(rate), '-c', '1', '-', ...RAW, '-'], samples));
 }
 
 export function decodeMuLaw(bytes) {
@@ -77,8 +87,8 @@ function isLoud(samples) {
   return Math.sqrt(energy / samples.length) >= QUIETEST_PIECE_RMS;
 }
 
-/** The share, from 0 to 1, of the loud 60 ms pieces of `speech` whose waveform is in `recording`. */
-export function shareHeard({ samples }, recording) {
+/** The share, from 0 to 1, of the loud 30 ms pieces of `speech` whose waveform is in `recording`. */
+export function shareOfSpeech({ samples }, recording) {
   const pieces = [];
   for (let at = 0; at + PIECE_SAMPLES <= samples.length; at += PIECE_SAMPLES) {
     const piece = samples.subarray(at, at + PIECE_SAMPLES);
