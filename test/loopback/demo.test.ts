@@ -50,6 +50,7 @@ test('make try prints a URI that carries a call, and leaves nothing after Ctrl-C
   const server = { address: uri[1], port: Number(uri[2]) };
   await startTalk({ server });
   await waitFor('the story', () => run.output.includes('alice talks to group 12'));
+  assert.is(leftovers().length, 1);
   child.kill('SIGINT');
   assert.equal(await run.closed, [0, null]);
   assert.ok(await isFree(server.address, server.port));

@@ -31,7 +31,8 @@ test('a call crosses a router that runs babeld and no agent', () =>
         options: { mesh_interface: [], peer: [`[${addressOf(peer)}]:6698`] },
       });
     }
-    assert.equal((await a.agent.status()).neighbours, [], 'there is no route without babeld');
+    const route = await a.namespace.ip(`route get ${addressOf(c)}`).catch(String);
+    assert.match(route, 'Network is unreachable', 'there is a route without babeld');
 
     for (const router of [a, b, c]) await startBabeld(lab, router);
     await a.agent.waitForStatus('the peer', ({ nodes }) => nodes.length === 2, 60_000);

@@ -147,12 +147,14 @@ test('the agents find each other over a radio that comes late', async () => {
 });
 
 test('a phone reaches the router that it is attached to, wherever it goes', async () => {
-  // Counts what gets as far as the link, whatever the far end would do with it.
+  // Counts what gets as far as the link, whatever the far end would do with it. The last
+  // counter shows that the link is watched.
   for (const { namespace } of [a, b]) {
     await namespace.nft(`table netdev watch { chain link {
       type filter hook ingress device mesh0 priority 0;
       ether saddr ${SERVICE_MAC} counter; ether daddr ${SERVICE_MAC} counter;
-      arp daddr ip ${SERVICE_ADDRESS} counter; }; }`);
+      arp daddr ip ${SERVICE_ADDRESS} counter;
+      ether type ip counter; }; }`);
   }
   alice = await addPhone('alice', 1, a);
   bob = await addPhone('bob', 2, b);
@@ -173,7 +175,10 @@ test('a phone reaches the router that it is attached to, wherever it goes', asyn
   await bob.namespace.run(['busybox', 'ping', '-c', '1', '-W', '10', alice.address]);
   for (const { namespace } of [a, b]) {
     const counters = await namespace.run(['nft', 'list', 'table', 'netdev', 'watch']);
-    assert.equal(counters.match(/packets \d+/g), Array(3).fill('packets 0'));
+    assert.equal(
+      counters.match(/(?<=packets )\d+/g).map((count) => count > 0),
+      [false, false, false, true],
+    );
   }
 });
 

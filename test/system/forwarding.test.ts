@@ -62,7 +62,7 @@ test('on a link too slow for all, a group is shed whole, until it has an emergen
     const shed = await waitFor('a shed group', () => streams.find(isShed));
     shed.talker.scripted.press('99');
     await waitFor('the emergency to get through', () => isWhole(shed));
-    assert.ok(streams.some((stream) => !isWhole(stream)));
+    await waitFor('another group to be shed', () => isWhole(shed) && streams.some(isShed));
   }));
 
 test.run();

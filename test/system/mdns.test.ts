@@ -110,9 +110,11 @@ for (const [host, command] of [
       );
       assert.is(counters.internal_error, undefined);
 
+      const sockets = () => a.namespace.run(['ss', '-uan']);
+      assert.match(await sockets(), `${GROUP}:${PORT}`);
       agent.configure({ mdns: 0 });
       await agent.reload();
-      assert.not.match(await a.namespace.run(['ss', '-uan']), `${GROUP}:${PORT}`);
+      assert.not.match(await sockets(), `${GROUP}:${PORT}`);
       agent.configure({ mdns: 1 });
       await agent.reload();
       await phone.resolve();

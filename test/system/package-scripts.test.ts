@@ -18,10 +18,17 @@ const ready = (router) => router.waitForStatus('the agent to answer', () => true
 const agentPid = (router) => router.read('tmp/procd/agent.pid').trim();
 const runningOption = (router, name) =>
   router.sh(`uci -c /var/run/meshptt get 'config.@agent[0].${name}' || true`);
-const doctor = (router) => router.sh('meshptt doctor || true');
+const processes = (router) => router.sh('cat /proc/[0-9]*/comm || true');
 const holders = async (router) =>
   (await router.sh('ip -o -4 address')).match(/\S+(?= +inet 192.168.1.253\/)/g) ?? [];
 const lan = (options) => `config interface 'lan'\n option device 'br-lan'\n${options}\n`;
+
+/** It exits with 1 when it finds something, so only its words show that it ran. */
+async function doctor(router) {
+  const report = await router.sh('meshptt doctor || true');
+  assert.match(report, /Remedy: |No problems found/);
+  return report;
+}
 
 async function networkState({ namespace }) {
   const script = 'ip -brief -4 address; ip rule; ip -4 route show table all; nft list ruleset';
@@ -60,13 +67,15 @@ for (const format of ['ipk', 'apk']) {
         assert.is.not(agentPid(router), oldPid);
         assert.is(await runningOption(router, 'key'), KEY);
         assert.is(router.read('etc/passwd').match(/^meshptt:/gm).length, 1);
+        assert.ok(router.has('tmp/run/meshptt.sock'));
+        assert.match(await processes(router), 'meshptt');
 
         await router.remove(path);
         assert.equal([OTHERS_FILES.map(router.read), await networkState(router)], before);
         assert.not.ok(router.has('etc/rc.d/S95meshptt') || router.has('tmp/run/meshptt'));
         assert.not.ok(router.has('tmp/run/meshptt.sock'));
         await assert.eventually(async () =>
-          assert.not.match(await router.sh('cat /proc/[0-9]*/comm || true'), /meshptt|ubus|awk/),
+          assert.not.match(await processes(router), /meshptt|ubus|awk/),
         );
       }
     }));
@@ -100,8 +109,9 @@ for (const format of ['ipk', 'apk']) {
         await router[step](packagePath('luci-app-meshptt', format), 'luci-app-meshptt');
         assert.not.ok(router.has('tmp/luci-indexcache.1.json'));
         assert.match(router.read('tmp/syslog'), 'rpcd reload');
+        const pages = await router.sh('ls -R /www');
+        assert.is(pages.includes('meshptt'), step === 'install', pages);
       }
-      assert.is(await router.sh('ls -R /www | grep meshptt || true'), '');
     }));
 }
 

@@ -43,6 +43,10 @@ function rawMembers(archive) {
     members.push({ type: field(156, 157), magic: field(257, 263), content });
     at += 512 + Math.ceil(size / 512) * 512;
   }
+  assert.ok(
+    members.some(({ type }) => type === '0'),
+    'the archive holds no file',
+  );
   return members;
 }
 

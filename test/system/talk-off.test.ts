@@ -62,6 +62,7 @@ test(`no key in ${SWEEP_MINUTES} minutes of swept tones`, () => {
   );
   for (const sweep of sweeps) {
     const samples = sox(['-n', ...RAW, '-', 'synth', ...sweep.map(String), 'gain', '-8']);
+    assert.is(samples.length, 8000 * sweep[0]);
     assert.is(keysIn(samples), '', sweep.join(' '));
   }
 });

@@ -104,7 +104,7 @@ export function controllerKilled({ trial, command }) {
     const killedMs = now();
     await lab.kill('a');
     await sleep(1500 * phaseOf(trial * trial));
-    await listener.waitToHear(talker, killedMs);
+    await listener.waitToHear(talker);
     assert.equal(first.toneAtMs('granted'), undefined, 'the talker was cut off');
     const releasedMs = await talker.pressFloorKey();
 
@@ -174,6 +174,7 @@ export function halvesRejoin({ trial, command }) {
 
     const settledMs = [toldMs];
     for (const listener of listeners) {
+      await listener.waitToHear(winner);
       const speakers = listener.speakersSince(mendedMs);
       assert.ok(speakers.length <= 2, `${listener.user} heard speakers ${speakers.join(', ')}`);
       assert.equal(speakers.at(-1), winner.speaker, `${listener.user} hears the wrong talker`);

@@ -24,7 +24,7 @@ export async function joinPhone(lab, user, router, { group = GROUP, ...options }
   lab.onClose(() => phone.scripted.close());
   phone.scripted.dial(String(group));
   for (const { name, agent } of Object.values(lab.routers)) {
-    if (!agent?.alive) continue;
+    if (name !== router && !agent?.alive) continue;
     await agent.waitForStatus(`${name} to list ${user} in group ${group}`, ({ phones }) =>
       phones.some((listed) => listed.user === user && listed.group === group),
     );
@@ -113,10 +113,11 @@ export class LabPhone {
       ({ counter, atMs }) => atMs - talker.spokenAtMs[counter] <= LATE_MS,
     );
     const arrived = new Set(inTime.map(({ counter }) => counter));
-    const lost = talker.spokenAtMs.filter(
-      (atMs, counter) => atMs >= fromMs && atMs < toMs && !arrived.has(counter),
+    const spoken = [...talker.spokenAtMs.entries()].filter(
+      ([, atMs]) => atMs >= fromMs && atMs < toMs,
     );
-    return lost.length * FRAME_MS;
+    if (spoken.length === 0) throw new Error(`${talker.user} said nothing that could be lost`);
+    return spoken.filter(([counter]) => !arrived.has(counter)).length * FRAME_MS;
   }
 
   /** The speakers that it has heard from `sinceMs` on, with one entry for each unbroken run. */
