@@ -2,6 +2,7 @@ BIN := node_modules/.bin
 INSTALLED := node_modules/.package-lock.json
 GENERATED := src/generated/.stamp
 SOURCES := $(shell find src -name '*.ts' -not -path 'src/generated/*')
+NODE_CONTRACT := build/contract/node.js
 LINTERS := lint-code lint-types lint-format
 
 .DEFAULT_GOAL := build
@@ -23,6 +24,11 @@ dist/meshptt.js: $(GENERATED) $(SOURCES) rollup.config.js package.json
 build/router.js: $(GENERATED) $(SOURCES) rollup.config.js scripts/plain-variables.js package.json
 	$(BIN)/rollup --config --silent --environment TARGET:router
 
+# The program that the loopback and system tests hold the Node host to.
+$(NODE_CONTRACT): test/support/contract/node-entry.ts $(wildcard test/support/contract/*.ts) \
+		$(GENERATED) $(SOURCES) rollup.config.js
+	$(BIN)/rollup --config --silent --environment TARGET:node,ENTRY:$<,OUTPUT:$@
+
 lint: $(GENERATED)
 	@$(MAKE) --no-print-directory --jobs=2 $(LINTERS)
 
@@ -38,12 +44,12 @@ lint-format:
 format: $(INSTALLED)
 	$(BIN)/prettier --write --log-level warn .
 
-# The linters run beside the tests, and use the time that the loopback tests spend waiting.
+# The linters run beside the tests.
 test: $(GENERATED)
 	@$(MAKE) --no-print-directory --jobs=2 test-files $(LINTERS)
 
 # The short files come last, so that no core is idle at the end.
-test-files: build
+test-files: build $(NODE_CONTRACT)
 	$(BIN)/tsx test/run.ts test/loopback test/simulation test/unit
 
 clean:

@@ -12,7 +12,7 @@ luci: $(LUCI_GENERATED)/rules.js
 $(LUCI_GENERATED)/rules.js: $(GENERATED) $(SOURCES) $(LUCI_APP)/config-rules.ts $(LUCI_APP)/generate.js
 	node $(LUCI_APP)/generate.js $(LUCI_GENERATED)
 
-packages package-contents test test-system: luci
+packages package-contents test system-test-inputs: luci
 
 clean: clean-luci
 clean-luci:

@@ -2,6 +2,9 @@
 
 PACKAGING := openwrt-package/packaging
 PACKAGE_DIRECTORY ?= build/packages
+# Packages always take this file. A test names another, to leave it be.
+NOTICES := build/NOTICES
+LIBRARY_SOURCES := $(dir $(NOTICES))library-sources
 # runtime.mk gives ARCH a default, but packages are for every architecture unless one is named.
 PACKAGE_ARCHITECTURES = $(if $(filter file,$(origin ARCH)),$(ARCHITECTURES),$(ARCH))
 
@@ -15,13 +18,13 @@ packages: package-contents
 # The notices come second, because building an executable is what fetches the libraries.
 package-contents: toolchain build/router.js
 	@$(MAKE) $(SUBMAKE_FLAGS) $(addprefix runtime-,$(PACKAGE_ARCHITECTURES))
-	@$(MAKE) $(SUBMAKE_FLAGS) build/NOTICES
+	@$(MAKE) $(SUBMAKE_FLAGS) $(NOTICES)
 
-build/NOTICES: build/router.js build/library-sources LICENSE $(PACKAGING)/make-notices.ts
-	TARGET=router $(BIN)/tsx $(PACKAGING)/make-notices.ts $@ $$(cat build/library-sources)
+$(NOTICES): build/router.js $(LIBRARY_SOURCES) LICENSE $(PACKAGING)/make-notices.ts
+	TARGET=router $(BIN)/tsx $(PACKAGING)/make-notices.ts $@ $$(cat $(LIBRARY_SOURCES))
 
 # Rewritten only when the list changes, as it does with AMR_WB.
-build/library-sources: toolchain
+$(LIBRARY_SOURCES): toolchain
 	@mkdir -p $(@D)
 	@list=$$($(MAKE) --silent --no-print-directory -f $(PACKAGING)/library-sources.mk ARCH=x86_64) \
 		&& { echo "$$list" | cmp --silent - $@ || echo "$$list" >$@; }
@@ -36,4 +39,4 @@ LINTERS += lint-packaging
 lint-packaging:
 	$(BIN)/tsc --project $(PACKAGING)
 
-test-system: packages
+system-test-inputs: packages

@@ -11,8 +11,10 @@ TOOLCHAIN_PACKAGES := clang lld llvm qemu-user dpkg-dev debian-archive-keyring
 # Use every core, unless the caller has chosen how many.
 ALL_CORES = $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 SUBMAKE_FLAGS = --no-print-directory --silent $(ALL_CORES)
+LIBRARY_GOALS := $(addprefix libraries-,$(ARCHITECTURES) sanitized)
 
 .PHONY: architectures runtime runtimes runtime-amr-wb toolchain addons $(ARCHITECTURES:%=runtime-%)
+.PHONY: $(LIBRARY_GOALS)
 
 # Prints each architecture, and the command that runs its executables on this machine.
 architectures:
@@ -20,6 +22,10 @@ architectures:
 
 toolchain:
 	@scripts/need-debian.sh $(TOOLCHAIN_PACKAGES) $(if $(filter sanitized,$(ARCH)),libclang-rt-dev)
+
+# Fills the cache for one architecture, and writes nothing in the checkout.
+$(LIBRARY_GOALS): libraries-%:
+	@$(MAKE) -f openwrt-package/toolchain/executable.mk ARCH=$* libraries
 
 runtime: toolchain $(BUNDLE)
 	@$(MAKE) $(SUBMAKE_FLAGS) -f openwrt-package/toolchain/executable.mk \
@@ -41,7 +47,7 @@ NODE_OPUS := node_modules/node-opus/build/Release/node-opus.node
 addons: $(RAW_SOCKET) $(NODE_OPUS)
 
 # Given the headers that come with Node, node-gyp has nothing to download.
-$(RAW_SOCKET) $(NODE_OPUS): | $(INSTALLED)
+$(RAW_SOCKET) $(NODE_OPUS): $(INSTALLED)
 	scripts/need-debian.sh g++ python3
 	npm_config_nodedir="$$(node --print 'path.resolve(process.execPath, "../..")')" \
 		JOBS=max npm rebuild $(word 2,$(subst /, ,$@))

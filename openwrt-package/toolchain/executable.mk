@@ -17,6 +17,7 @@ endif
 # Named after the flags, which name the libraries, so a change to either starts afresh.
 WORK := build/runtime/$(TARGET)-$(firstword $(shell echo $(CFLAGS) $(ARCHIVES) | cksum))
 OBJECTS := $(SOURCES:$(RUNTIME)/%.c=$(WORK)/%.o)
+BYTECODE := $(WORK)/$(firstword $(shell echo $(BUNDLE) | cksum)).bytecode
 
 ifdef LIBC
 LINK := clang $(TARGET_FLAGS) -fuse-ld=lld -static -nostdlib $(musl_BUILT)/lib/crt1.o \
@@ -42,17 +43,19 @@ executable: $(EXECUTABLE)
 libraries: $(ARCHIVES)
 
 # The executable is stripped, so its map is what gives a name to an address.
-$(EXECUTABLE): $(OBJECTS) $(ARCHIVES) $(WORK)/compile-bundle $(BUNDLE) $(RUNTIME)/bytecode.S \
+$(EXECUTABLE): $(OBJECTS) $(ARCHIVES) $(BYTECODE) $(RUNTIME)/bytecode.S \
 		$(RUNTIME)/hot-functions.txt
 	set -e; mkdir -p $(@D); scratch=$$(mktemp -d $@.XXXXXX); trap 'rm -r $$scratch' EXIT; \
-	$(EMULATOR) $(WORK)/compile-bundle $(BUNDLE) >$$scratch/bytecode; \
-	$(LINK) -DBYTECODE_FILE="\"$$scratch/bytecode\"" $(RUNTIME)/bytecode.S $(OBJECTS) $(ARCHIVES) \
+	$(LINK) -DBYTECODE_FILE='"$(BYTECODE)"' $(RUNTIME)/bytecode.S $(OBJECTS) $(ARCHIVES) \
 		-Wl,-Map=$$scratch/map -o $$scratch/executable; \
 	mv $$scratch/map $@.map; \
 	rm -f $(RECORD); mv $$scratch/executable $@; echo '$(PARTS)' >$(RECORD)
 	echo "Built $@"
 
 # Bytecode depends on the CPU's byte order, so each target compiles the bundle for itself.
+$(BYTECODE): $(WORK)/compile-bundle $(BUNDLE)
+	$(EMULATOR) $^ >$@.$$$$ && mv $@.$$$$ $@
+
 $(WORK)/compile-bundle: $(WORK)/compile-bundle.o $(ARCHIVES)
 	$(LINK) $^ -o $@.$$$$ && mv $@.$$$$ $@
 

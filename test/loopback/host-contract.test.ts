@@ -1,4 +1,4 @@
-import { mkdtempSync, rmSync } from 'node:fs';
+import { copyFileSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { test } from 'uvu';
@@ -9,7 +9,9 @@ import { runOnce, testContract } from '../support/contract/suite.ts';
 // Outside the checkout, the bundle can lean on nothing in node_modules.
 const directory = mkdtempSync(join(tmpdir(), 'meshptt-bundle-'));
 process.on('exit', () => rmSync(directory, { recursive: true }));
-const command = nodeContract(join(directory, 'contract.mjs'));
+const script = join(directory, 'contract.mjs');
+copyFileSync(nodeContract(), script);
+const command = [process.execPath, script];
 
 testContract('Node', 'node', command);
 

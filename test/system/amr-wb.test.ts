@@ -6,12 +6,10 @@ import { join } from 'node:path';
 import { test } from 'uvu';
 import { AmrPayload, emptyFrame } from '../../src/media/amr-payload.ts';
 import { Random } from '../../src/sim/net/random.ts';
-import { amrWbProgram } from '../support/amr-wb.ts';
 import * as assert from '../support/assert.ts';
-import { make } from '../support/contract/build.ts';
+import { bundle, link, make } from '../support/contract/build.ts';
 import { decodeMuLaw, synthesise } from '../support/lab/speech.ts';
 
-const ENTRY = 'test/support/amr-wb-entry.ts';
 const FILE_MAGIC = Buffer.from('#!AMR-WB\n');
 /** Of a stored frame of each type, with its header (RFC 4867 section 5.3). */
 const STORED_BYTES = { ...[18, 24, 33, 37, 41, 47, 51, 59, 61, 6], 14: 1, 15: 1 };
@@ -29,13 +27,18 @@ const toSamples = (bytes) => new Int16Array(Uint8Array.from(bytes).buffer);
 const hex = (bytes) => Buffer.from(bytes).toString('hex');
 const joined = (packets) => Buffer.from(packets.map(([, bytes]) => bytes).join(''), 'hex');
 
-const program = amrWbProgram(ENTRY, 'converters');
+const script = bundle('test/support/amr-wb-entry.ts', 'build/amr-wb/converters.js');
+const linkFor = (architecture) =>
+  link(script, architecture, `build/amr-wb/converters-${architecture}`, 'AMR_WB=1');
+const program = linkFor('x86_64');
 const speech = synthesise(scratch, 'Team one, move along the river and meet us below the dam.');
 
 function run(jobs, executable = program) {
   const file = join(scratch, 'jobs.json');
   writeFileSync(file, JSON.stringify(jobs));
-  return JSON.parse(output(executable, [file]));
+  const results = JSON.parse(output(executable, [file]));
+  assert.is(results.length, jobs.length);
+  return results;
 }
 
 function packJob(fmtp, law = 'PCMU', packetMs = 20) {
@@ -207,7 +210,7 @@ test('random frames, the loudest sound and bad calls upset neither ASan nor UBSa
       { kind: 'pack', fmtp: 'mode-set=8', packets: [[0, hex(loudest)]] },
       { kind: 'misuse' },
     ],
-    amrWbProgram(ENTRY, 'converters', 'sanitized'),
+    linkFor('sanitized'),
   );
   assertWithin(heard.length, 4000, 5000);
   assert.is(sent.length, 50);
@@ -216,16 +219,13 @@ test('random frames, the loudest sound and bad calls upset neither ASan nor UBSa
 
 test('the option decides what is in the executable and its notices, however it is switched', () => {
   const executable = join(scratch, 'switched');
-  const variables = [
-    'ARCH=x86_64',
-    'BUNDLE=build/amr-wb/converters.js',
-    `EXECUTABLE=${executable}`,
-  ];
-  make('runtime', 'AMR_WB=0', ...variables);
+  const notices = join(scratch, 'NOTICES');
+  link(script, 'x86_64', executable, 'AMR_WB=0');
   for (const on of [true, false]) {
-    make('runtime', 'build/NOTICES', `AMR_WB=${+on}`, ...variables);
+    link(script, 'x86_64', executable, `AMR_WB=${+on}`);
+    make(notices, `NOTICES=${notices}`, `AMR_WB=${+on}`);
     assert.is(readFileSync(executable).equals(readFileSync(program)), on);
-    const titles = readFileSync('build/NOTICES', 'utf8').match(/(?<=^==== )\S*amr\S*/gm);
+    const titles = readFileSync(notices, 'utf8').match(/(?<=^==== )\S*amr\S*/gm);
     assert.equal(titles, on ? ['vo-amrwbenc', 'opencore-amr'] : null);
   }
   assert.is(String(output(executable, [])), 'no AMR-WB');

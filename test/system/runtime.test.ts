@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { test } from 'uvu';
 import manifest from '../../package.json' with { type: 'json' };
 import * as assert from '../support/assert.ts';
-import { bundle, emulators, make } from '../support/contract/build.ts';
+import { bundle, emulators, link, make } from '../support/contract/build.ts';
 
 const RUNTIME = 'openwrt-package/runtime';
 
@@ -16,14 +16,12 @@ process.on('exit', () => rmSync(scratch, { recursive: true }));
 const output = (program, ...args) => execFileSync(program, args, { encoding: 'utf8' });
 
 test('the C layer is formatted', () => {
-  output('scripts/need-debian.sh', 'clang-format');
   const files = readdirSync(RUNTIME).filter((name) => /\.[ch]$/.test(name));
   assert.ok(files.includes('main.c'));
   output('clang-format', '--dry-run', '--Werror', ...files.map((name) => join(RUNTIME, name)));
 });
 
 test('every architecture gets a static executable that runs the agent', () => {
-  make('runtimes');
   for (const [architecture, emulator] of emulators()) {
     const executable = `build/${architecture}/meshptt`;
     assert.match(output(...emulator, executable, '--version'), manifest.version);
@@ -34,7 +32,6 @@ test('every architecture gets a static executable that runs the agent', () => {
 });
 
 test('a checkout elsewhere builds the same bytes', () => {
-  make('runtime', 'ARCH=mips_24kc');
   const checkout = join(scratch, 'checkout');
   for (const path of ['openwrt-package', 'build/router.js']) {
     cpSync(path, join(checkout, path), { recursive: true });
@@ -47,13 +44,8 @@ test('a checkout elsewhere builds the same bytes', () => {
 });
 
 test('the hot calls allocate nothing', () => {
-  const script = bundle(
-    'router',
-    'test/support/contract/relay-entry.ts',
-    join(scratch, 'relay.js'),
-  );
-  const executable = join(scratch, 'relay');
-  make('runtime', 'ARCH=sanitized', `BUNDLE=${script}`, `EXECUTABLE=${executable}`);
+  const script = bundle('test/support/contract/relay-entry.ts', join(scratch, 'relay.js'));
+  const executable = link(script, 'sanitized', join(scratch, 'relay'));
 
   const allocations = (packets) => {
     const env = { ASAN_OPTIONS: 'atexit=1:print_legend=0' };

@@ -9,15 +9,25 @@ export function make(...args) {
   return execFileSync('make', ['--silent', '--no-print-directory', ...args], options);
 }
 
-export function bundle(target, entry, output) {
-  const environment = `TARGET:${target},ENTRY:${entry},OUTPUT:${output}`;
+/** Bundles the program that starts at `entry` for the router, and gives the script's path. */
+export function bundle(entry, output) {
+  const environment = `TARGET:router,ENTRY:${entry},OUTPUT:${output}`;
   execFileSync('node_modules/.bin/rollup', ['--config', '--silent', '--environment', environment]);
   return resolve(output);
 }
 
-/** The command line of the contract's program on Node. */
-export function nodeContract(output) {
-  return [process.execPath, bundle('node', 'test/support/contract/node-entry.ts', output)];
+/** Links a script in place of the agent, and gives the executable's path. */
+export function link(script, architecture, executable, ...variables) {
+  const names = [`ARCH=${architecture}`, `BUNDLE=${script}`, `EXECUTABLE=${executable}`];
+  make('runtime', ...names, ...variables);
+  return resolve(executable);
+}
+
+/** The path of the contract's program for Node. */
+export function nodeContract() {
+  const script = 'build/contract/node.js';
+  make(script);
+  return resolve(script);
 }
 
 /** Each architecture, with the words that run its executables on this machine. */
