@@ -5,7 +5,7 @@ RELEASE_COMMITS := $(shell cat test/fixtures/release/commits)
 RELEASE_TREES := $(RELEASE_COMMITS:%=build/releases/%)
 
 .PHONY: releases
-test-system: releases
+system-test-inputs: releases
 releases: $(RELEASE_TREES:%=%/.built)
 
 # By its own Makefile and lock file, so only the caches are shared. A commit never goes stale.

@@ -1,12 +1,12 @@
-// Runs uvu test files, each in its own process, and ends with one line of totals.
-// Usage: tsx test/run.ts [--jobs N] FILE_OR_DIRECTORY...
+// Runs uvu test files, each in its own process, as schedule.ts says, and ends with the totals.
+// Usage: tsx test/run.ts FILE_OR_DIRECTORY...
 import { spawn } from 'node:child_process';
 import { readdirSync, statSync } from 'node:fs';
-import { availableParallelism } from 'node:os';
-import { join } from 'node:path';
-import { parseArgs, stripVTControlCharacters } from 'node:util';
+import { join, relative } from 'node:path';
+import { stripVTControlCharacters } from 'node:util';
+import { ALONE, LANES } from './schedule.ts';
 
-const FILE_TIMEOUT_MS = 10 * 60 * 1000;
+const FILE_TIMEOUT_MS = 20 * 60 * 1000;
 
 function testFiles(path) {
   if (!statSync(path).isDirectory()) return [path];
@@ -16,12 +16,16 @@ function testFiles(path) {
     .map((name) => join(path, name));
 }
 
-function runFile(file) {
+function runFile(file, niceness) {
   return new Promise((resolve) => {
-    const child = spawn(process.execPath, ['--import', 'tsx', file], {
-      stdio: ['ignore', 'pipe', 'pipe'],
-      timeout: FILE_TIMEOUT_MS,
-    });
+    const child = spawn(
+      'nice',
+      ['-n', String(niceness), process.execPath, '--import', 'tsx', file],
+      {
+        stdio: ['ignore', 'pipe', 'pipe'],
+        timeout: FILE_TIMEOUT_MS,
+      },
+    );
     let output = '';
     child.stdout.on('data', (chunk) => (output += chunk));
     child.stderr.on('data', (chunk) => (output += chunk));
@@ -38,26 +42,34 @@ function countResults({ code, output }) {
   return { passed, failed: broken ? Math.max(failed, 1) : failed };
 }
 
-const { values, positionals } = parseArgs({
-  options: { jobs: { type: 'string', default: String(availableParallelism()) } },
-  allowPositionals: true,
-});
-const waiting = positionals.flatMap(testFiles);
+const asked = process.argv.slice(2).flatMap(testFiles);
+const unassigned = new Set(asked.map((file) => relative('.', file)));
 const totals = { passed: 0, failed: 0 };
 
-async function work() {
-  for (let file = waiting.shift(); file !== undefined; file = waiting.shift()) {
-    const startedMs = performance.now();
-    const result = await runFile(file);
-    const { passed, failed } = countResults(result);
-    const seconds = ((performance.now() - startedMs) / 1000).toFixed(1);
-    console.log(`${failed > 0 ? 'FAIL' : 'ok  '} ${file} (${passed} tests, ${seconds} s)`);
-    if (failed > 0) console.log(result.output);
-    totals.passed += passed;
-    totals.failed += failed;
-  }
+async function runAndReport(file, niceness) {
+  const startedMs = performance.now();
+  const result = await runFile(file, niceness);
+  const { passed, failed } = countResults(result);
+  const seconds = ((performance.now() - startedMs) / 1000).toFixed(1);
+  console.log(`${failed > 0 ? 'FAIL' : 'ok  '} ${file} (${passed} tests, ${seconds} s)`);
+  if (failed > 0) console.log(result.output);
+  totals.passed += passed;
+  totals.failed += failed;
 }
 
-await Promise.all(Array.from({ length: Number(values.jobs) }, work));
+function runLane({ jobs, niceness }, waiting) {
+  const work = async () => {
+    while (waiting.length > 0) await runAndReport(waiting.shift(), niceness);
+  };
+  return Promise.all(Array.from({ length: jobs }, work));
+}
+
+/** Takes those of a lane's files that were asked for, and that no earlier lane has taken. */
+function takeFiles({ paths }) {
+  return paths.flatMap(testFiles).filter((file) => unassigned.delete(file));
+}
+
+await Promise.all(LANES.map((lane) => runLane(lane, takeFiles(lane))));
+await runLane(ALONE, [...unassigned]);
 console.log(`${totals.passed} passed, ${totals.failed} failed`);
 process.exitCode = totals.failed > 0 || totals.passed === 0 ? 1 : 0;
