@@ -2,7 +2,7 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { waitFor } from '../support/agent-process.ts';
-import { assertUnheard, expectHeard } from '../support/lab/hearing.ts';
+import { assertUnheard, expectHeard, expectTone } from '../support/lab/hearing.ts';
 import { AMR_WB_AGENT, ROUTER_AGENT, withLab } from '../support/lab/lab.ts';
 import {
   AMR_WB_SOUND,
@@ -12,7 +12,7 @@ import {
   startDevice,
 } from '../support/lab/mcptt-device.ts';
 import { startBaresip } from '../support/lab/softphones.ts';
-import { compose, toneTune } from '../support/lab/tunes.ts';
+import { compose } from '../support/lab/tunes.ts';
 import { PATIENT_FLOOR } from '../support/lab/turns.ts';
 
 const SECTION = `config mcptt
@@ -86,8 +86,7 @@ for (const [command, sound] of [
       await ann.takeFloor();
       await groupHas('talker', ann.uri);
       await groupHas('status', 'emergency');
-      // A phone's tones take the place of any voice, so ann waits for their end.
-      for (const tone of ['lost', 'emergency']) await expectHeard(phone, toneTune(tone));
+      for (const tone of ['lost', 'emergency']) await expectTone(phone, tone);
       await Promise.all([ann.say(annsEmergency.payloads), phone.say(preempted)]);
       await phone.play(phone.silence.file);
       ann.call.floor.release();

@@ -6,9 +6,11 @@ import { shareOfSpeech } from './speech.ts';
 import { shareOfTune, toneTune } from './tunes.ts';
 
 /** Not all of it: a softphone that has had to wait for a CPU drops a packet to catch up. */
-export const HEARD_SHARE = 0.85;
+export const HEARD_SHARE = 0.9;
 /** A tone is so short that one packet is a large part of it. */
 const TONE_SHARE = 0.5;
+const LAST_SAMPLES = 80;
+const LOUDEST_SILENCE = 100;
 
 function shareOf(sound, recording) {
   return sound.notes ? shareOfTune(sound, recording) : shareOfSpeech(sound, recording);
@@ -28,9 +30,14 @@ export function expectHeard(listener, sound) {
   );
 }
 
+/** Waits for one of the agent's tones, and for its end: until then it takes the place of voice. */
 export function expectTone(listener, name) {
-  const isHeard = () => shareOfTune(toneTune(name), listener.recording()) >= TONE_SHARE;
-  return waitFor(`${listener.user} to hear the ${name} tone`, isHeard);
+  const isSilent = (sample) => Math.abs(sample) <= LOUDEST_SILENCE;
+  return waitFor(`${listener.user} to hear the ${name} tone`, () => {
+    const recording = listener.recording();
+    const isHeard = shareOfTune(toneTune(name), recording) >= TONE_SHARE;
+    return isHeard && recording.subarray(-LAST_SAMPLES).every(isSilent);
+  });
 }
 
 /** The listener must have heard something, if only a tone, or its recording proves nothing. */
