@@ -18,14 +18,11 @@ function testFiles(path) {
 
 function runFile(file, niceness) {
   return new Promise((resolve) => {
-    const child = spawn(
-      'nice',
-      ['-n', String(niceness), process.execPath, '--import', 'tsx', file],
-      {
-        stdio: ['ignore', 'pipe', 'pipe'],
-        timeout: FILE_TIMEOUT_MS,
-      },
-    );
+    const command = [process.execPath, '--import', 'tsx', file];
+    const child = spawn('nice', ['-n', String(niceness), ...command], {
+      stdio: ['ignore', 'pipe', 'pipe'],
+      timeout: FILE_TIMEOUT_MS,
+    });
     let output = '';
     child.stdout.on('data', (chunk) => (output += chunk));
     child.stderr.on('data', (chunk) => (output += chunk));

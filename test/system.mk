@@ -31,8 +31,9 @@ system-test-packages:
 	@scripts/need-debian.sh $(SYSTEM_TEST_PACKAGES) $(LAB_PACKAGES) $(TOOLCHAIN_PACKAGES)
 
 # Fills the cache with each C library that the tests link, and writes nothing in the checkout.
+# A target keeps one core busy, so a spare job saves the last from being built alone.
 system-test-libraries: toolchain
-	@$(MAKE) $(SUBMAKE_FLAGS) $(ARCHITECTURES:%=libraries-%)
+	@$(MAKE) $(SUBMAKE_FLAGS) --jobs=$$(($$(nproc) + 1)) $(LIBRARY_GOALS)
 	@$(MAKE) $(SUBMAKE_FLAGS) libraries-x86_64 libraries-sanitized AMR_WB=1
 
 # What test/support/lab needs, apart from the agents and phones to run in it.
