@@ -45,20 +45,14 @@ export function leavesOf(value, path = '') {
   return entries.flatMap(([key, item]) => leavesOf(item, path ? `${path}.${key}` : String(key)));
 }
 
-/**
- * A line for each value of `released` that `current` has lost or changed. It may have more. With
- * `mayMove`, for structures that only the code sees, a value may also have gone to a new path.
- */
-export function lostValues(released, current, { mayMove = false } = {}) {
+/** A line for each value of `released` that `current` has lost or changed. It may have more. */
+export function lostValues(released, current) {
   const [before, now] = [new Map(leavesOf(released)), new Map(leavesOf(current))];
   if (before.size === 0) throw new Error('the release gave nothing to compare with');
-  const added = [...now].filter(([path]) => !before.has(path)).map(([, value]) => value);
   const lost = [];
   for (const [path, value] of before) {
     if (now.get(path) === value) continue;
-    const movedTo = mayMove && !now.has(path) ? added.indexOf(value) : -1;
-    if (movedTo >= 0) added.splice(movedTo, 1);
-    else lost.push(`${path} was ${JSON.stringify(value)}, and is ${JSON.stringify(now.get(path))}`);
+    lost.push(`${path} was ${JSON.stringify(value)}, and is ${JSON.stringify(now.get(path))}`);
   }
   return lost;
 }
@@ -68,6 +62,6 @@ export function assertNone(heading, items) {
   if (items.length > 0) throw new Error([`${heading}:`, ...new Set(items)].join('\n  '));
 }
 
-export function assertKept(what, released, current, options) {
-  assertNone(`${what} changed since the release`, lostValues(released, current, options));
+export function assertKept(what, released, current) {
+  assertNone(`${what} changed since the release`, lostValues(released, current));
 }

@@ -122,7 +122,7 @@ for (const release of RELEASES) {
     const released = await release.import('src/ops/config/config.ts');
     for (const file of configs) {
       const [before, now] = [released.ConfigLoader, ConfigLoader].map((it) => loadConfig(it, file));
-      assertKept(basename(file), before, now, { mayMove: true });
+      assertKept(basename(file), before, now);
       const rows = await checkRows(ROUTER_AGENT, file);
       const isLost = (row) => !rows.some((each) => each.startsWith(row));
       assertNone('check no longer says', (await checkRows(release.command, file)).filter(isLost));
@@ -141,7 +141,7 @@ for (const release of RELEASES) {
       for (const word of wordsFor(rule.type)) {
         const value = rule.type.parse(word);
         if (value === undefined) continue;
-        assertKept(`${subject} '${word}'`, value, now.type.parse(word), { mayMove: true });
+        assertKept(`${subject} '${word}'`, value, now.type.parse(word));
       }
     }
   });
@@ -168,7 +168,7 @@ for (const release of RELEASES) {
     assertNone('no scenario gives', await scenarioOptionsNeverGiven(release, texts));
     for (const [name, text] of texts) {
       const before = released.readScenario(name, text);
-      assertKept(name, before, readScenario(name, text), { mayMove: true });
+      assertKept(name, before, readScenario(name, text));
     }
   });
 
