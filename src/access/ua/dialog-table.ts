@@ -4,7 +4,7 @@ import type { LegState } from './leg-state.ts';
 import type { MediaSession } from './media-session.ts';
 
 /** Where a leg goes among those that have the same address or port. */
-export type Rank = 'newest' | 'oldest';
+type Rank = 'newest' | 'oldest';
 
 interface Entry {
   readonly state: LegState;

@@ -34,7 +34,7 @@ export interface LegDeps extends MediaDeps {
 }
 
 /** As the log says it. */
-export type Beginning = 'called' | 'answered' | 'subscribed' | 'moved here';
+type Beginning = 'called' | 'answered' | 'subscribed' | 'moved here';
 export type Ending = 'moved' | 'ended';
 
 /** Whether a leg that another router has shared can go on here. Counts it if not. */

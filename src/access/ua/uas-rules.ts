@@ -10,7 +10,7 @@ import type { UaContext } from './ua-context.ts';
 /** Calls, and likewise subscriptions: half of a router's places. */
 export const LEGS_PER_ADDRESS = 256;
 /** For this long after starting, we may not yet have heard of a dialog that is up. */
-export const STARTING_MS = 8000;
+const STARTING_MS = 8000;
 
 const CALL_METHODS = ['INVITE', 'ACK', 'BYE', 'CANCEL', 'OPTIONS', 'INFO', 'UPDATE'];
 
